@@ -1,0 +1,20 @@
+"""StressASR: speech recognition, alignment and stress detection on weighted finite-state transducers."""
+
+from typing import TYPE_CHECKING, Any
+
+from stressasr.common.errors import StressAsrError
+from stressasr.results.types import Mismatch, Phone, Result, Syllable, Word
+
+if TYPE_CHECKING:
+    from stressasr.recognizer import Recognizer
+
+__version__ = "0.1.0"
+__all__ = ["Mismatch", "Phone", "Recognizer", "Result", "StressAsrError", "Syllable", "Word"]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "Recognizer":  # on demand, since it loads torch
+        from stressasr.recognizer import Recognizer
+
+        return Recognizer
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

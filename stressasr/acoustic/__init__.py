@@ -1,0 +1,1 @@
+"""Acoustic scorers and the model folder."""

@@ -1,0 +1,88 @@
+"""The model folder: a lang, a network, durations, settings, and maybe a language model."""
+
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+import torch
+
+from stressasr.acoustic.network import Network, log_posteriors
+from stressasr.common.errors import StressAsrError
+from stressasr.common.files import PACKAGE, digest
+from stressasr.common.storage import Array, load_json, save_json, unreadable
+from stressasr.common.text import read_bytes
+from stressasr.duration.automata import UnitAutomata
+from stressasr.duration.distributions import DurationCounts
+from stressasr.duration.presets import fit_automata
+from stressasr.lexicon.lang import Lang
+
+MODEL_FILE, NETWORK_FILE, DURATIONS_FILE = "model.json", "network.safetensors", "durations.safetensors"
+LM_FILE = "lm.safetensors"
+SHIPPED = ("small",)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The grammar's costs have weight 1, and all else is scaled to them."""
+
+    acoustic_scale: float = 0.25
+    duration: str = "hsmm"
+    duration_scale: float = 0.25
+    word_cost: float = 0.0
+    silence_cost: float = 0.5
+    beam: float = 11.0
+    k2_beam: float = 16.0  # k2 has no look-ahead, and needs a wider beam for the same result
+    max_active: int = 7000
+    calibration: dict[str, list[float]] = field(default_factory=dict)  # weights for `decode`, `align` and `stress`
+
+    def save(self, folder: Path) -> None:
+        save_json(folder / MODEL_FILE, "model", {"settings": asdict(self)})
+
+    @classmethod
+    def load(cls, folder: Path) -> "Settings":
+        try:
+            settings = replace(cls(), **load_json(folder / MODEL_FILE, "model")["settings"])
+            for name, default in vars(cls()).items():
+                if not isinstance(getattr(settings, name), (int, float) if type(default) is float else type(default)):
+                    raise TypeError(f"{name} has the wrong type")
+        except (KeyError, TypeError) as error:
+            raise unreadable(folder / MODEL_FILE, error) from error
+        return settings
+
+
+class Model:
+    def __init__(self, name: str | Path, device: torch.device | None = None) -> None:
+        """`name` is a shipped model's, or a folder."""
+        self.shipped_name = name if name in SHIPPED else None
+        self.folder = PACKAGE / "models" / name if name in SHIPPED else Path(name)
+        if not (self.folder / MODEL_FILE).is_file():
+            raise StressAsrError(f"no model {name}; choose {', '.join(SHIPPED)}, or a folder from `stressasr train`")
+        self.device = device or torch.device("cpu")
+        self.settings = Settings.load(self.folder)
+        self.lang = Lang.load(self.folder)
+        self.inventory = self.lang.inventory
+        self.durations = DurationCounts.load(self.folder / DURATIONS_FILE)
+        self.network = Network.load(self.folder / NETWORK_FILE).to(self.device)
+        if list(self.network.shape.phone_ids) != self.inventory.phone_ids or len(self.durations.units) != len(
+            self.inventory
+        ):
+            raise StressAsrError(f"{self.folder}: its units do not match its network or durations; train it again")
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Of all that a graph takes from the model, the language model apart."""
+        settings = self.settings
+        used = (settings.duration_scale, settings.word_cost, settings.silence_cost)
+        return digest(self.lang.fingerprint, read_bytes(self.folder / DURATIONS_FILE), repr(used))
+
+    def automata(self, name: str | None = None) -> UnitAutomata:
+        """The named duration model, or the default one, unscaled."""
+        return fit_automata(name or self.settings.duration, self.durations, self.inventory.phone_ids)
+
+    @property
+    def uses_pitch(self) -> bool:
+        return self.network.shape.stress_features
+
+    def log_likelihoods(self, inputs: torch.Tensor) -> Array:
+        """From `network_inputs` to float32 [frames, columns]: log posteriors less log priors."""
+        return log_posteriors(self.network, inputs).sub_(self.network.log_prior).cpu().numpy()

@@ -1,0 +1,71 @@
+"""What `decode`, `align` and `stress` share: utterances in, results out."""
+
+import argparse
+import itertools
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from stressasr.cli import options
+from stressasr.common.errors import StressAsrError
+from stressasr.results.types import Result
+
+if TYPE_CHECKING:
+    from stressasr.corpus.utterance import Utterance
+
+
+def write_results(args: argparse.Namespace, results: Iterable[Result], total: int) -> int:
+    """Returns the exit status. If nothing could be done, an earlier run's output stays as it was."""
+    from stressasr.results.formats import result_writer
+
+    if args.format == "textgrid" and args.output is None and total > 1:
+        raise StressAsrError("each utterance has a TextGrid of its own, so name a folder for them with -o")
+    if args.output is not None:
+        args.output.mkdir(parents=True, exist_ok=True)
+    results = iter(results)
+    first = next(results, None)
+    if first is None:
+        return 2
+    with result_writer(args.format, args.output) as write:
+        done = len([write(result) for result in itertools.chain([first], results)])
+    return options.exit_status(done, total)
+
+
+def add_alignment_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_inputs(parser)
+    options.add_text(parser)
+    options.add_model(parser)
+    options.add_lexicon(parser)
+    options.add_device(parser)
+    options.add_jobs(parser)
+    options.add_results(parser, "json", "ctm", "textgrid", "table")
+
+
+def run_alignment(args: argparse.Namespace) -> int:
+    from stressasr.corpus.inputs import find_utterances
+    from stressasr.jobs.local import run_job
+
+    utterances = find_utterances(args.inputs, args.allow_pipes)
+    results = run_job(partial(_alignment_job, args), utterances, args.jobs)
+    return write_results(args, map(warn_of_mismatches, results), len(utterances))
+
+
+def _alignment_job(args: argparse.Namespace) -> Callable[["Utterance"], Result]:
+    from stressasr.corpus.inputs import required_transcript
+    from stressasr.recognizer import Recognizer
+
+    recognizer = Recognizer.load(args.model, lexicon=args.lexicon, device=args.device)
+    method = recognizer.stress if args.command == "stress" else recognizer.align
+    return lambda utterance: method(utterance, required_transcript(utterance) if args.text is None else args.text)
+
+
+def warn_of_mismatches(result: Result) -> Result:
+    from stressasr.common.progress import log
+
+    for found in result.mismatches:
+        if found.kind == "not_in_audio":
+            problem = f"the audio lacks these words, from word {found.position + 1}: {found.text[:300]}"
+        else:
+            problem = "the transcript lacks what is said here"
+        log.warning("%s, %.2f to %.2f s: %s", result.id, found.start, found.end, problem)
+    return result

@@ -1,0 +1,46 @@
+"""Check a lexicon, train G2P on it, and write a lang folder.
+
+example: stressasr lang cmudict.dict --language en -o lang/"""
+
+import argparse
+from pathlib import Path
+
+from stressasr.cli import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("lexicon", type=Path, metavar="LEXICON", help="CMUdict, Kaldi, MFA or IPA")
+    about = "en, nl, fi, or your own pack's folder (default: worked out from the phones)"
+    parser.add_argument("--language", metavar="L", help=about)
+    about = "which phones have a stressed and an unstressed unit (default: syllables)"
+    parser.add_argument("--stress", choices=("none", "vowels", "syllables"), default="syllables", help=about)
+    parser.add_argument("--no-positions", action="store_true", help="onset and coda consonants share their units")
+    parser.add_argument("--merge-length", action="store_true", help="long and short phones share their units")
+    options.add_output(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from stressasr.acoustic.model import MODEL_FILE
+    from stressasr.common.errors import StressAsrError
+    from stressasr.common.files import atomic_folder
+    from stressasr.common.progress import log
+    from stressasr.common.text import read_text
+    from stressasr.graph.export import write_kaldi_lang
+    from stressasr.lexicon.formats import parse_lexicon
+    from stressasr.lexicon.inference import choose_language
+    from stressasr.lexicon.lang import G2P_FILE, LANG_FILE, Lang
+    from stressasr.lexicon.language import load_language
+    from stressasr.lexicon.units import UnitOptions
+
+    if (args.output / MODEL_FILE).exists():
+        raise StressAsrError(f"{args.output} holds a model; name a new or empty folder")
+    text = read_text(args.lexicon)
+    language = load_language(args.language) if args.language else choose_language(text, args.lexicon)
+    lexicon = parse_lexicon(text, args.lexicon, language)
+    log.info("read %s words in the phones of the language pack `%s`", f"{len(lexicon):,}", language.name)
+    lang = Lang.build(lexicon, UnitOptions(args.stress, not args.no_positions, args.merge_length))
+    with atomic_folder(args.output, LANG_FILE, (G2P_FILE,)) as folder:
+        lang.save(folder)
+        write_kaldi_lang(lang, folder)
+    log.info("wrote %s: %d units", args.output, len(lang.inventory))
+    return 0

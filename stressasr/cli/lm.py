@@ -1,0 +1,49 @@
+"""Estimate a modified Kneser-Ney n-gram model, prune it, and write it as ARPA.
+
+example: stressasr lm books.txt --max-words 50000 --max-ngrams 600000 -o lm.arpa.gz"""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+
+from stressasr.cli import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    about = "a file with a sentence on each line, or a corpus whose transcripts are read"
+    parser.add_argument("texts", nargs="+", type=Path, metavar="TEXT", help=about)
+    parser.add_argument("--order", type=options.positive, default=3, metavar="N", help="default: 3")
+    parser.add_argument("--max-words", type=options.positive, metavar="N", help="keep only the most frequent words")
+    parser.add_argument("--max-ngrams", type=options.positive, metavar="N", help="prune to this size")
+    about = "a lang folder, for its way to spell numbers and words (default: English numbers)"
+    parser.add_argument("--lang", type=Path, metavar="DIR", help=about)
+    parser.add_argument("--all-words", action="store_true", help="add every word of the lang folder's lexicon")
+    options.add_output(parser, "ARPA")
+
+
+def run(args: argparse.Namespace) -> int:
+    from stressasr.common.errors import StressAsrError
+    from stressasr.common.progress import log, progress
+    from stressasr.corpus.inputs import sentences_of
+    from stressasr.grammar.arpa import write_arpa
+    from stressasr.grammar.estimate import estimate
+    from stressasr.lexicon.lang import Lang
+    from stressasr.lexicon.language import load_language
+    from stressasr.lexicon.normalise import normalise
+
+    if args.all_words and not args.lang:
+        raise StressAsrError("--all-words needs --lang")
+    lang = Lang.load(args.lang) if args.lang else None
+    language, known = (lang.language, set(lang.lexicon)) if lang else (load_language("en"), set())
+
+    def sentences() -> Iterator[list[str]]:
+        for path in args.texts:
+            yield from (
+                normalise(line, language, known) for line in progress(sentences_of(path), f"reading {path.name}")
+            )
+
+    extra = known if args.all_words else ()
+    model = estimate(sentences(), args.order, max_words=args.max_words, max_ngrams=args.max_ngrams, extra_words=extra)
+    write_arpa(model, args.output)
+    log.info("wrote %s: %s words, %s n-grams", args.output, f"{len(model.words):,}", f"{len(model):,}")
+    return 0

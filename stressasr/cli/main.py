@@ -1,0 +1,71 @@
+"""The `stressasr` program."""
+
+import argparse
+import importlib
+import io
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from stressasr import __version__
+from stressasr.common.errors import StressAsrError
+
+COMMANDS = (
+    *("decode", "align", "stress", "report", "score", "scores"),
+    *("graph", "lang", "lm", "prepare", "train", "tune", "doctor"),
+)
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        from tqdm import tqdm
+
+        kind = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
+        tqdm.write(kind + record.getMessage(), sys.stderr)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "stressasr", description="Recognise and align speech, and hear where the stress falls.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"stressasr {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name in COMMANDS:
+        module = importlib.import_module(f"stressasr.cli.{name}")
+        summary, _, example = str(module.__doc__).partition("\n\n")
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            epilog=example,
+            allow_abbrev=False,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        command.set_defaults(run=module.run)
+        module.add_arguments(command)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 0 if all was done, 1 if some items failed, 2 if nothing could be done."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+    args = build_parser().parse_args(arguments)
+    log = logging.getLogger("stressasr")
+    log.handlers, log.propagate = [_Messages()], False
+    log.setLevel(logging.INFO)
+    try:
+        return int(args.run(args))
+    except BrokenPipeError:  # the reader, such as `head`, has what it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except KeyboardInterrupt:
+        return 130
+    except StressAsrError as error:
+        log.error("%s", error)
+    except OSError as error:
+        log.error("%s%s", f"{error.filename}: " if error.filename else "", error.strerror or error)
+    except MemoryError:
+        log.error("out of memory; prune the language model, or split the input")
+    return 2

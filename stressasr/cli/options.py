@@ -1,0 +1,60 @@
+"""Flags that mean the same in every command."""
+
+import argparse
+from pathlib import Path
+
+
+def positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be a whole number from 1 up, not {text}")
+    return int(text)
+
+
+def add_inputs(parser: argparse.ArgumentParser) -> None:
+    about = "an audio file, a folder, a Lhotse manifest or a Kaldi data folder"
+    parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help=about)
+    parser.add_argument("--allow-pipes", action="store_true", help="run the shell commands in wav.scp or a manifest")
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--model", default="small", metavar="M", help="small (the default), or a model folder")
+
+
+def add_lexicon(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--lexicon", type=Path, metavar="FILE", help="adds to the model's lexicon, and wins over it")
+
+
+def add_device(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--device", default="cpu", metavar="D", help="a torch device, such as cuda (default: cpu)")
+
+
+def add_jobs(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--jobs", type=positive, default=1, metavar="N", help="processes to run (default: 1)")
+
+
+def add_grammars(parser: argparse.ArgumentParser, compiled: bool) -> None:
+    group = parser.add_mutually_exclusive_group()
+    if compiled:
+        group.add_argument("--graph", type=Path, metavar="DIR", help="a folder from `stressasr graph`")
+    group.add_argument("--lm", type=Path, metavar="ARPA", help="an n-gram model, in place of the model's own")
+    group.add_argument("--words", type=Path, metavar="FILE", help="only these words, in any order")
+    group.add_argument("--grammar", type=Path, metavar="FILE", help="a JSGF or OpenFst grammar")
+    parser.add_argument("--duration", metavar="NAME", help="the duration model, hmm or hsmm (default: the model's)")
+
+
+def add_text(parser: argparse.ArgumentParser) -> None:
+    about = "what was said (default: the .txt, .lab or .TextGrid of the same name)"
+    parser.add_argument("--text", metavar="WORDS", help=about)
+
+
+def add_results(parser: argparse.ArgumentParser, *formats: str) -> None:
+    parser.add_argument("--format", choices=formats, default=formats[0], help=f"default: {formats[0]}")
+    parser.add_argument("-o", "--output", type=Path, metavar="DIR", help="write there, not to standard output")
+
+
+def add_output(parser: argparse.ArgumentParser, kind: str = "DIR") -> None:
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar=kind, help="where to write")
+
+
+def exit_status(done: int, total: int) -> int:
+    return 0 if done == total else 1 if done else 2

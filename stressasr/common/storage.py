@@ -1,0 +1,74 @@
+"""Stored data with a format version: JSON and safetensors, which run no code when read."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from safetensors import SafetensorError, safe_open
+from safetensors.numpy import save
+
+from stressasr.common.errors import StressAsrError
+from stressasr.common.files import atomic_file, write_text
+
+Array = NDArray[Any]
+
+FORMAT_VERSIONS = {
+    "model": 1,
+    "network": 1,
+    "durations": 1,
+    "ngrams": 1,
+    "g2p": 1,
+    "graph": 1,
+    "lang": 1,
+    "checkpoint": 1,
+}
+
+
+def _stamped(kind: str, fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {"format": f"stressasr-{kind}", "version": FORMAT_VERSIONS[kind], **fields}
+
+
+def _checked(path: Path, kind: str, header: Any) -> dict[str, Any]:
+    if not isinstance(header, dict) or header.get("format") != f"stressasr-{kind}":
+        raise StressAsrError(f"{path} is not a StressASR {kind} file")
+    if header.get("version") != FORMAT_VERSIONS[kind]:
+        raise StressAsrError(
+            f"{path} has format version {header.get('version')}, and this StressASR reads version "
+            f"{FORMAT_VERSIONS[kind]}; upgrade StressASR"
+        )
+    return header
+
+
+def save_json(path: Path, kind: str, fields: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps(_stamped(kind, fields), indent=1, ensure_ascii=False) + "\n")
+
+
+def load_json(path: Path, kind: str) -> dict[str, Any]:
+    try:
+        return _checked(path, kind, json.loads(path.read_bytes()))
+    except (OSError, ValueError) as error:
+        raise unreadable(path, error) from error
+
+
+def save_arrays(path: Path, kind: str, arrays: Mapping[str, Array], **fields: Any) -> None:
+    # One metadata key, because safetensors writes several in random order.
+    metadata = {"header": json.dumps(_stamped(kind, fields))}
+    with atomic_file(path) as temporary:
+        temporary.write_bytes(save({k: np.asarray(v, order="C") for k, v in arrays.items()}, metadata))
+
+
+def load_arrays(path: Path, kind: str) -> tuple[dict[str, Array], dict[str, Any]]:
+    """The arrays and the fields given to `save_arrays`."""
+    try:
+        with safe_open(str(path), "numpy") as file:
+            header = _checked(path, kind, json.loads((file.metadata() or {}).get("header", "0")))
+            return {name: file.get_tensor(name) for name in file.keys()}, header  # noqa: SIM118
+    except (OSError, ValueError, SafetensorError) as error:
+        raise unreadable(path, error) from error
+
+
+def unreadable(path: Path, cause: object) -> StressAsrError:
+    return StressAsrError(f"{path} is missing or damaged ({cause}); copy or build it again")

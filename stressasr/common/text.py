@@ -1,0 +1,97 @@
+"""Text files as people save them: any common encoding, any line ends, maybe compressed."""
+
+import codecs
+import gzip
+import re
+import unicodedata
+import zlib
+from pathlib import Path
+
+from stressasr.common.errors import StressAsrError
+
+MAX_TEXT_BYTES = 4 << 30
+
+# UTF-32's marks begin with UTF-16's, so they come first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_ODD_SPACES = re.compile("[\xa0\u1680\u2000-\u200a\u202f\u205f\u3000]")
+_INVISIBLE = re.compile("[\ufeff\u200b\u2060\xad\x1a]")
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's content, unpacked if it is gzip."""
+    try:
+        with open(path, "rb") as file:
+            packed = file.peek(2)[:2] == b"\x1f\x8b"
+            stream = gzip.GzipFile(fileobj=file) if packed else file
+            content = bytearray()
+            while block := stream.read(1 << 24):
+                content += block
+                if len(content) > MAX_TEXT_BYTES:
+                    raise StressAsrError(f"{path}: over the limit of 4 GB of text; split or prune it")
+            return bytes(content)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise StressAsrError(f"{path}: the gzip file is cut short or damaged; copy it again") from error
+    except OSError as error:
+        raise StressAsrError(f"{path}: {error.strerror}") from error
+
+
+def read_text(path: Path) -> str:
+    return decode_text(read_bytes(path), path)
+
+
+def decode_text(content: bytes, source: object) -> str:
+    """Text in composed Unicode, with plain spaces and LF line ends."""
+    text = _decode(content, source)
+    if "\0" in text:
+        raise StressAsrError(f"{source}: not a text file; save it as plain text in UTF-8")
+    if "\r" in text:
+        text = re.sub(r"\r*\n|\r", "\n", text)
+    if not text.isascii() or "\x1a" in text:
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", _ODD_SPACES.sub(" ", text)))
+    return text
+
+
+def _decode(content: bytes, source: object) -> str:
+    wide = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    even, odd = content[:4096:2].count(0), content[1:4096:2].count(0)
+    if wide is None and max(even, odd) > 4 * min(even, odd) + len(content[:4096]) // 16:
+        wide = "utf-16-be" if even > odd else "utf-16-le"
+    if wide is not None:
+        try:
+            return content.decode(wide)
+        except UnicodeDecodeError as error:
+            raise StressAsrError(f"{source}: cut short, or not text; save it as UTF-8") from error
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        # Line by line, as files joined with `cat` mix encodings.
+        return "".join(_decode_line(line) for line in content.splitlines(keepends=True))
+
+
+def _decode_line(line: bytes) -> str:
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return line.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return line.decode("latin-1")
+
+
+def numbered_lines(text: str) -> list[tuple[int, str]]:
+    """The lines that are not blank, stripped, with their numbers from 1."""
+    stripped = (line.strip() for line in text.split("\n"))
+    return [(number, line) for number, line in enumerate(stripped, 1) if line]
+
+
+def fold_word(word: str) -> str:
+    """The spelling under which lexica, grammars and transcripts are matched."""
+    if word.isascii():
+        return word.upper()
+    # Python would turn ß into SS, and so merge different words.
+    upper = word.replace("ß", "ẞ").upper().replace("’", "'").replace("ʼ", "'")
+    return unicodedata.normalize("NFC", upper)

@@ -1,0 +1,18 @@
+"""TOML data files."""
+
+import sys
+from typing import Any
+
+from stressasr.common.errors import StressAsrError
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+
+def parse_toml(text: str, source: object) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise StressAsrError(f"{source}: not valid TOML: {error}") from error

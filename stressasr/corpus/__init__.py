@@ -1,0 +1,1 @@
+"""Audio and transcripts, from files, folders and manifests."""

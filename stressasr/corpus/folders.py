@@ -1,0 +1,69 @@
+"""Folders of audio files, with transcripts beside them or in LibriSpeech's chapter files."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from stressasr.common.errors import StressAsrError
+from stressasr.common.text import numbered_lines, read_text
+from stressasr.corpus.utterance import Utterance
+
+AUDIO_SUFFIXES = frozenset(
+    f".{name}"
+    for name in ("wav", "wave", "flac", "mp3", "ogg", "oga", "opus", "sph", "nist", "aif", "aiff", "aifc", "au", "caf")
+    + ("w64", "m4a", "mp4", "aac", "mov", "mkv", "webm", "wma", "amr")
+)
+SCORES_SUFFIX = ".npy"
+TRANSCRIPT_SUFFIXES = (".txt", ".lab", ".textgrid")  # in order of preference
+
+
+class Neighbours:
+    """The transcripts in one folder."""
+
+    def __init__(self, folder: Path) -> None:
+        try:
+            names = sorted(name for name in os.listdir(folder) if not name.startswith("."))
+        except OSError:
+            names = []
+        self._files: dict[str, Path] = {}
+        for suffix in TRANSCRIPT_SUFFIXES[::-1]:
+            self._files |= {name[: -len(suffix)]: folder / name for name in names if name.lower().endswith(suffix)}
+        self._lines: dict[str, str] = {}
+        for name in names:
+            if name.endswith(".trans.txt"):
+                try:
+                    self._lines |= read_table(folder / name)
+                except StressAsrError:  # its utterances then fail by name, if their words are needed
+                    continue
+
+    def utterance(self, path: Path) -> Utterance:
+        if path.stem in self._lines and path.stem not in self._files:
+            return Utterance(path.stem, path, text=self._lines[path.stem], speaker=path.stem.split("-")[0])
+        return Utterance(path.stem, path, text_path=self._files.get(path.stem), speaker=path.parent.name or None)
+
+
+def walk_folder(root: Path, suffixes: frozenset[str]) -> Iterator[Utterance]:
+    """Files with these suffixes, in sorted order. Links are followed, once; hidden names are passed over."""
+    visited = set()
+    unreadable: list[OSError] = []
+    for folder, subfolders, names in os.walk(root, onerror=unreadable.append, followlinks=True):
+        if os.path.realpath(folder) in visited:
+            subfolders.clear()
+            continue
+        visited.add(os.path.realpath(folder))
+        subfolders[:] = sorted(name for name in subfolders if not name.startswith(".") and name != "__MACOSX")
+        paths = [Path(folder, name) for name in sorted(names) if not name.startswith(".")]
+        if paths := [path for path in paths if path.suffix.lower() in suffixes]:
+            yield from map(Neighbours(Path(folder)).utterance, paths)
+    for error in unreadable:
+        yield Utterance(Path(error.filename).name, Path(error.filename), problem=error.strerror)
+
+
+def read_table(path: Path) -> dict[str, str]:
+    """Kaldi's `id rest of line` tables."""
+    table: dict[str, str] = {}
+    for number, line in numbered_lines(read_text(path)):
+        key, *rest = line.split(maxsplit=1)
+        if table.setdefault(key, "".join(rest)) != "".join(rest):
+            raise StressAsrError(f"{path}:{number}: the id {key} comes twice; give each line its own")
+    return table

@@ -1,0 +1,109 @@
+"""From what the user names on the command line to a list of utterances with distinct ids."""
+
+import os
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from stressasr.common.errors import StressAsrError
+from stressasr.common.text import read_text
+from stressasr.corpus.folders import AUDIO_SUFFIXES, SCORES_SUFFIX, Neighbours, read_table, walk_folder
+from stressasr.corpus.kaldi import read_kaldi_folder
+from stressasr.corpus.manifests import CUTS_FILE, is_manifest, read_manifest
+from stressasr.corpus.utterance import Utterance
+from stressasr.results.formats import one_field
+from stressasr.results.textgrid import read_textgrid_words
+
+
+def find_utterances(inputs: Iterable[Path], allow_pipes: bool = False, scores: bool = False) -> list[Utterance]:
+    """An input that cannot be read becomes an utterance with a `problem`, so that the others go on.
+
+    With `scores`, a folder with no audio is searched for stored scores.
+    """
+    neighbours = cache(Neighbours)
+    found: dict[object, Utterance] = {}
+    for path in inputs:
+        try:
+            items = list(_expand(path, neighbours, scores))
+        except StressAsrError as error:
+            items = [Utterance(path.stem, path, problem=str(error).removeprefix(f"{path}: "))]
+        for item in items or [Utterance(path.name, path, problem="holds no audio files or utterances")]:
+            if item.command is not None and not allow_pipes:
+                item = replace(item, problem="its audio is a shell command; if you trust it, add --allow-pipes")
+            found.setdefault(replace(item, path=item.path and Path(os.path.abspath(item.path))), item)
+    return _with_distinct_ids(list(found.values()))
+
+
+def _expand(path: Path, neighbours: Callable[[Path], Neighbours], scores: bool) -> Iterator[Utterance]:
+    if not path.is_dir():
+        yield from read_manifest(path) if is_manifest(path) else [neighbours(path.parent).utterance(path)]
+    elif (path / "wav.scp").is_file():
+        yield from read_kaldi_folder(path)
+    elif (path / CUTS_FILE).is_file():
+        yield from read_manifest(path / CUTS_FILE)
+    else:
+        audio = list(walk_folder(path, AUDIO_SUFFIXES))
+        yield from audio if audio or not scores else walk_folder(path, frozenset([SCORES_SUFFIX]))
+
+
+def _with_distinct_ids(utterances: list[Utterance]) -> list[Utterance]:
+    """Namesakes get as much of their path as tells them apart."""
+    ids = [unicodedata.normalize("NFC", os.fsencode(item.id).decode(errors="replace")) for item in utterances]
+    namesakes = defaultdict(list)
+    for index, name in enumerate(ids):
+        namesakes[one_field(name)].append(index)
+    taken = set(namesakes)
+    for group in (group for group in namesakes.values() if len(group) > 1):
+        paths = [Path(os.path.abspath(utterances[index].path or "")) for index in group]
+        root = os.path.commonpath([path.parent for path in paths])
+        names = ["-".join([*path.parent.relative_to(root).parts, ids[i]]) for i, path in zip(group, paths, strict=True)]
+        if len(set(names)) < len(names):
+            names = [f"{name}-{path.suffix[1:]}" for name, path in zip(names, paths, strict=True)]
+        taken.discard(one_field(ids[group[0]]))
+        for index, name in zip(group, names, strict=True):
+            ids[index], copy = name, 1
+            while one_field(ids[index]) in taken:
+                copy += 1
+                ids[index] = f"{name}-{copy}"
+            taken.add(one_field(ids[index]))
+    return [replace(item, id=name) for item, name in zip(utterances, ids, strict=True)]
+
+
+def transcript_of(utterance: Utterance) -> str | None:
+    if utterance.text is not None or utterance.text_path is None:
+        return utterance.text
+    if utterance.text_path.suffix.lower() == ".textgrid":
+        return read_textgrid_words(utterance.text_path)
+    return read_text(utterance.text_path)
+
+
+def required_transcript(utterance: Utterance) -> str:
+    if utterance.problem:
+        raise StressAsrError(utterance.problem)
+    text = transcript_of(utterance)
+    if text is None:
+        if utterance.path is not None and not utterance.path.exists():
+            raise StressAsrError("No such file or directory")
+        raise StressAsrError("no transcript; put a .txt, .lab or .TextGrid of the same name beside the audio")
+    return text
+
+
+def transcripts_by_id(path: Path) -> dict[str, str]:
+    """From a table of `id WORD WORD`, a folder that has one as `text`, or a corpus."""
+    if (path / "text").is_file() or not (path.is_dir() or is_manifest(path)):
+        return read_table(path / "text" if path.is_dir() else path)
+    transcripts = {}
+    for utterance in find_utterances([path], allow_pipes=True):  # no audio is opened
+        try:
+            transcripts[one_field(utterance.id)] = required_transcript(utterance)
+        except StressAsrError as error:
+            raise StressAsrError(f"{utterance.label}: {error}") from error
+    return transcripts
+
+
+def sentences_of(path: Path) -> list[str]:
+    """The lines of a text file, or the transcripts of a corpus."""
+    return list(transcripts_by_id(path).values()) if path.is_dir() or is_manifest(path) else read_text(path).split("\n")

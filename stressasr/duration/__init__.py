@@ -1,0 +1,1 @@
+"""Duration distributions, and the unit automata that hold them."""

@@ -1,0 +1,1 @@
+"""Filterbanks, pitch and spectral tilt."""

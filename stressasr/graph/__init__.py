@@ -1,0 +1,1 @@
+"""L, G, LG, their storage and their expansion."""

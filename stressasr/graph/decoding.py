@@ -1,0 +1,80 @@
+"""A graph with what is needed to read its paths, and the folder that stores it."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stressasr.common.errors import StressAsrError
+from stressasr.common.files import atomic_folder, write_text
+from stressasr.common.storage import load_json, save_json, unreadable
+from stressasr.duration.automata import UnitAutomata
+from stressasr.graph.graph import Graph
+from stressasr.lexicon.lang import LEXICON_FILE
+from stressasr.lexicon.language import Language
+from stressasr.lexicon.lexicon import Lexicon
+
+GRAPH_FILE, WORDS_FILE, EXPANDED_FILE, DRAWING_FILE = "graph.json", "words.txt", "HCLG.fst", "graph.svg"
+_GRAPH_ARRAYS = ("offsets", "arcs", "arc_words", "final_cost")
+_AUTOMATA_ARRAYS = ("parts", "entry", "transitions", "exit")
+
+
+def symbol_table(names: list[str]) -> str:
+    return "".join(f"{name} {index}\n" for index, name in enumerate(["<eps>", *names]))
+
+
+@dataclass(frozen=True)
+class DecodingGraph:
+    graph: Graph
+    words: list[str]  # what `graph.arc_words` index
+    lexicon: Lexicon
+    origin: dict[str, Any] = field(default_factory=dict)  # fingerprints of the inputs, and the units' names
+
+    @contextmanager
+    def saving(self, folder: Path) -> Iterator[Path]:
+        """Write the folder, whole or not at all. The block may add files to the path that it gets."""
+        with atomic_folder(folder, GRAPH_FILE, (EXPANDED_FILE, DRAWING_FILE)) as temporary:
+            for owner, names in ((self.graph, _GRAPH_ARRAYS), (self.graph.automata, _AUTOMATA_ARRAYS)):
+                for name in names:
+                    np.save(temporary / f"{name}.npy", getattr(owner, name))
+            write_text(temporary / WORDS_FILE, symbol_table(self.words))
+            self.lexicon.save(temporary / LEXICON_FILE)
+            fields = {"start": int(self.graph.start), "slots": self.graph.num_slots, "origin": self.origin}
+            save_json(temporary / GRAPH_FILE, "graph", {**fields, "checksum": _checksum(temporary, fields)})
+            yield temporary
+
+    def save(self, folder: Path) -> None:
+        with self.saving(folder):
+            pass
+
+    @classmethod
+    def load(cls, folder: Path, language: Language) -> "DecodingGraph":
+        if not (folder / GRAPH_FILE).is_file():
+            raise StressAsrError(f"{folder} is not a graph folder; `stressasr graph -o DIR` makes one")
+        header = load_json(folder / GRAPH_FILE, "graph")
+        try:
+            # The search checks no bounds, so nothing may differ from what was written.
+            if header["checksum"] != _checksum(folder, header):
+                raise ValueError("a file has changed since it was written")
+            offsets, arcs, arc_words, final_cost, *weights = (
+                np.asarray(np.load(folder / f"{name}.npy", mmap_mode="c")) for name in _GRAPH_ARRAYS + _AUTOMATA_ARRAYS
+            )
+            lines = (folder / WORDS_FILE).read_bytes().decode().split("\n")[1:-1]
+        except (OSError, ValueError, KeyError) as error:
+            raise unreadable(folder, error) from error
+        graph = Graph(header["start"], offsets, arcs, arc_words, final_cost, header["slots"], UnitAutomata(*weights))
+        words = [line.rpartition(" ")[0] for line in lines]
+        return cls(graph, words, Lexicon.load(folder / LEXICON_FILE, language), header["origin"])
+
+
+def _checksum(folder: Path, header: dict[str, Any]) -> int:
+    total = zlib.crc32(f"{header['start']} {header['slots']}".encode())
+    for name in [*(f"{name}.npy" for name in _GRAPH_ARRAYS + _AUTOMATA_ARRAYS), WORDS_FILE, LEXICON_FILE]:
+        with open(folder / name, "rb") as file:
+            while block := file.read(1 << 20):
+                total = zlib.crc32(block, total)
+    return total

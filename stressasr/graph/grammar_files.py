@@ -1,0 +1,58 @@
+"""What `--grammar` names: JSGF, or OpenFst in text or binary."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pynini
+import pywrapfst
+
+from stressasr.common.errors import StressAsrError
+from stressasr.common.text import decode_text
+from stressasr.grammar.acceptor import BACKOFF, Acceptor
+from stressasr.grammar.fst_text import parse_fst_text, parse_symbols, word_of_symbol
+from stressasr.grammar.jsgf import parse_jsgf
+from stressasr.grammar.word_list import Speller
+from stressasr.graph.openfst import FST_MAGIC, from_pynini
+
+
+def parse_grammar(content: bytes, path: Path, words_txt: bytes | None, spell: Speller) -> Acceptor:
+    """`words_txt` is the symbol table that lies beside the file, if one does."""
+
+    def symbols() -> dict[int, str] | None:
+        beside = path.with_name("words.txt")
+        return None if words_txt is None else parse_symbols(decode_text(words_txt, beside), beside)
+
+    if content.startswith(FST_MAGIC):
+        fst = _read_binary(content, path)
+        table = fst.output_symbols() or fst.input_symbols()
+        return _from_binary(fst, dict(table) if table else symbols(), path)
+    text = decode_text(content, path)
+    if re.match(r"\s*\d+\s", text):
+        return parse_fst_text(text, path, symbols() if re.match(r"\s*\d+\s+\d+\s+\d+\s", text) else None)
+    return parse_jsgf(text, path, spell)
+
+
+def _read_binary(content: bytes, path: Path) -> pynini.Fst:
+    try:
+        fst = pynini.Fst.from_pywrapfst(pywrapfst.Fst.read_from_string(content))
+        if not fst.verify():
+            raise StressAsrError(f"{path}: the FST is damaged; compile it again")
+        return fst if fst.arc_type() == "standard" else pynini.arcmap(fst, map_type="to_std")
+    except (pywrapfst.FstError, OSError, MemoryError) as error:
+        raise StressAsrError(f"{path}: the FST is cut short or damaged; compile it again") from error
+
+
+def _from_binary(fst: pynini.Fst, symbols: dict[int, str] | None, path: Path) -> Acceptor:
+    if symbols is None:
+        raise StressAsrError(f"{path} has no symbol table; put its words.txt beside it")
+    arrays = from_pynini(fst.connect())
+    used, labels = np.unique(arrays.output, return_inverse=True)
+    if missing := [label for label in used.tolist() if label and label not in symbols]:
+        raise StressAsrError(f"{path}: the label {missing[0]} is not in its symbol table; they do not belong together")
+    words: dict[str, int] = {}
+    spelled = [word_of_symbol(symbols[label]) if label else [] for label in used.tolist()]
+    ids = np.array([words.setdefault(word[0], len(words)) if word else BACKOFF for word in spelled], np.int32)
+    keep = np.isfinite(arrays.cost)
+    source, target, label, cost = (column[keep] for column in (arrays.source, arrays.target, ids[labels], arrays.cost))
+    return Acceptor(list(words), arrays.start, source, target, label, cost, arrays.final_cost)

@@ -1,0 +1,1 @@
+"""Dictionaries, syllables, stress marks, G2P and language packs."""

@@ -1,0 +1,127 @@
+"""A lang: a language pack, a lexicon, a unit inventory and a way to pronounce what the lexicon lacks."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, replace
+from functools import cached_property
+from pathlib import Path
+
+from stressasr.common.files import digest, write_text
+from stressasr.common.progress import log, progress
+from stressasr.common.storage import load_json, save_json, unreadable
+from stressasr.common.text import read_bytes
+from stressasr.lexicon.g2p import G2P
+from stressasr.lexicon.language import LANGUAGE_FILE, Language, load_language
+from stressasr.lexicon.lexicon import Lexicon
+from stressasr.lexicon.normalise import normalise
+from stressasr.lexicon.syllables import Pronunciation
+from stressasr.lexicon.transcription import BadPronunciation, longest_matches, parse_pronunciation
+from stressasr.lexicon.units import UnitInventory, UnitOptions
+
+LANG_FILE, LEXICON_FILE, G2P_FILE = "lang.json", "lexicon.txt.gz", "g2p.safetensors"
+_WORDS_LISTED = 200
+
+
+class Lang:
+    """The lexicon and G2P are given as functions, and loaded only by the jobs that need them."""
+
+    def __init__(
+        self,
+        inventory: UnitInventory,
+        lexicon: Callable[[], Lexicon],
+        g2p: Callable[[], G2P | None],
+        fingerprint: Callable[[], str],
+    ) -> None:
+        self.inventory = inventory
+        self.language: Language = inventory.language
+        self._lexicon, self._g2p, self._fingerprint = lexicon, g2p, fingerprint
+        self._guessed: dict[str, Pronunciation | None] = {}
+
+    @classmethod
+    def build(cls, lexicon: Lexicon, options: UnitOptions) -> "Lang":
+        """G2P is trained when first needed, unless the language has spelling rules."""
+        return cls(
+            UnitInventory(lexicon.language, options),
+            lambda: lexicon,
+            lambda: None if lexicon.language.spelling else G2P.train(lexicon),
+            lambda: digest(lexicon.language.source, repr(options), lexicon.to_text()),
+        )
+
+    @classmethod
+    def load(cls, folder: Path) -> "Lang":
+        header = load_json(folder / LANG_FILE, "lang")
+        language = load_language(folder / LANGUAGE_FILE)
+        try:
+            options = replace(UnitOptions(), **header["units"])
+        except (KeyError, TypeError) as error:
+            raise unreadable(folder / LANG_FILE, error) from error
+        paths = [folder / name for name in (LANG_FILE, LANGUAGE_FILE, LEXICON_FILE, G2P_FILE)]
+        return cls(
+            UnitInventory(language, options),
+            lambda: Lexicon.load(folder / LEXICON_FILE, language),
+            lambda: G2P.load(folder / G2P_FILE, language) if header.get("g2p") else None,
+            lambda: digest(*(read_bytes(path) for path in paths if path.exists())),
+        )
+
+    def save(self, folder: Path) -> None:
+        write_text(folder / LANGUAGE_FILE, self.language.source)
+        self.lexicon.save(folder / LEXICON_FILE)
+        if self.g2p is not None:
+            self.g2p.save(folder / G2P_FILE)
+        save_json(folder / LANG_FILE, "lang", {"units": asdict(self.inventory.options), "g2p": self.g2p is not None})
+
+    @cached_property
+    def lexicon(self) -> Lexicon:
+        return self._lexicon()
+
+    @cached_property
+    def g2p(self) -> G2P | None:
+        return self._g2p()
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return self._fingerprint()
+
+    def with_words(self, extra: Lexicon) -> "Lang":
+        return Lang(
+            self.inventory,
+            lambda: self.lexicon.overridden_by(extra),
+            lambda: self.g2p,
+            lambda: digest(self.fingerprint, extra.to_text()),
+        )
+
+    def words_of(self, text: str) -> list[str]:
+        return normalise(text, self.language, self.lexicon)
+
+    def lexicon_for(self, words: Iterable[str]) -> Lexicon:
+        """Pronunciations of these words. Those that even G2P cannot say are left out; each guess is listed once."""
+        words = list(dict.fromkeys(words))
+        chosen = self.lexicon.subset(words)
+        unknown = [word for word in words if word not in chosen]
+        new = [word for word in unknown if word not in self._guessed]
+        for word in progress(new, "pronouncing new words"):
+            self._guessed[word] = self._guess(word)
+        said = [word for word in new if self._guessed[word]]
+        if said and not self.language.spelling:
+            log.warning("not in the lexicon, so pronounced by G2P: %s", _listed(said))
+        if unsaid := [word for word in new if not self._guessed[word]]:
+            log.warning("cannot pronounce, so left out (add them with --lexicon): %s", _listed(unsaid))
+        for word in unknown:
+            if pronunciation := self._guessed[word]:
+                chosen.add(word, pronunciation)
+        return chosen
+
+    def _guess(self, word: str) -> Pronunciation | None:
+        if rules := self.language.spelling:
+            letters = list(longest_matches(word, rules))
+            if any(letter.isalnum() and letter not in rules for letter in letters):
+                return None
+            try:
+                return parse_pronunciation(" ".join(rules.get(x, ".") for x in letters).split(), self.language)[0]
+            except BadPronunciation:
+                return None
+        return self.g2p.pronounce(word) if self.g2p else None
+
+
+def _listed(words: list[str]) -> str:
+    more = f" and {len(words) - _WORDS_LISTED} more" if len(words) > _WORDS_LISTED else ""
+    return " ".join(word[:60] for word in words[:_WORDS_LISTED]) + more

@@ -1,0 +1,126 @@
+"""One pronunciation as a dictionary writes it: phones with stress digits, or IPA, spaced or not."""
+
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from stressasr.lexicon.language import Language
+from stressasr.lexicon.syllables import PRIMARY, SECONDARY, UNSTRESSED, Pronunciation, syllabify, with_stress_on
+
+MAX_PHONES = 200
+BOUNDARIES = frozenset(".-·")
+STRESS_MARKS = {"ˈ": PRIMARY, "'": PRIMARY, "’": PRIMARY, "ˌ": SECONDARY}
+TIES = str.maketrans("", "", "\u0361\u035c\u203f")
+_LONGEST_SYMBOL = 6
+_DEFAULT_POSITIONS = {"first": 0, "last": -1, "penultimate": -2}
+
+
+class BadPronunciation(ValueError):
+    pass
+
+
+@dataclass
+class _Reading:
+    language: Language
+    phones: list[str] = field(default_factory=list)
+    stresses: list[int | None] = field(default_factory=list)  # one for each vowel
+    boundaries: set[int] = field(default_factory=set)
+    pending: int | None = None  # a stress mark that waits for its vowel
+    marked_at: int | None = None
+
+    def add(self, symbol: str, digit: int | None = None) -> None:
+        if symbol in self.language.phones or symbol in self.language.aliases:
+            for phone in [symbol] if symbol in self.language.phones else self.language.aliases[symbol].split():
+                if phone in self.language.vowel_set:
+                    self.stresses.append(self.pending if digit is None else digit)
+                    self.pending = None
+                elif self.marked_at == len(self.phones):
+                    # Before a consonant the mark opens a syllable. eSpeak puts it before the vowel instead.
+                    self.boundaries.add(len(self.phones))
+                self.phones.append(phone)
+        elif symbol in STRESS_MARKS:
+            self.pending, self.marked_at = STRESS_MARKS[symbol], len(self.phones)
+        else:
+            self.boundaries.add(len(self.phones))
+
+
+def parse_pronunciation(fields: Sequence[str], language: Language) -> list[Pronunciation]:
+    """The pronunciation; or, where stress is not marked and the language has no rule, one for each place."""
+    if len(fields) > 2 * MAX_PHONES or sum(map(len, fields)) > 10 * MAX_PHONES:
+        raise BadPronunciation(f"over the limit of {MAX_PHONES} phones")
+    reading = _read_symbols(fields, language) or _read_symbols([f.upper() for f in fields], language, False)
+    reading = reading or _read_ipa(fields, language)
+    if not reading.phones:
+        raise BadPronunciation("no phones; write them after the word")
+    if len(reading.phones) > MAX_PHONES:
+        raise BadPronunciation(f"over the limit of {MAX_PHONES} phones")
+    stresses = [stress or UNSTRESSED for stress in reading.stresses]
+    pronunciation = syllabify(reading.phones, stresses, language, reading.boundaries)
+    if not stresses or any(stress is not None for stress in reading.stresses):
+        return [pronunciation]
+    return unmarked_variants(pronunciation, language)
+
+
+def unmarked_variants(pronunciation: Pronunciation, language: Language) -> list[Pronunciation]:
+    positions = range(len(pronunciation))
+    if language.default_stress and len(positions) > 1:
+        return [with_stress_on(pronunciation, positions[_DEFAULT_POSITIONS[language.default_stress]])]
+    return [with_stress_on(pronunciation, position) for position in positions]
+
+
+def _split_digit(symbol: str, language: Language) -> tuple[str, int | None] | None:
+    if symbol in language.phones or symbol in language.aliases:
+        return symbol, None
+    if symbol[-1] in "012" and language.aliases.get(symbol[:-1], symbol[:-1]) in language.vowel_set:
+        return symbol[:-1], int(symbol[-1])
+    return (symbol, None) if symbol in BOUNDARIES or symbol in STRESS_MARKS else None
+
+
+def _read_symbols(fields: Sequence[str], language: Language, any_script: bool = True) -> _Reading | None:
+    reading = _Reading(language)
+    for symbol in fields:
+        parts = _split_digit(symbol, language)
+        if parts is None or not (any_script or symbol.isascii()):
+            return None
+        reading.add(*parts)
+    return reading
+
+
+def _read_ipa(fields: Sequence[str], language: Language) -> _Reading:
+    reading = _Reading(language)
+    known = dict.fromkeys([*language.phones, *language.aliases, *BOUNDARIES, *STRESS_MARKS], "")
+    unknown = []
+    for text in fields:
+        text = text.strip("/[]").translate(TIES)
+        if text and (parts := _split_digit(text, language)):
+            reading.add(*parts)
+            continue
+        symbols = list(longest_matches(text.replace(":", "ː") if ":" not in "".join(known) else text, known))
+        symbols = [s if s in known else unicodedata.normalize("NFD", s)[0] for s in symbols]
+        # `KS` is a slip for `K S` or an unknown phone, never unspaced IPA.
+        if (text.isascii() and text.isupper()) or not all(s in known or _is_diacritic(s) for s in symbols):
+            unknown.append(text)
+            continue
+        for symbol in symbols:
+            if symbol in known:
+                reading.add(symbol)
+    if unknown:
+        names = ", ".join(dict.fromkeys(unknown))
+        raise BadPronunciation(
+            f"unknown phone in {names}; the phones of `{language.name}` are {' '.join(sorted(language.phones))}"
+        )
+    return reading
+
+
+def _is_diacritic(symbol: str) -> bool:
+    return unicodedata.category(symbol[0]) in ("Mn", "Lm", "Sk")
+
+
+def longest_matches(text: str, known: Mapping[str, str]) -> Iterator[str]:
+    """Cut the text into the longest known symbols; what matches none comes a character at a time."""
+    position = 0
+    while position < len(text):
+        lengths = range(min(_LONGEST_SYMBOL, len(text) - position), 1, -1)
+        length = next((n for n in lengths if text[position : position + n] in known), 1)
+        yield text[position : position + length]
+        position += length

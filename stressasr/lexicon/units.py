@@ -1,0 +1,78 @@
+"""Acoustic units: phones that know their syllable's stress and their place in it (van Dalen 2005)."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+from stressasr.lexicon.language import Language
+from stressasr.lexicon.syllables import PRIMARY, Pronunciation, SyllableShape
+
+SILENCE = 0  # the unit's index
+SILENCE_NAME = "SIL"
+STRESS_OPTIONS = ("none", "vowels", "syllables")
+
+
+@dataclass(frozen=True)
+class UnitOptions:
+    stress: str = "syllables"  # which phones have a stressed and an unstressed unit
+    positions: bool = True  # whether a consonant has an onset and a coda unit
+    merge_length: bool = False  # whether a long phone shares its short partner's units
+
+
+class Unit(NamedTuple):
+    phone: str
+    stressed: bool | None  # None where the inventory does not tell
+    position: str  # "onset", "coda", or empty
+
+    @property
+    def name(self) -> str:
+        stress = "" if self.stressed is None else str(int(self.stressed))
+        return f"{self.phone}{stress}_{self.position}" if self.position else f"{self.phone}{stress}"
+
+
+class UnitInventory:
+    """Secondary stress counts as none: dictionaries disagree about it, and it is hard to hear."""
+
+    def __init__(self, language: Language, options: UnitOptions) -> None:
+        self.language = language
+        self.options = options
+        found = [Unit(SILENCE_NAME, None, "")]
+        found += [self._unit(v, stressed, "") for v in language.vowels for stressed in (False, True)]
+        found += [
+            self._unit(consonant, stressed, position)
+            for consonant in language.consonants
+            for position in ("onset", "coda")
+            for stressed in (False, True)
+        ]
+        self.units = list(dict.fromkeys(found))
+        self._index = {unit: index for index, unit in enumerate(self.units)}
+        self.of_syllable = cache(self._of_syllable)
+
+    def __len__(self) -> int:
+        return len(self.units)
+
+    @property
+    def names(self) -> list[str]:
+        return [unit.name for unit in self.units]
+
+    @property
+    def phone_ids(self) -> list[int]:
+        """For each unit, a number that it shares with the other units of its phone."""
+        ids: dict[str, int] = {}
+        return [ids.setdefault(unit.phone, len(ids)) for unit in self.units]
+
+    def of(self, pronunciation: Pronunciation) -> tuple[int, ...]:
+        return tuple(unit for syllable in pronunciation for unit in self.of_syllable(syllable))
+
+    def _of_syllable(self, syllable: SyllableShape) -> tuple[int, ...]:
+        positions = ["onset"] * len(syllable.onset) + [""] + ["coda"] * len(syllable.coda)
+        return tuple(
+            self._index[self._unit(phone, syllable.stress == PRIMARY, position)]
+            for phone, position in zip(syllable.phones, positions, strict=False)
+        )
+
+    def _unit(self, phone: str, stressed: bool, position: str) -> Unit:
+        if self.options.merge_length:
+            phone = self.language.long.get(phone, phone)
+        tells_stress = self.options.stress == "syllables" or (self.options.stress == "vowels" and not position)
+        return Unit(phone, stressed if tells_stress else None, position if self.options.positions else "")

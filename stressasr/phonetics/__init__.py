@@ -1,0 +1,1 @@
+"""Stress detection and confidence."""

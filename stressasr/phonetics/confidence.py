@@ -1,0 +1,39 @@
+"""Word confidence: logistic regression on how well the audio fits each phone."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stressasr.common.storage import Array
+from stressasr.duration.automata import PARTS
+from stressasr.search.reading import SpokenWord
+
+_FLOOR = 1e-4
+UNTUNED = (-2.0, 5.0, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0)
+
+
+class Confidence:
+    def __init__(self, phone_ids: Sequence[int], log_prior: Array) -> None:
+        self._phone_ids = np.array(phone_ids)
+        self._column_phones = np.repeat(phone_ids, PARTS)
+        self._log_prior = log_prior
+
+    def evidence(self, words: Sequence[SpokenWord], log_likelihoods: Array) -> Array:
+        """[words, len(UNTUNED)]: a constant, the word's own fit, its length and cost, and its neighbours' fit."""
+        rows = np.array([self._own_evidence(word, log_likelihoods[word.frames]) for word in words]).reshape(-1, 7)
+        fits = np.concatenate([rows[:1, 1], rows[:, 1], rows[-1:, 1]])
+        return np.column_stack([rows, np.minimum(fits[:-2], fits[2:])])
+
+    def _own_evidence(self, word: SpokenWord, log_likelihoods: Array) -> list[float]:
+        logits = log_likelihoods + self._log_prior
+        posteriors = np.exp(logits - logits.max(1, keepdims=True))
+        lengths = np.diff(word.edges)
+        said = self._column_phones == np.repeat(self._phone_ids[word.units], lengths)[:, None]
+        fit = (posteriors * said).sum(1) / posteriors.sum(1)
+        log_fit = np.log(fit + _FLOOR)
+        worst_phone = (np.add.reduceat(log_fit, word.edges[:-1] - word.edges[0]) / lengths).min()
+        return [1, fit.mean(), log_fit.mean(), worst_phone, np.log(len(lengths)), np.log(len(fit)), word.cost / 10]
+
+
+def logistic(values: Array) -> Array:
+    return 0.5 + 0.5 * np.tanh(values / 2)

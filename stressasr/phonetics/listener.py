@@ -1,0 +1,99 @@
+"""From audio and words to a Result: times, confidence and stress."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stressasr.acoustic.model import Model
+from stressasr.common.storage import Array
+from stressasr.features.filterbank import NUM_BANDS
+from stressasr.features.frames import FRAMES_PER_SECOND, SAMPLE_RATE
+from stressasr.features.inputs import STRESS_FEATURES, Measurements, network_inputs
+from stressasr.lexicon.lang import Lang
+from stressasr.lexicon.lexicon import Lexicon
+from stressasr.phonetics import confidence, stress
+from stressasr.results.types import Mismatch, Phone, Result, Syllable, Word
+from stressasr.search.aligner import Aligner
+from stressasr.search.reading import SpokenWord
+
+_DURATION_WEIGHT = 1.0  # against unscaled log-likelihoods
+
+
+@dataclass(frozen=True)
+class Heard:
+    id: str
+    duration: float
+    log_likelihoods: Array  # [frames, columns]
+    prosody: Array | None  # [frames, STRESS_FEATURES]
+    is_blank: bool = False  # digital silence, in which even a grammar that demands words gets none
+
+
+class Listener:
+    def __init__(self, model: Model, lang: Lang) -> None:
+        self.model, self.lang = model, lang
+        self.confidence = confidence.Confidence(model.inventory.phone_ids, model.network.log_prior.cpu().numpy())
+
+    @cached_property
+    def aligner(self) -> Aligner:
+        return Aligner(self.model.inventory, self.model.automata().scaled(_DURATION_WEIGHT))
+
+    @cached_property
+    def detector(self) -> stress.StressDetector:
+        return stress.StressDetector(self.model.inventory, self.model.automata().scaled(_DURATION_WEIGHT))
+
+    def hear(self, name: str, samples: Array, pitch: bool = False) -> Heard:
+        inputs = network_inputs(Measurements.of(samples, self.model.device, pitch or self.model.uses_pitch))
+        prosody = inputs[:, NUM_BANDS : NUM_BANDS + len(STRESS_FEATURES)].cpu().numpy().copy() if pitch else None
+        is_blank = bool(samples.min() == samples.max())
+        return Heard(name, len(samples) / SAMPLE_RATE, self.model.log_likelihoods(inputs), prosody, is_blank)
+
+    def result(self, heard: Heard, words: Sequence[SpokenWord], job: str) -> Result:
+        weights = self.model.settings.calibration.get(job, confidence.UNTUNED)
+        certainties = confidence.logistic(self.confidence.evidence(words, heard.log_likelihoods) @ np.array(weights))
+        timed = [
+            _timed(word, certainty, heard.duration) for word, certainty in zip(words, certainties.tolist(), strict=True)
+        ]
+        return Result(heard.id, heard.duration, timed)
+
+    def align(self, heard: Heard, words: Sequence[str], judge_stress: bool) -> Result:
+        if heard.is_blank:
+            return Result(
+                heard.id, heard.duration, [], [Mismatch("not_in_audio", 0.0, heard.duration, " ".join(words), 0)]
+            )
+        lexicon = self.lang.lexicon_for(words)
+        alignment = self.aligner.align(heard.log_likelihoods, words, lexicon)
+        result = self.result(heard, alignment.words, "align")
+        result.mismatches = alignment.mismatches
+        for mismatch in result.mismatches:
+            mismatch.start, mismatch.end = min(mismatch.start, heard.duration), min(mismatch.end, heard.duration)
+        weights = self.model.settings.calibration.get("stress", stress.UNTUNED)
+        for index, expected, evidence in self.stress_evidence(heard, alignment.words, lexicon) if judge_stress else ():
+            word, probabilities = result.words[index], stress.syllable_probabilities(evidence, weights)
+            word.expected, word.heard = expected, int(probabilities.argmax())
+            word.wrong = float(np.delete(probabilities, expected).sum()) if expected else 0.0
+        return result
+
+    def stress_evidence(
+        self, heard: Heard, words: Sequence[SpokenWord], lexicon: Lexicon
+    ) -> Iterator[tuple[int, list[int], Array]]:
+        """For each word of two or more syllables: its index, where the lexicon has its stress, and the evidence."""
+        if heard.prosody is None:
+            raise ValueError("stress needs audio that was heard with its pitch")
+        for index, word in enumerate(words):
+            if len(word.syllables) > 1:
+                variants = lexicon[word.word]
+                pause = index + 1 == len(words) or words[index + 1].edges[0] - word.edges[-1] > 10
+                evidence = self.detector.evidence(word, variants, heard.log_likelihoods, heard.prosody, pause)
+                yield index, stress.expected_syllables(variants, len(word.syllables)), evidence
+
+
+def _timed(word: SpokenWord, certainty: float, duration: float) -> Word:
+    times = np.minimum(word.edges / FRAMES_PER_SECOND, duration).tolist()
+    spans = zip(times, times[1:], strict=False)
+    syllables = []
+    for shape in word.syllables:
+        phones = [Phone(phone, *next(spans)) for phone in shape.phones]
+        syllables.append(Syllable(phones[0].start, phones[-1].end, shape.stress, phones))
+    return Word(word.word, times[0], times[-1], certainty, syllables)

@@ -1,0 +1,1 @@
+"""Words, syllables and phones with their times; output formats; error rates."""

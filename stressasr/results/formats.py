@@ -1,0 +1,77 @@
+"""Results as text, and where they are written."""
+
+import json
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from stressasr.common.files import atomic_file, digest, write_text
+from stressasr.results.textgrid import format_textgrid
+from stressasr.results.types import Result, Word
+
+_STRESS_MARKS = ("", "ˈ", "ˌ")
+_LONGEST_NAME = 200  # bytes
+
+
+def one_field(name: str) -> str:
+    """An id for the formats that split on spaces."""
+    return re.sub(r"\s", "_", name)
+
+
+def file_name(name: str, suffix: str) -> str:
+    """An id as a file's name that stays in its folder. One that had to change gets a hash, to keep it distinct."""
+    safe = re.sub(r"^\.|[/\\\x00-\x1f]", "_", name).encode()[:_LONGEST_NAME].decode(errors="ignore")
+    return f"{name}{suffix}" if safe == name and name else f"{safe}-{digest(name)[:8]}{suffix}"
+
+
+def format_text(result: Result) -> str:
+    return f"{one_field(result.id)} {result.text}".rstrip() + "\n"
+
+
+def format_json(result: Result) -> str:
+    line = json.dumps(result.to_dict(), ensure_ascii=False)
+    return re.sub("[\x85\u2028\u2029]", lambda match: f"\\u{ord(match[0]):04x}", line) + "\n"
+
+
+def format_ctm(result: Result) -> str:
+    name = one_field(result.id)
+    return "".join(f"{name} 1 {w.start:.2f} {w.end - w.start:.2f} {w.word} {w.confidence:.2f}\n" for w in result.words)
+
+
+def format_table(result: Result) -> str:
+    width = max((len(word.word) for word in result.words), default=0)
+    rows = [f"{w.start:7.2f} {w.end:7.2f}  {w.confidence:.2f}  {w.word:{width}}  {_syllables(w)}" for w in result.words]
+    return "\n".join([f"{result.id}: {result.text}", *rows, ""])
+
+
+def _syllables(word: Word) -> str:
+    said = [_STRESS_MARKS[s.stress] + " ".join(phone.phone for phone in s.phones) for s in word.syllables]
+    misplaced = word.heard is not None and word.expected and word.heard not in word.expected
+    return " . ".join(said) + (
+        f"   stress heard in {said[word.heard or 0]} (wrong: {word.wrong:.2f})" if misplaced else ""
+    )
+
+
+# Each format's function, and its file in an output folder. A TextGrid has a file for each utterance.
+_FORMATS: dict[str, tuple[Callable[[Result], str], str]] = {
+    "text": (format_text, "text"),
+    "json": (format_json, "results.jsonl"),
+    "ctm": (format_ctm, "ctm"),
+    "table": (format_table, "table.txt"),
+    "textgrid": (format_textgrid, ".TextGrid"),
+}
+
+
+@contextmanager
+def result_writer(name: str, folder: Path | None) -> Iterator[Callable[[Result], object]]:
+    """A function that writes results in the named format: into the folder, or else to standard output."""
+    render, target = _FORMATS[name]
+    if folder is None:
+        yield lambda result: print(render(result), end="", file=sys.stdout, flush=True)
+    elif name == "textgrid":
+        yield lambda result: write_text(folder / file_name(result.id, target), render(result))
+    else:
+        with atomic_file(folder / target) as temporary, open(temporary, "w", encoding="utf-8") as file:
+            yield lambda result: file.write(render(result))

@@ -1,0 +1,1 @@
+"""The two engines, and the reading of their best path."""

@@ -1,0 +1,116 @@
+"""Forced alignment that survives a wrong transcript.
+
+Beside the words, the graph has two ways out at every word boundary: a filler unit, which takes speech that the
+transcript lacks, and a track of epsilons, which passes over words that the audio lacks. Costs here are in unscaled
+log-likelihood.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stressasr.common.errors import StressAsrError
+from stressasr.common.storage import Array
+from stressasr.duration.automata import PARTS, UnitAutomata
+from stressasr.features.frames import FRAMES_PER_SECOND
+from stressasr.graph.chain import chain
+from stressasr.graph.graph import EPSILON, NO_WORD, Graph
+from stressasr.lexicon.lexicon import Lexicon, Variant
+from stressasr.lexicon.units import SILENCE, UnitInventory
+from stressasr.results.types import Mismatch
+from stressasr.search.cpu import CpuEngine
+from stressasr.search.lanes import Lanes
+from stressasr.search.path import BestPath
+from stressasr.search.reading import SpokenWord
+
+MAX_WORDS = 100_000
+_SILENCE_COST = 8.0
+_FILLER_COST, _FILLER_FRAME_COST = 80.0, 4.0  # the second is more than poor speech loses, less than wrong words do
+_SKIP_COST, _SKIP_WORD_COST = 70.0, 4.0
+_BEAMS = (600.0, 3000.0, 15_000.0)
+_LOST_FRAMES = 100
+_MAX_ACTIVE = 50_000
+
+
+@dataclass
+class Alignment:
+    words: list[SpokenWord]
+    mismatches: list[Mismatch]
+
+
+class Aligner:
+    def __init__(self, inventory: UnitInventory, automata: UnitAutomata) -> None:
+        self._inventory = inventory
+        self._filler = len(inventory)
+        rows = [*range(len(inventory)), SILENCE]  # the filler lasts as silence does
+        self._automata = UnitAutomata(
+            automata.parts, automata.entry[rows], automata.transitions[rows], automata.exit[rows]
+        )
+        self._lanes = Lanes.of(self._automata)
+
+    def align(self, log_likelihoods: Array, words: Sequence[str], lexicon: Lexicon) -> Alignment:
+        """Words that the lexicon lacks are flagged as not found."""
+        if len(words) > MAX_WORDS:
+            raise StressAsrError(f"the transcript has {len(words):,} words, over the limit of {MAX_WORDS:,}; split it")
+        known = {word: lexicon.get(word) for word in set(words)}
+        variants = [known[word] for word in words]
+        graph = self._graph(variants)
+        engine = CpuEngine(graph, self._lanes)
+        filler = log_likelihoods.max(1, keepdims=True).repeat(PARTS, 1) - np.float32(_FILLER_FRAME_COST)
+        scores = np.concatenate([log_likelihoods, filler], 1)
+        previous = -np.inf
+        for beam in _BEAMS:
+            path = engine.search(scores, beam, _MAX_ACTIVE)
+            found = self._read(graph, path, words, variants)
+            # A path that has lost its way gives speech to the filler, and later passes over that speech's words.
+            passed_over = sum(map(bool, variants)) - len(found.words)
+            filled = np.diff(path.edges)[graph.arcs["unit"][path.arcs] == self._filler].sum()
+            settled = path.score < previous + 1 and passed_over * _SKIP_WORD_COST < beam / 4
+            if path.complete and (not passed_over or filled < _LOST_FRAMES or settled):
+                break
+            previous = path.score if path.complete else -np.inf
+        return found
+
+    def _graph(self, variants: list[list[Variant]]) -> Graph:
+        fst = chain(variants, self._inventory, _SILENCE_COST)
+        nodes = np.arange(len(variants) + 1)
+        passed = len(fst.final_cost) + nodes[:-1]  # on the track, just past each word
+        unsayable = np.flatnonzero([not options for options in variants])
+        for source, target, unit, cost in (
+            (nodes, nodes, self._filler, _FILLER_COST),
+            (nodes[:-1], passed, EPSILON, _SKIP_COST),
+            (passed[:-1], passed[1:], EPSILON, _SKIP_WORD_COST),
+            (passed, nodes[1:], EPSILON, 0.0),
+            (unsayable, unsayable + 1, EPSILON, 0.0),
+            (unsayable, unsayable + 1, self._filler, 0.0),
+        ):
+            fst = fst.with_arcs(source, target, unit, NO_WORD, cost)
+        return Graph.of(fst, self._automata)
+
+    def _read(self, graph: Graph, path: BestPath, words: Sequence[str], variants: list[list[Variant]]) -> Alignment:
+        choices = [(position, variant) for position, options in enumerate(variants) for variant in options]
+        units, labels, edges = graph.arcs["unit"][path.arcs], graph.arc_words[path.arcs], path.edges
+        found = Alignment([], [])
+        next_word = next_segment = 0
+
+        def flag_gap(word: int, segment: int) -> None:
+            filled = next_segment + np.flatnonzero(units[next_segment:segment] == self._filler)
+            start, end = edges[[filled[0], filled[-1] + 1] if len(filled) else [next_segment, segment]].tolist()
+            times = (start / FRAMES_PER_SECOND, end / FRAMES_PER_SECOND)
+            if word > next_word:
+                found.mismatches.append(Mismatch("not_in_audio", *times, " ".join(words[next_word:word]), next_word))
+            if len(filled):
+                found.mismatches.append(Mismatch("not_in_transcript", *times, "", next_word))
+
+        for first in np.flatnonzero(labels != NO_WORD).tolist():
+            position, variant = choices[labels[first]]
+            end = first + len(self._inventory.of(variant.syllables))
+            if end <= len(units):  # or the audio stops inside the word
+                flag_gap(position, first)
+                found.words.append(
+                    SpokenWord(words[position], variant.syllables, units[first:end], edges[first : end + 1])
+                )
+                next_word, next_segment = position + 1, end
+        flag_gap(len(words), len(units))
+        return found

@@ -1,0 +1,123 @@
+"""The cpu engine: a beam search on LG in which each active unit's states advance as one vector.
+
+Paths are pruned on their score so far plus a look-ahead: the best that the coming frames could add, were any
+unit free to follow any other. Most paths that a plain beam would carry for several frames then never start.
+"""
+
+import numpy as np
+
+from stressasr.common.storage import Array
+from stressasr.duration.automata import PARTS
+from stressasr.graph.graph import Graph
+from stressasr.search.kernel import advance_kernel, look_ahead_kernel
+from stressasr.search.lanes import ALIVE, Lanes, aligned
+from stressasr.search.path import BestPath
+from stressasr.search.tokens import CELL, LINK, NO_LINK, TALLY, TOKEN, collect_links, last_tokens, trace_back
+
+BLOCK = 96  # frames searched with one look-ahead table, which then fits the L2 cache
+MARGIN = 20  # frames that the look-ahead sees past the block
+UNIT_COST = 1.5  # the look-ahead's guess at what the grammar charges for a unit
+_LINKS_BEFORE_COLLECTING = 1 << 19
+
+
+class CpuEngine:
+    name = "cpu"
+
+    def __init__(self, graph: Graph, lanes: Lanes | None = None) -> None:
+        """`lanes` saves time where many small graphs have the same automata."""
+        self._graph = graph
+        self._lanes = lanes or Lanes.of(graph.automata)
+        self._idle: list[_Search] = []  # a search's memory is used again, and never by two threads at once
+
+    def search(self, scores: Array, beam: float, max_active: int) -> BestPath:
+        if scores.ndim != 2 or scores.shape[1] != PARTS * self._graph.automata.num_units:
+            raise ValueError(f"scores of shape {scores.shape} do not fit the graph")
+        capacity = min(self._graph.num_slots, 4 * max_active)
+        try:
+            search = self._idle.pop()
+        except IndexError:
+            search = None
+        if search is None or search.capacity != capacity:
+            search = _Search(self._graph, self._lanes, capacity)
+        search.begin(min(beam, 1e9))
+        for start in range(0, len(scores), BLOCK):
+            window = np.require(scores[start : start + BLOCK + MARGIN], np.float32, ["C", "W"])
+            search.advance(window, min(BLOCK, len(window)), max_active)
+        path = search.best_path()
+        self._idle.append(search)
+        return path
+
+
+class _Search:
+    def __init__(self, graph: Graph, lanes: Lanes, capacity: int) -> None:
+        self.graph, self.lanes, self.capacity = graph, lanes, capacity
+        rows, units, width = BLOCK + MARGIN + 1, graph.automata.num_units, lanes.topology.width
+        self.tables = (
+            np.zeros((rows, units * PARTS + 1), np.float32),
+            aligned((rows, units, width), np.float32),
+            np.empty((rows, units), np.float32),
+            np.empty(rows, np.float32),
+        )
+        self.cells = np.zeros(capacity, CELL)
+        self.scores = aligned((capacity, width), np.float32)
+        self.tags = aligned((capacity, width), np.int32)
+        self.active, self.free = np.empty((2, capacity), np.int32)
+        self.cell_of = np.full(graph.num_slots, -1, np.int32)
+        self.exits = np.empty(capacity + 1, TOKEN)
+        # Sized for the worst case; pages that are never touched cost no memory.
+        self.at_nodes = (
+            np.empty(graph.num_nodes, TOKEN),
+            np.full(graph.num_nodes, -1, np.int32),
+            np.empty(len(graph.arcs) + 1, np.int32),
+        )
+        self.links = np.empty(0, LINK)
+        self.tallies = np.zeros(1, TALLY)
+
+    def begin(self, beam: float) -> None:
+        self.cell_of[self.cells["slot"][self.active[: self.tallies[0]["active"]]]] = -1
+        self.free[:] = np.arange(self.capacity)[::-1]
+        self.exits[0] = (self.graph.start, 0, NO_LINK)
+        self.tallies[0] = (0, 0, self.capacity, 1, 0, beam)
+        self.beam, self.offset, self.collect_at = float(beam), 0.0, _LINKS_BEFORE_COLLECTING
+
+    def advance(self, window: Array, frames: int, max_active: int) -> None:
+        lanes, graph = self.lanes, self.graph
+        self._make_room_for_links(frames * self.capacity + 1)
+        look_ahead_kernel(lanes.topology)(
+            window, lanes.entry, lanes.exit, lanes.backward, np.float32(UNIT_COST), *self.tables
+        )
+        self.offset += advance_kernel(lanes.topology)(
+            frames,
+            self.beam,
+            max_active,
+            (graph.offsets, graph.arcs, lanes.entry, lanes.exit, lanes.forward),
+            self.tables,
+            (self.cells, self.scores, self.tags, self.active, self.free, self.cell_of, self.exits, *self.at_nodes),
+            self.links,
+            self.tallies,
+        )
+
+    def _make_room_for_links(self, room: int) -> None:
+        tally = self.tallies[0]
+        if tally["links"] > self.collect_at:
+            active, exits = self.active[: tally["active"]], self.exits[: tally["exits"]]
+            tally["links"] = collect_links(self.links, tally["links"], active, self.scores, self.tags, exits)
+            self.collect_at = max(self.collect_at, 2 * tally["links"])
+        if (used := tally["links"]) + room > len(self.links):
+            grown = np.empty(2 * (used + room), LINK)
+            grown[:used] = self.links[:used]
+            self.links = grown
+
+    def best_path(self) -> BestPath:
+        graph, tally = self.graph, self.tallies[0]
+        tokens = last_tokens(graph.offsets, graph.arcs, self.exits, tally["exits"], *self.at_nodes)
+        totals, links = tokens["score"] - graph.final_cost[tokens["node"]], tokens["link"]
+        complete = bool(np.isfinite(totals).any())
+        if not complete:
+            active = self.active[: tally["active"]]
+            totals = np.concatenate([self.scores[active].ravel(), [ALIVE]])
+            links = np.concatenate([self.tags[active].ravel(), [NO_LINK]])
+        best = int(totals.argmax())
+        taken = self.links[trace_back(self.links, int(links[best]))]
+        score = float(totals[best]) + self.offset if totals[best] > ALIVE else -np.inf
+        return BestPath(taken["arc"].copy(), np.append(taken["frame"], tally["frame"]), score, complete)

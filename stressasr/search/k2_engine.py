@@ -1,0 +1,55 @@
+"""The k2 engine: pruned intersection of the fully expanded graph with the scores, on any torch device."""
+
+import k2
+import numpy as np
+import torch
+
+from stressasr.common.storage import Array
+from stressasr.graph.expand import NO_ARC, expand
+from stressasr.graph.graph import Graph
+from stressasr.search.path import BestPath
+
+# k2 1.23 returns nothing if no final state is in the beam. So a path may also stop inside a unit, at this cost.
+_STOP_COST = 2000.0
+_STOPPED = -2  # the origin of such an arc
+_MIN_ACTIVE = 200
+_OUTPUT_BEAM = 1.0
+
+
+class K2Engine:
+    name = "k2"
+
+    def __init__(self, graph: Graph, device: torch.device) -> None:
+        full = expand(graph, fold_epsilons=True)
+        is_inside = np.arange(len(full.final_cost)) > graph.num_nodes
+        final_cost = np.where(is_inside, np.float32(_STOP_COST), full.final_cost)
+        ending = np.flatnonzero(np.isfinite(final_cost))
+        at = np.searchsorted(full.source, ending)
+        arcs = np.empty((len(full.source) + len(ending), 4), np.int32)
+        arcs[:, 0] = np.insert(full.source, at, ending)
+        arcs[:, 1] = np.insert(full.target, at, len(final_cost))
+        arcs[:, 2] = np.insert(full.label, at, -1)
+        arcs[:, 3] = np.insert(-full.cost, at, -final_cost[ending]).view(np.int32)
+        origin = np.insert(full.origin, at, np.where(is_inside[ending], _STOPPED, NO_ARC))
+        del full
+        fsa = k2.Fsa(torch.from_numpy(arcs))
+        fsa.origin = torch.from_numpy(origin)
+        self._fsa = k2.create_fsa_vec([fsa]).to(device)
+        self._device = device
+
+    def search(self, scores: Array, beam: float, max_active: int) -> BestPath:
+        frames = len(scores)
+        columns = torch.from_numpy(np.pad(scores.astype(np.float32), ((0, 0), (1, 0)))).to(self._device)
+        # Each frame's best is made 0, to keep float32 sums exact on long recordings.
+        best = columns[:, 1:].amax(1, keepdim=True)
+        dense = k2.DenseFsaVec((columns - best)[None], torch.tensor([[0, 0, frames]], dtype=torch.int32))
+        least = min(_MIN_ACTIVE, max_active - 1)
+        lattice = k2.intersect_dense_pruned(self._fsa, dense, min(beam, 1e6), _OUTPUT_BEAM, least, max_active)
+        path = k2.shortest_path(lattice, use_double_scores=True)
+        origin = path.origin.cpu().numpy()
+        if not len(origin):
+            return BestPath(origin, np.array([frames]), -np.inf, False)
+        complete = bool(origin[-1] != _STOPPED)
+        score = float(path.scores.double().sum() + best.double().sum()) + (0 if complete else _STOP_COST)
+        starts = np.flatnonzero(origin >= 0)
+        return BestPath(origin[starts], np.append(starts, frames), score, complete)

@@ -1,0 +1,99 @@
+"""From a best path to words with their pronunciations and frames."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stressasr.common.storage import Array
+from stressasr.graph.decoding import DecodingGraph
+from stressasr.graph.graph import EPSILON, NO_WORD, Graph
+from stressasr.lexicon.syllables import Pronunciation
+from stressasr.lexicon.units import SILENCE, UnitInventory
+from stressasr.search.path import BestPath
+
+
+@dataclass(frozen=True)
+class SpokenWord:
+    word: str
+    syllables: Pronunciation
+    units: Array  # int [phones]
+    edges: Array  # int [phones + 1]: frames
+    cost: float = 0.0  # what the graph charged for it
+
+    @property
+    def frames(self) -> slice:
+        return slice(int(self.edges[0]), int(self.edges[-1]))
+
+
+def word_labels(graph: Graph, path: BestPath) -> list[int]:
+    """The words that the path outputs. A search keeps no epsilons, so those between its arcs are found again."""
+    sources = (np.searchsorted(graph.offsets, path.arcs.astype(np.int32), "right") - 1).tolist()
+    labels, node = [], graph.start
+    targets, words = graph.arcs["target"][path.arcs].tolist(), graph.arc_words[path.arcs].tolist()
+    for source, target, word in zip(sources, targets, words, strict=True):
+        if source != node:
+            labels += _epsilon_paths(graph, node)[source][1]
+        labels.append(word)
+        node = target
+    if path.complete:
+        endings = _epsilon_paths(graph, node).items()
+        labels += min((cost + graph.final_cost[end], words) for end, (cost, words) in endings)[1]
+    return [label for label in labels if label != NO_WORD]
+
+
+def _epsilon_paths(graph: Graph, start: int) -> dict[int, tuple[float, list[int]]]:
+    """The cost and words of the best epsilon path to each node that has one."""
+    best: dict[int, tuple[float, list[int]]] = {start: (0.0, [])}
+    waiting = [start]
+    while waiting:
+        node = waiting.pop()
+        so_far, words = best[node]
+        for index in range(graph.offsets[node], graph.offsets[node + 1]):
+            cost, unit, _, target = graph.arcs[index].item()
+            if unit != EPSILON:
+                break
+            if target not in best or so_far + cost < best[target][0]:
+                best[target] = (so_far + cost, [*words, int(graph.arc_words[index])])
+                waiting.append(target)
+    return best
+
+
+def spoken_words(decoding: DecodingGraph, inventory: UnitInventory, path: BestPath) -> list[SpokenWord]:
+    """Determinization moves labels off their words' edges, so the units are parsed with the lexicon.
+
+    A last word that the audio cuts short is left out.
+    """
+    arcs = decoding.graph.arcs[path.arcs]
+    names = [decoding.words[label] for label in word_labels(decoding.graph, path)]
+    options = [[(v.syllables, inventory.of(v.syllables)) for v in decoding.lexicon[name]] for name in names]
+    spans = _parse(tuple(arcs["unit"].tolist()), options)
+    return [
+        SpokenWord(name, syllables, arcs["unit"][a:b], path.edges[a : b + 1], float(arcs["cost"][a:b].sum()))
+        for name, (a, b, syllables) in zip(names, spans, strict=False)
+    ]
+
+
+def _parse(
+    units: tuple[int, ...], words: Sequence[Sequence[tuple[Pronunciation, tuple[int, ...]]]]
+) -> list[tuple[int, int, Pronunciation]]:
+    """Each word's first unit, end and pronunciation, for as many words as fit."""
+    layers: list[dict[int, tuple[int, int, Pronunciation]]] = [{0: (0, 0, ())}]  # end: (previous end, start, ...)
+    for options in words:
+        layer: dict[int, tuple[int, int, Pronunciation]] = {}
+        for previous in layers[-1]:
+            start = previous
+            while start < len(units) and units[start] == SILENCE:
+                start += 1
+            for syllables, wanted in options:
+                if units[start : start + len(wanted)] == wanted:
+                    layer.setdefault(start + len(wanted), (previous, start, syllables))
+        if not layer:
+            break
+        layers.append(layer)
+    spans, end = [], max(layers[-1])
+    for layer in layers[:0:-1]:
+        previous, start, syllables = layer[end]
+        spans.append((start, end, syllables))
+        end = previous
+    return spans[::-1]

@@ -1,0 +1,1 @@
+"""Flat start, realignment and network training."""

@@ -1,0 +1,95 @@
+"""New speakers, rooms and channels from old recordings. All is done on filterbank power, which is cheap."""
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch import Tensor
+
+from stressasr.common.storage import Array
+from stressasr.features.filterbank import NUM_BANDS, band_edges, emphasis
+from stressasr.features.inputs import NUM_INPUTS, Measurements
+
+_CENTRES = band_edges()[1:-1]
+_WIDTHS = band_edges()[2:] - band_edges()[:-2]
+
+
+def augment(measured: Measurements, columns: Array, random: Generator) -> tuple[Measurements, Array]:
+    """An altered copy, with its alignment stretched to match."""
+    tempo = random.uniform(0.8, 1.2) if random.random() < 0.8 else 1.0
+    source = np.arange(0, len(measured) - 0.5, tempo).round().astype(np.int64)
+    power = measured.power[torch.from_numpy(source)] @ _warp(random.uniform(0.88, 1.14))
+    f0 = measured.f0[source]
+    if random.random() < 0.2:
+        power = _reverberate(power, random)
+    if random.random() < 0.4:
+        noise = _noise(len(power), random)
+        noise *= power.mean() / noise.mean() * 10 ** (-random.uniform(5, 35) / 10)
+        f0 = np.where((power[:, :24].sum(1) > noise[:, :24].sum(1)).numpy(), f0, 0)
+        power = power + noise
+    power = power * _channel(random)
+    if random.random() < 0.04:  # a noise gate, which leaves digital silence
+        energy = power.sum(1, keepdim=True)
+        power = power * (energy > energy.max() * 10 ** random.uniform(-5, -3.5))
+    return Measurements(power, f0), columns[source]
+
+
+def no_speech(frames: int, random: Generator) -> Measurements:
+    """Noise alone, or digital silence."""
+    power = _noise(frames, random) * _channel(random) * float(random.random() < 0.85)
+    hum = 100.0 * (random.random() < 0.1)
+    return Measurements(power, np.full(frames, hum, np.float32))
+
+
+def mask(inputs: Tensor, random: Generator) -> None:
+    """SpecAugment (Park et al. 2019), in place, on [batch, frames, NUM_INPUTS]."""
+    for row in inputs:
+        for _ in range(2):
+            low = random.integers(NUM_BANDS)
+            row[:, low : min(low + random.integers(11), NUM_BANDS)] = 0
+        for start in random.integers(len(row), size=random.poisson(len(row) / 120)):
+            row[start : start + random.integers(12)] = 0
+        if random.random() < 0.15:  # the pitch tracker fails on some voices
+            row[:, NUM_BANDS:NUM_INPUTS] = 0
+
+
+def _warp(factor: float) -> Tensor:
+    """[bands, bands]: a vocal tract shorter by `factor`."""
+    position = np.interp(_CENTRES / factor, _CENTRES, np.arange(NUM_BANDS))
+    return torch.tensor(np.maximum(0, 1 - np.abs(np.arange(NUM_BANDS)[:, None] - position)), dtype=torch.float32)
+
+
+def _reverberate(power: Tensor, random: Generator) -> Tensor:
+    lags = torch.arange(50)
+    tail = 10 ** (-6 * lags / random.uniform(15, 80)) * (lags > 1)
+    tail *= 10 ** random.uniform(-1.2, 0.2) / tail.sum()
+    echoes = torch.cat([power.new_zeros(len(lags) - 1, NUM_BANDS), power]).unfold(0, len(lags), 1) @ tail.flip(0)
+    return power + echoes * _speckle(len(power), random)
+
+
+def _speckle(frames: int, random: Generator) -> Tensor:
+    """The random swing of noise power about its mean, which is smaller in wide bands."""
+    draws = torch.from_numpy(random.standard_normal((frames + 1, NUM_BANDS + 1), np.float32))
+    shared = draws[1:] + 0.4 * draws[:-1]
+    spread = torch.tensor(np.sqrt(np.log1p(1 / np.maximum(1, _WIDTHS / 110)) / 1.5), dtype=torch.float32)
+    return ((shared[:, 1:] + 0.55 * shared[:, :-1]) * spread).exp()
+
+
+def _noise(frames: int, random: Generator) -> Tensor:
+    colour = _WIDTHS * emphasis(_CENTRES) * (_CENTRES / 1000) ** random.uniform(-2, 0.3) * _ripple(0.6, random)
+    knots = random.normal(0, random.uniform(0, 0.8), frames // 30 + 2)
+    swell = np.exp(np.interp(np.arange(frames) / 30, np.arange(len(knots)), knots))
+    return torch.tensor(swell[:, None] * colour / colour.mean(), dtype=torch.float32) * _speckle(frames, random)
+
+
+def _ripple(size: float, random: Generator) -> Array:
+    return np.exp(np.interp(np.linspace(0, 7, NUM_BANDS), np.arange(8), random.normal(0, size, 8)))
+
+
+def _channel(random: Generator) -> Tensor:
+    gain = _ripple(0.5, random)
+    if random.random() < 0.2:  # a telephone, or a low sample rate
+        cutoff = random.choice([random.uniform(3400, 4000), random.uniform(3400, 7500)])
+        gain = gain / (1 + (_CENTRES / cutoff) ** random.uniform(60, 200))
+        if random.random() < 0.4:
+            gain = gain / (1 + (random.uniform(150, 350) / _CENTRES) ** 8)
+    return torch.tensor(gain, dtype=torch.float32)

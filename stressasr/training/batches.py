@@ -1,0 +1,66 @@
+"""An epoch of batches: augmented utterances, laid end to end and cut into chunks."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch import Tensor
+
+from stressasr.common.storage import Array
+from stressasr.duration.automata import PARTS
+from stressasr.features.inputs import Measurements, network_inputs
+from stressasr.lexicon.units import SILENCE
+from stressasr.training.augment import augment, mask, no_speech
+from stressasr.training.examples import Example
+
+_CHUNK_LENGTHS = (128, 256, 256, 512)
+_BATCHES_MIXED = 24  # chunks are shuffled among this many batches
+_PIECE_FRAMES = (40, 300)
+
+
+def epoch_batches(
+    examples: Sequence[Example], phone_ids: Sequence[int], batch_frames: int, random: Generator
+) -> Iterator[tuple[Tensor, Tensor]]:
+    """Inputs [batch, frames, features], and targets [batch, frames, 3]: the column, the phone before, the one after."""
+    inputs, targets, held = [], [], 0
+    for position, index in enumerate(random.permutation(len(examples)), 1):
+        for measured, columns in _pieces(examples[index], random):
+            inputs.append(network_inputs(measured))
+            targets.append(torch.from_numpy(_with_neighbours(columns, np.array(phone_ids))))
+            held += len(columns)
+        if held >= _BATCHES_MIXED * batch_frames or (held and position == len(examples)):
+            yield from _batches(torch.cat(inputs), torch.cat(targets), batch_frames, random)
+            inputs, targets, held = [], [], 0
+
+
+def _pieces(example: Example, random: Generator) -> Iterator[tuple[Measurements, Array]]:
+    if example.columns is None:
+        return
+    measured, columns = augment(example.measured, example.columns, random)
+    start = 0
+    if random.random() < 0.25:  # a single word is normalised by itself alone, and the network must be used to that
+        while (end := start + int(random.integers(*_PIECE_FRAMES))) < len(columns) - _PIECE_FRAMES[0]:
+            yield measured[start:end], columns[start:end]
+            start = end
+    yield measured[start:], columns[start:]
+    if random.random() < 0.05:
+        frames = int(random.integers(*_PIECE_FRAMES))
+        yield no_speech(frames, random), np.full(frames, SILENCE * PARTS + 1)
+
+
+def _with_neighbours(columns: Array, phone_ids: Array) -> Array:
+    segment = np.cumsum(np.diff(columns // PARTS, prepend=-1) != 0)
+    phones = np.full(segment[-1] + 2, phone_ids[SILENCE])
+    phones[segment] = phone_ids[columns // PARTS]
+    return np.stack([columns, phones[segment - 1], phones[segment + 1]], axis=1).astype(np.int64)
+
+
+def _batches(inputs: Tensor, targets: Tensor, batch_frames: int, random: Generator) -> Iterator[tuple[Tensor, Tensor]]:
+    length = int(random.choice(_CHUNK_LENGTHS))
+    chunks = max(1, len(inputs) // length)
+    frames = (torch.from_numpy(random.permutation(chunks))[:, None] * length + torch.arange(length)) % len(inputs)
+    for batch in frames.tensor_split(max(1, round(frames.numel() / batch_frames))):
+        batch_inputs = inputs[batch]
+        mask(batch_inputs, random)
+        yield batch_inputs, targets[batch]

@@ -1,0 +1,51 @@
+"""The training set in memory: measurements and pronunciations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import torch
+
+from stressasr.common.errors import StressAsrError
+from stressasr.common.progress import log, progress
+from stressasr.common.storage import Array
+from stressasr.corpus.audio import load_audio
+from stressasr.corpus.inputs import required_transcript
+from stressasr.corpus.utterance import Utterance
+from stressasr.features.frames import SAMPLE_RATE
+from stressasr.features.inputs import Measurements
+from stressasr.lexicon.lang import Lang
+from stressasr.lexicon.lexicon import Variant
+
+MAX_HOURS = 100  # at about 0.2 GB of memory an hour
+
+
+@dataclass
+class Example:
+    id: str
+    measured: Measurements
+    words: list[str]
+    variants: list[list[Variant]]  # for each word
+    columns: Array | None = None  # int16 [frames]: the current alignment, if there is one
+
+
+def load_examples(utterances: Sequence[Utterance], lang: Lang) -> tuple[list[Example], int]:
+    """The usable examples, and how many others were named on standard error and left out."""
+    examples, frames = [], 0
+    for utterance in progress(utterances, "measuring audio"):
+        try:
+            words = lang.words_of(required_transcript(utterance))
+            measured = Measurements.of(load_audio(utterance, SAMPLE_RATE), torch.device("cpu"))
+        except StressAsrError as error:
+            log.error("%s: %s", utterance.label, error)
+            continue
+        examples.append(Example(utterance.id, measured, words, []))
+        frames += len(measured)
+        if frames > MAX_HOURS * 360_000:
+            raise StressAsrError(f"training holds its data in memory, and takes at most {MAX_HOURS} hours")
+    lexicon = lang.lexicon_for(word for example in examples for word in example.words)
+    variants = {word: lexicon[word] for word in lexicon}
+    for example in examples:
+        example.variants = [variants[word] for word in example.words if word in variants]
+    if not any(example.variants for example in examples):
+        raise StressAsrError("nothing to train on: no utterance has both audio and words")
+    return examples, len(utterances) - len(examples)

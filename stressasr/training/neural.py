@@ -1,0 +1,127 @@
+"""Cross-entropy training of the network on alignments that it renews itself."""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+from llvmlite.binding import get_host_cpu_features
+from torch import Tensor, nn
+from torch.nn import functional
+
+from stressasr.acoustic.network import STRIDE, Network, NetworkShape, log_posteriors
+from stressasr.common.progress import log, progress
+from stressasr.common.storage import Array, load_arrays, save_arrays
+from stressasr.features.inputs import network_inputs
+from stressasr.lexicon.units import UnitInventory
+from stressasr.training.batches import epoch_batches
+from stressasr.training.examples import Example
+from stressasr.training.flat_start import flat_start
+from stressasr.training.optimiser import Optimiser
+from stressasr.training.realign import count_durations, realign
+
+_PEAK_RATE = 2.5e-3
+_WARM_UP_STEPS = 100
+_DROPOUT = 0.1
+_NEIGHBOUR_WEIGHT = 0.2
+_REALIGN_AT = (0.2, 0.5)  # shares of the training
+_UNALIGNED = -1
+
+
+class Trainer:
+    """Each epoch is seeded by its number and ends in a checkpoint, so a run that resumes gives the same network."""
+
+    def __init__(self, examples: Sequence[Example], inventory: UnitInventory, shape: NetworkShape, device: str) -> None:
+        torch.manual_seed(0)
+        self.examples, self.inventory, self.device = examples, inventory, torch.device(device)
+        self.network = Network(shape)
+        # Naming the phones on either side teaches the trunk the context that triphones would.
+        self._neighbours = nn.Linear(shape.width, 2 * (max(shape.phone_ids) + 1))
+        self._modules = nn.ModuleDict({"network": self.network, "neighbours": self._neighbours}).to(self.device)
+        self._bfloat16 = _has_fast_bfloat16(self.device)
+        self._optimiser = Optimiser(self._modules, torch.bfloat16 if self._bfloat16 else torch.float32)
+        self._frames = sum(len(example.measured) for example in examples)
+        self._batch_frames = int(np.clip(self._frames // 150, 1024, 10_240))
+
+    def run(self, epochs: int, checkpoint: Path, fingerprint: str) -> None:
+        done = self._resume(checkpoint, fingerprint)
+        if done is None:
+            flat_start(self.examples, self.inventory)
+            self._save(checkpoint, fingerprint, done := 0)
+        for epoch in range(done, epochs):
+            began = time.monotonic()
+            loss = self._epoch(epoch, epochs)
+            self._set_priors()
+            if epoch + 1 in [round(share * epochs) for share in _REALIGN_AT if share * epochs >= 3]:
+                realign(
+                    self.examples, self._scores, self.inventory, count_durations(self.examples, len(self.inventory))
+                )
+            self._save(checkpoint, fingerprint, epoch + 1)
+            log.info("epoch %d of %d: loss %.3f, %.0f s", epoch + 1, epochs, loss, time.monotonic() - began)
+
+    def _epoch(self, epoch: int, epochs: int) -> float:
+        torch.manual_seed(epoch)
+        random = np.random.default_rng(epoch)
+        batches = epoch_batches(self.examples, self.inventory.phone_ids, self._batch_frames, random)
+        expected = max(1, self._frames // self._batch_frames)
+        losses = []
+        for step, (inputs, targets) in enumerate(progress(batches, f"epoch {epoch + 1}", expected)):
+            losses.append(self._backward(inputs.to(self.device), targets.to(self.device)))
+            share = min((epoch + step / expected) / epochs, 1)
+            warmth = (epoch * expected + step + 1) / min(_WARM_UP_STEPS, epochs * expected / 5)
+            self._optimiser.step(_PEAK_RATE * min(warmth, 1, 0.01 + (1 - share) / 0.7))
+        return float(np.mean(losses))
+
+    def _backward(self, inputs: Tensor, targets: Tensor) -> float:
+        with torch.autocast(self.device.type, torch.bfloat16, self._bfloat16):
+            logits, steps = self.network(inputs, _DROPOUT)
+            beside = self._neighbours(steps)
+        loss = functional.cross_entropy(logits.float().flatten(0, 1), targets[..., 0].flatten())
+        neighbours = targets[:, STRIDE // 2 :: STRIDE, 1:].flatten()
+        context = functional.cross_entropy(beside.float().view(len(neighbours), -1), neighbours)
+        (loss + 2 * _NEIGHBOUR_WEIGHT * context).backward()
+        return loss.item()
+
+    def _scores(self, example: Example) -> Array:
+        with torch.autocast(self.device.type, torch.bfloat16, self._bfloat16):
+            posteriors = log_posteriors(self.network, network_inputs(example.measured).to(self.device))
+        return (posteriors - self.network.log_prior).cpu().numpy()
+
+    def _set_priors(self) -> None:
+        columns = np.concatenate([example.columns for example in self.examples if example.columns is not None])
+        counts = np.bincount(columns, minlength=len(self.network.log_prior)) / len(columns)
+        # The floor keeps a unit that was hardly seen from scoring well everywhere.
+        self.network.log_prior.copy_(torch.from_numpy(np.log(counts + 0.05 / len(counts))))
+
+    def _state(self) -> dict[str, Tensor]:
+        return {**self._modules.state_dict(), **self._optimiser.state}
+
+    def _save(self, path: Path, fingerprint: str, epochs: int) -> None:
+        arrays = {name: value.cpu().numpy() for name, value in self._state().items()}
+        arrays["columns"] = np.concatenate(
+            [np.full(len(e.measured), _UNALIGNED, np.int16) if e.columns is None else e.columns for e in self.examples]
+        )
+        save_arrays(path, "checkpoint", arrays, fingerprint=fingerprint, epochs=epochs)
+
+    def _resume(self, path: Path, fingerprint: str) -> int | None:
+        """How many epochs the checkpoint has done, if there is one for these inputs."""
+        if not path.exists():
+            return None
+        arrays, header = load_arrays(path, "checkpoint")
+        if header["fingerprint"] != fingerprint:
+            log.warning("%s is from other data or settings, so training starts again", path)
+            return None
+        for name, value in self._state().items():
+            value.copy_(torch.from_numpy(arrays[name]))
+        ends = np.cumsum([len(example.measured) for example in self.examples])
+        for example, columns in zip(self.examples, np.split(arrays["columns"], ends[:-1]), strict=True):
+            example.columns = None if columns[0] == _UNALIGNED else columns
+        log.info("resuming after epoch %d", header["epochs"])
+        return int(header["epochs"])
+
+
+def _has_fast_bfloat16(device: torch.device) -> bool:
+    if device.type == "cuda":
+        return torch.cuda.is_bf16_supported()
+    return device.type == "cpu" and bool(get_host_cpu_features().get("avx512bf16"))

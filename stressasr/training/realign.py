@@ -1,0 +1,64 @@
+"""Frame-by-frame training targets from forced alignment."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numba import njit
+
+from stressasr.common.errors import StressAsrError
+from stressasr.common.progress import progress
+from stressasr.common.storage import Array
+from stressasr.duration.automata import PARTS
+from stressasr.duration.distributions import DurationCounts
+from stressasr.duration.presets import fit_automata
+from stressasr.graph.chain import chain
+from stressasr.graph.graph import Graph
+from stressasr.lexicon.units import UnitInventory
+from stressasr.search.cpu import CpuEngine
+from stressasr.search.lanes import Lanes
+from stressasr.training.examples import Example
+
+_BEAMS = (200.0, 1e9)  # in unscaled log-likelihood
+_SILENCE_COST = 4.0
+
+
+def realign(
+    examples: Sequence[Example], score: Callable[[Example], Array], inventory: UnitInventory, counts: DurationCounts
+) -> None:
+    """Set each example's `columns`, or None where its words do not fit its audio."""
+    automata = fit_automata("hmm", counts, inventory.phone_ids)
+    lanes = Lanes.of(automata)
+    for example in progress(examples, "aligning"):
+        scores = score(example)
+        graph = Graph.of(chain(example.variants, inventory, _SILENCE_COST), automata)
+        engine = CpuEngine(graph, lanes)
+        path = next((p for beam in _BEAMS if (p := engine.search(scores, beam, 10_000)).complete), None)
+        example.columns = None if path is None else _best_columns(scores, graph.arcs["unit"][path.arcs], path.edges)
+    if all(example.columns is None for example in examples):
+        raise StressAsrError("no transcript fits its audio; check that they belong together")
+
+
+@njit(cache=True)
+def _best_columns(scores: Array, units: Array, edges: Array) -> Array:
+    """Share each unit's frames among its parts."""
+    columns = np.empty(len(scores), np.int16)
+    stepped = np.zeros((len(scores), PARTS), np.bool_)
+    for segment, unit in enumerate(units):
+        best = np.full(PARTS, -np.inf)
+        best[0] = 0
+        for frame in range(edges[segment] + 1, edges[segment + 1]):
+            for part in range(PARTS - 1, -1, -1):
+                stepped[frame, part] = part > 0 and best[part - 1] > best[part]
+                best[part] = best[part - stepped[frame, part]] + scores[frame, unit * PARTS + part]
+        part = PARTS - 1
+        for frame in range(edges[segment + 1] - 1, edges[segment] - 1, -1):
+            columns[frame] = unit * PARTS + part
+            part -= stepped[frame, part]
+    return columns
+
+
+def count_durations(examples: Sequence[Example], num_units: int) -> DurationCounts:
+    columns = np.concatenate([np.zeros(0, np.int16), *(e.columns for e in examples if e.columns is not None)])
+    starts = np.flatnonzero(np.diff(columns, prepend=-1))
+    part_frames = np.diff(starts, append=len(columns)).reshape(-1, PARTS)
+    return DurationCounts.of(columns[starts[::PARTS]] // PARTS, part_frames, num_units)
