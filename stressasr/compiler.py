@@ -48,8 +48,6 @@ class GrammarFile:
         given = [(kind, Path(path)) for kind, path in paths.items() if path is not None]
         if len(given) > 1:
             raise StressAsrError(f"give only one of {', '.join(paths)}")
-        if not given and not (model.folder / LM_FILE).exists():
-            raise StressAsrError(f"{model.folder} has no language model; give a graph, a word list or a grammar")
         kind, path = given[0] if given else ("model", model.folder / LM_FILE)
         beside = path.with_name("words.txt") if kind == "grammar" and path.name else path
         return cls(kind, path, read_bytes(path), read_bytes(beside) if beside != path and beside.is_file() else None)
@@ -138,6 +136,7 @@ def _cached(model: Model, lang: Lang, grammar: GrammarFile) -> DecodingGraph:
             shutil.rmtree(folder, ignore_errors=True)
     if grammar.kind == "model":
         log.info("compiling the graph for this model and lexicon; this happens once, and takes about half a minute")
+        lang = lang.with_words(model.guesses().overridden_by(lang.lexicon))
     acceptor = grammar.acceptor(lang)
     decoding = _compile(acceptor, lang.lexicon_for(acceptor.used_words()), model)
     if len(decoding.graph.arcs) > _WORTH_CACHING:

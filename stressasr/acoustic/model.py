@@ -1,4 +1,4 @@
-"""The model folder: a lang, a network, durations, settings, and maybe a language model."""
+"""The model folder: a lang, a network, durations, settings, and a language model."""
 
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
@@ -15,9 +15,10 @@ from stressasr.duration.automata import UnitAutomata
 from stressasr.duration.distributions import DurationCounts
 from stressasr.duration.presets import fit_automata
 from stressasr.lexicon.lang import Lang
+from stressasr.lexicon.lexicon import Lexicon
 
 MODEL_FILE, NETWORK_FILE, DURATIONS_FILE = "model.json", "network.safetensors", "durations.safetensors"
-LM_FILE = "lm.safetensors"
+LM_FILE, GUESSES_FILE = "lm.safetensors", "guesses.txt.gz"
 SHIPPED = ("small",)
 
 
@@ -74,6 +75,10 @@ class Model:
         settings = self.settings
         used = (settings.duration_scale, settings.word_cost, settings.silence_cost)
         return digest(self.lang.fingerprint, read_bytes(self.folder / DURATIONS_FILE), repr(used))
+
+    def guesses(self) -> Lexicon:
+        """G2P's pronunciations of the language model's words, kept because they take a while to make."""
+        return Lexicon.load(self.folder / GUESSES_FILE, self.lang.language)
 
     def automata(self, name: str | None = None) -> UnitAutomata:
         """The named duration model, or the default one, unscaled."""

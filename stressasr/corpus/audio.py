@@ -85,6 +85,7 @@ def _read(file: soundfile.SoundFile, utterance: Utterance, rate: int) -> Array:
     _check_size(file.samplerate, wanted if known_length else 0)
     if first:
         file.seek(first)
+    file.seekable = lambda: False  # or soundfile seeks after every read, which fails where the length is unknown
     resampler = soxr.ResampleStream(file.samplerate, rate, 1) if file.samplerate != rate else None
     pieces, done = [np.zeros(0, np.float32)], 0
     while done < wanted and len(block := file.read(min(_BLOCK, wanted - done), "float32", always_2d=True)):

@@ -9,7 +9,7 @@ from typing import Any
 from stressasr.common.errors import StressAsrError
 from stressasr.common.files import atomic_file
 from stressasr.common.text import numbered_lines, read_text
-from stressasr.corpus.audio import load_audio, open_audio
+from stressasr.corpus.audio import MAX_SECONDS, load_audio, open_audio
 from stressasr.corpus.utterance import Utterance
 
 CUTS_FILE = "cuts.jsonl.gz"
@@ -92,9 +92,11 @@ def _located(name: str, recording: Any, channel: int | list[int], manifest: Path
 def to_cut(utterance: Utterance) -> Any:
     from lhotse import AudioSource, Recording, SupervisionSegment
 
-    load_audio(utterance, _CHECK_RATE)  # damage shows only when all is read
+    seconds = len(load_audio(utterance, _CHECK_RATE)) / _CHECK_RATE  # damage shows only when all is read
     with open_audio(utterance) as file:
         rate, frames, channels = file.samplerate, file.frames, list(range(file.channels))
+    if frames > MAX_SECONDS * rate and utterance.duration is None:  # the header does not know
+        frames = round((utterance.start + seconds) * rate)
     kind, place = ("command", utterance.command) if utterance.path is None else ("file", str(utterance.path.absolute()))
     recording = Recording(utterance.id, [AudioSource(kind, channels, place)], rate, frames, frames / rate)
     cut = recording.to_cut()

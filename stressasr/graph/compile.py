@@ -7,7 +7,7 @@ from stressasr.common.errors import StressAsrError
 from stressasr.common.memory import require_memory
 from stressasr.common.progress import log
 from stressasr.grammar.acceptor import Acceptor
-from stressasr.graph.grammar_fst import DELTA, grammar_fst
+from stressasr.graph.grammar_fst import grammar_fst
 from stressasr.graph.graph import EPSILON, Transducer
 from stressasr.graph.lexicon_fst import Costs, lexicon_fst
 from stressasr.graph.openfst import FstArrays, from_pynini, to_pynini
@@ -15,6 +15,7 @@ from stressasr.lexicon.lexicon import Lexicon
 from stressasr.lexicon.units import UnitInventory
 
 _BYTES_PER_ARC = 1200  # at the peak of compilation, for each arc of G; tools/bench_graphs.py measures it
+_DELTA = 1e-5  # costs this close count as equal
 _LARGE = 50_000  # arcs of G from which the steps are worth announcing
 
 
@@ -38,7 +39,7 @@ def compile_lg(grammar: Acceptor, lexicon: Lexicon, inventory: UnitInventory, co
     g, marks = grammar_fst(grammar)
     fst = compose(lexicon_fst(grammar.words, lexicon, inventory, costs, marks), g)
     announce(2, "determinizing")
-    fst = pynini.determinize(fst, DELTA)
+    fst = pynini.determinize(fst, _DELTA)
     announce(3, "minimizing")
     # Encoded, so that no cost is pushed: determinization has already put each where it first applies.
     encoder = pynini.EncodeMapper(fst.arc_type(), encode_labels=True, encode_weights=True)

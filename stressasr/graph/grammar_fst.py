@@ -1,9 +1,8 @@
 """G in a form for which determinizing L∘G is sure to end: deterministic, with marks where it would not be."""
 
-from dataclasses import replace
+from collections import defaultdict
 
 import numpy as np
-import pynini
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
@@ -12,8 +11,7 @@ from stressasr.common.storage import Array
 from stressasr.grammar.acceptor import BACKOFF, Acceptor
 from stressasr.graph.openfst import FstArrays, from_pynini, to_pynini
 
-DELTA = 1e-5  # costs this close count as equal
-_GROWTH = 4  # determinization is given up at this many times the arcs
+_GROWTH = 8  # determinization is given up once it has read this many times the arcs
 
 
 def grammar_fst(grammar: Acceptor) -> tuple[FstArrays, int]:
@@ -64,18 +62,33 @@ def _simplified(grammar: Acceptor) -> Acceptor:
     fst = to_pynini(
         FstArrays(grammar.start, grammar.source, grammar.target, labels, labels, grammar.cost, grammar.final_cost)
     ).rmepsilon()
-    # The cap on states needs shortest distances, which a negative loop does not have.
-    if not (grammar.cost[_on_cycle(grammar, np.ones(len(labels), bool))] < 0).any():
-        cap = _GROWTH * len(labels) + 100
-        determinized = pynini.determinize(fst, DELTA, nstate=cap)
-        fst = determinized if determinized.num_states() < cap and _is_whole(determinized, fst) else fst
-    start, source, target, labels, _, cost, final_cost = from_pynini(fst)
-    return replace(
-        grammar, start=start, source=source, target=target, label=labels - 1, cost=cost, final_cost=final_cost
-    )
+    plain = from_pynini(fst)
+    start, source, target, labels, _, cost, final_cost = _determinized(plain) or plain
+    return Acceptor(grammar.words, start, source, target, labels - 1, cost, final_cost)
 
 
-def _is_whole(determinized: pynini.Fst, original: pynini.Fst) -> bool:
-    """Whether the cap cut nothing off."""
-    accepted = pynini.arcmap(determinized, map_type="rmweight")
-    return not pynini.difference(original, accepted.arcsort()).connect().num_states()
+def _determinized(fst: FstArrays) -> FstArrays | None:
+    """Mohri's (1997) subset construction, or None if it grows too much. OpenFst's own cannot be made to give up."""
+    leaving = defaultdict(list)
+    for source, *arc in zip(*(column.tolist() for column in (fst.source, fst.input, fst.target, fst.cost)), strict=True):
+        leaving[source].append(arc)
+    budget = _GROWTH * len(fst.source) + 1000
+    subsets: list[tuple[tuple[int, float], ...]] = [((fst.start, 0.0),)]  # states, with the cost that each still owes
+    ids, arcs = {subsets[0]: 0}, []
+    for source, subset in enumerate(subsets):
+        reached: dict[int, dict[int, float]] = defaultdict(dict)
+        for state, owed in subset:
+            if (budget := budget - len(leaving[state])) < 0:
+                return None
+            for label, target, cost in leaving[state]:
+                reached[label][target] = min(owed + cost, reached[label].get(target, np.inf))
+        for label, costs in reached.items():
+            least = min(costs.values())
+            after = tuple(sorted((state, round(cost - least, 5)) for state, cost in costs.items()))
+            if ids.setdefault(after, len(subsets)) == len(subsets):
+                subsets.append(after)
+            arcs.append((source, ids[after], label, least))
+    table = np.array(arcs).reshape(-1, 4).T
+    sources, targets, labels = table[:3].astype(np.int32)
+    final_cost = np.array([min(owed + fst.final_cost[state] for state, owed in subset) for subset in subsets])
+    return FstArrays(0, sources, targets, labels, labels, table[3], final_cost)

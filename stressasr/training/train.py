@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from stressasr.acoustic.model import DURATIONS_FILE, LM_FILE, MODEL_FILE, NETWORK_FILE, Settings
+from stressasr.acoustic.model import DURATIONS_FILE, GUESSES_FILE, LM_FILE, MODEL_FILE, NETWORK_FILE, Settings
 from stressasr.acoustic.network import NetworkShape
 from stressasr.common.files import atomic_folder, check_replaceable, digest
 from stressasr.common.progress import log
 from stressasr.corpus.utterance import Utterance
 from stressasr.grammar.estimate import estimate
-from stressasr.grammar.ngrams import NgramModel
+from stressasr.grammar.ngrams import END, START, UNKNOWN, NgramModel
 from stressasr.lexicon.lang import G2P_FILE, Lang
 from stressasr.training.examples import load_examples
 from stressasr.training.neural import Trainer
@@ -45,4 +45,6 @@ def save_model(trainer: Trainer, lang: Lang, lm: NgramModel, folder: Path) -> No
         trainer.network.save(temporary / NETWORK_FILE)
         count_durations(trainer.examples, len(lang.inventory)).save(temporary / DURATIONS_FILE)
         lm.save(temporary / LM_FILE)
+        unknown = [word for word in lm.words if word not in lang.lexicon and word not in (START, END, UNKNOWN)]
+        lang.lexicon_for(unknown).save(temporary / GUESSES_FILE)
         Settings().save(temporary)

@@ -1,0 +1,29 @@
+BIN := .venv/bin
+SPEECH := .venv/speech
+AUDIO ?= $(SPEECH)/0880.wav
+
+.PHONY: setup demo test lint bench
+
+setup: .venv/ready
+
+.venv/ready: pyproject.toml tools/setup.sh $(wildcard tools/locks/*.txt)
+	tools/setup.sh
+	touch $@
+
+demo: setup
+	@test -e "$(AUDIO)" || tools/fetch_speech.sh $(SPEECH)
+	@$(BIN)/stressasr decode "$(AUDIO)" --format table
+
+test: setup
+	-@tools/fetch_speech.sh $(SPEECH)
+	$(BIN)/pytest
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# CORPUS is anything that `decode` reads, with transcripts. The default is too short for more than a rough figure.
+bench: setup
+	@test -n "$(CORPUS)" || tools/fetch_speech.sh $(SPEECH)
+	$(BIN)/python -m tools.bench "$(or $(CORPUS),$(SPEECH))"

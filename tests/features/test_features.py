@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+import soundfile
+import torch
+
+from stressasr.acoustic import network
+from stressasr.features.filterbank import NUM_BANDS, band_edges, mel_power
+from stressasr.features.inputs import NUM_INPUTS, STRESS_FEATURES, Measurements, network_inputs
+from stressasr.features.pitch import interpolated_log_f0, track_pitch
+from tests.helpers import need_module
+
+CPU = torch.device("cpu")
+TIME = np.arange(16_000) / 16_000
+
+
+def voice(f0, slope):
+    return sum(np.sin(2 * np.pi * f0 * n * TIME) / n**slope for n in range(1, int(7000 / f0))).astype("f4")
+
+
+def test_a_tone_falls_in_its_band_and_a_click_in_its_frame():
+    band = int(mel_power(np.sin(2 * np.pi * 1000 * TIME).astype("f4"), CPU)[50].argmax())
+    assert band_edges()[band + 1] == pytest.approx(1000, abs=35)
+    assert mel_power((np.arange(16_000) == 4880).astype("f4"), CPU).sum(1).argmax() == 30
+
+
+@pytest.mark.parametrize("f0", [70, 123, 310, 520])
+def test_the_pitch_of_a_synthetic_voice(f0):
+    assert track_pitch(voice(f0, 1))[5:-5] == pytest.approx(f0, rel=0.01)
+
+
+def test_pitch_agrees_with_praat_on_real_speech(speech):
+    parselmouth = need_module("parselmouth")
+    ours, theirs = [], []
+    for path in speech.glob("*.wav"):
+        ours.extend(track := track_pitch(soundfile.read(path, dtype="float32")[0]))
+        pitch = parselmouth.Sound(str(path)).to_pitch(0.01, 65, 600)
+        theirs.extend(pitch.get_value_at_time((frame + 0.5) / 100) for frame in range(len(track)))
+    ours, theirs = np.array(ours), np.nan_to_num(theirs)
+    both = (ours > 0) & (theirs > 0)
+    assert np.mean((ours > 0) == (theirs > 0)) > 0.93
+    assert np.mean(np.abs(ours[both] / theirs[both] - 1) < 0.05) > 0.97
+
+
+def test_f0_is_drawn_straight_through_unvoiced_frames():
+    assert np.exp(interpolated_log_f0(np.array([0, 100, 0, 400, 0]))) == pytest.approx([100, 100, 200, 400, 400])
+
+
+def test_stress_features_follow_effort_and_ignore_the_recording_level():
+    samples = np.concatenate([0.3 * voice(110, 2), voice(150, 1)])
+    inputs, quieter = (network_inputs(Measurements.of(gain * samples, CPU)) for gain in (1, 0.001))
+    rise = dict(zip(STRESS_FEATURES, (inputs[150] - inputs[50])[NUM_BANDS:], strict=False))
+    assert all(rise[name] > 0.2 for name in ("f0", "intensity", "tilt1", "tilt2", "tilt3"))
+    assert rise["f0"] == pytest.approx(4 * np.log(150 / 110), abs=0.02)
+    assert torch.allclose(inputs, quieter, atol=0.02)
+
+
+def test_scoring_in_pieces_changes_nothing(monkeypatch):
+    torch.manual_seed(0)
+    model, inputs = network.Network(network.NetworkShape([0, 1, 1], 16, 5)), torch.randn(403, NUM_INPUTS)
+    whole = network.log_posteriors(model, inputs)
+    monkeypatch.setattr(network, "_FRAMES_AT_ONCE", 64)
+    assert torch.allclose(network.log_posteriors(model, inputs), whole, atol=1e-5)

@@ -1,0 +1,90 @@
+import importlib
+import math
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from stressasr.duration.automata import PARTS, UnitAutomata, hmm_automata, hsmm_automata
+from stressasr.grammar.acceptor import BACKOFF
+from stressasr.graph.graph import EPSILON, Graph, Transducer
+
+SAMPLES = Path(__file__).parent / "samples"
+SENTENCE = "HE WAS NOT AN ILL DISPOSED YOUNG MAN"  # what 0880.wav says
+
+
+def need(available, what):
+    if not available:
+        (pytest.fail if os.environ.get("STRESSASR_NO_SKIPS") else pytest.skip)(f"needs {what}")
+
+
+def need_module(name):
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        return need(False, name)
+
+
+def need_program(name):
+    need(shutil.which(name), name)
+    return shutil.which(name)
+
+
+def write(path, text):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding="utf-8")
+    return path
+
+
+def synthesise(text, path, voice="en-us"):
+    subprocess.run([need_program("espeak-ng"), "-v", voice, "-s", "150", "-w", path, text], check=True)
+    return path
+
+
+def random_automata(random, units, kind):
+    if kind == "hmm":
+        return hmm_automata(random.uniform(1.1, 4, (units, PARTS)))
+    if kind == "hsmm":
+        return hsmm_automata(random.dirichlet(np.ones(8), (units, PARTS)), 5)
+    # Skips, two ways in and three ways out, so that a unit may last one frame.
+    allowed = np.triu(np.ones((5, 5))) - np.triu(np.ones((5, 5)), 3)
+    masks = (np.array([1, 0, 0, 1, 0]), allowed, np.array([0, 1, 0, 1, 1]))
+    weights = [np.where(mask, -random.uniform(0, 2, (units, *mask.shape)), -np.inf).astype("f4") for mask in masks]
+    return UnitAutomata(np.array([0, 0, 1, 2, 2]), *weights)
+
+
+def random_graph(random, kind, nodes=5, arcs=14, units=4):
+    source, target = random.integers(nodes, size=(2, arcs))
+    source[0] = 0
+    unit = random.integers(units, size=arcs)
+    unit[(source > target) & (random.random(arcs) < 0.6)] = EPSILON  # only downwards, so in no cycle
+    final_cost = np.where(random.random(nodes) < 0.5, random.uniform(0, 2, nodes), np.inf)
+    word, cost = random.integers(-1, 6, arcs), random.uniform(-0.3, 2, arcs)
+    start = int(random.integers(nodes))
+    return Graph.of(
+        Transducer(start, source, target, unit, word, cost, final_cost), random_automata(random, units, kind)
+    )
+
+
+def sentence_cost(grammar, words):
+    """The cheapest path that reads the words, with epsilons free to be taken."""
+    arcs = list(zip(grammar.source.tolist(), grammar.target.tolist(), grammar.label, grammar.cost, strict=True))
+
+    def step(costs, wanted, into):
+        for source, target, label, cost in arcs:
+            if source in costs and (None if label == BACKOFF else grammar.words[label]) == wanted:
+                into[target] = min(into.get(target, math.inf), costs[source] + float(cost))
+        return into
+
+    def closed(costs):
+        while (more := step(costs, None, dict(costs))) != costs:
+            costs = more
+        return costs
+
+    costs = closed({grammar.start: 0.0})
+    for word in words:
+        costs = closed(step(costs, word, {}))
+    return min((cost + grammar.final_cost[state] for state, cost in costs.items()), default=math.inf)

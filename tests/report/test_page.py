@@ -1,0 +1,40 @@
+import shutil
+
+import pytest
+
+from tests.helpers import SENTENCE, need_module, need_program, write
+
+AWKWARD_WORD = "<SCRIPT>DOCUMENT.TITLE='X'</SCRIPT>\""
+AWKWARD_ID = "\"><img src=x onerror=document.title='x'>"
+
+
+def test_the_page_in_chromium(run, speech, tmp_path):
+    playwright = need_module("playwright.sync_api")
+    audio = shutil.copy(speech / "0880.wav", tmp_path / f"{AWKWARD_ID}.wav")
+    lexicon = write(tmp_path / "lexicon", f"{AWKWARD_WORD} M AE1 N\nDISPOSED D IH1 S P OW0 Z D")
+    text = SENTENCE.replace("MAN", AWKWARD_WORD)
+    assert run("report", audio, "--text", text, "--lexicon", lexicon, "-o", tmp_path / "page.html")[0] == 0
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=need_program("chromium"))
+        page, faults = browser.new_context(offline=True).new_page(), []
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("requestfailed", lambda request: faults.append(request))
+        page.goto((tmp_path / "page.html").as_uri())
+        assert page.title() == "StressASR report" and page.locator("script").count() == 1
+        assert page.inner_text("h2") == AWKWARD_ID
+        assert page.locator(".transcript button").all_inner_texts() == text.split()
+        assert page.locator(".tier .doubtful").all_inner_texts() == ["DISPOSED", "ˈS P OW Z D"]
+        assert page.evaluate("document.querySelector('img').naturalWidth") > 500
+
+        word = page.locator(".tier .word").nth(5)
+        word.click()
+        page.wait_for_function("(audio = document.querySelector('audio')).paused && audio.played.length")
+        start, end = page.evaluate("[audio.played.start(0), audio.played.end(0)]")
+        assert start == pytest.approx(float(word.get_attribute("data-start")), abs=0.01)
+        assert end == pytest.approx(float(word.get_attribute("data-end")), abs=0.25)
+        assert not faults
+
+
+def test_with_no_transcript_the_words_are_recognised(run, speech, tmp_path):
+    status, out, _ = run("report", shutil.copy(speech / "0880.wav", tmp_path))
+    assert status == 0 and out.startswith("<!DOCTYPE html>") and ">YOUNG</button>" in out

@@ -1,0 +1,64 @@
+"""The product's targets, on real corpora."""
+
+import json
+import subprocess
+import sys
+import time
+
+import numpy as np
+import soundfile
+
+from stressasr.corpus.audio import load_audio
+from stressasr.corpus.inputs import required_transcript
+from tools import measure
+
+
+def test_word_error_rate(corpora, recognizer):
+    figures = measure.recognition(corpora, durations=["hsmm"])
+    assert figures["WER, hsmm"].value <= 27 and len(recognizer._graph.words) >= 35_000
+    assert figures["confidence AUC, hsmm"].value >= 0.75
+
+
+def test_the_syllabifier_agrees_with_the_syllabified_cmudict(corpora):
+    assert measure.syllables(corpora)["words split alike"].value >= 95
+
+
+def test_vowel_edges(corpora):
+    figures = measure.vowel_edges(corpora)
+    assert figures["mean distance, ms"].value <= 11 and figures["within 25 ms"].value >= 97
+
+
+def test_heard_stress_with_a_right_and_a_wrong_lexicon(corpora):
+    figures = measure.heard_stress(corpora, every=3)
+    assert min(figures[f"heard, with the {name} lexicon"].value for name in ("right", "wrong")) >= 92
+
+
+def test_learners_stress(corpora):
+    assert measure.learners(corpora)["AUC"].value >= 0.75
+
+
+def test_an4_under_a_grammar_and_digits_at_8_khz(corpora):
+    figures = measure.an4(corpora)
+    assert figures["digits wrong at 8 kHz"].value <= 10 and figures["WER"].value <= 30
+
+
+def test_half_an_hour_aligns_quickly_in_little_memory(corpora, tmp_path):
+    pieces, texts = [], []
+    for item in measure.librispeech(corpora, "dev"):
+        if sum(map(len, pieces)) < 1800 * 16_000:
+            pieces.append(load_audio(item, 16_000))
+            texts.append(required_transcript(item))
+    soundfile.write(tmp_path / "long.wav", np.concatenate(pieces), 16_000)
+    (tmp_path / "long.txt").write_text("\n".join(texts))
+    script = (
+        "import sys; from stressasr.cli.main import main; main(sys.argv[1:]); print(open('/proc/self/status').read())"
+    )
+    for audio in (item.path, tmp_path / "long.wav"):  # the first run leaves compiled code for the second
+        began = time.monotonic()
+        status = subprocess.check_output([sys.executable, "-c", script, "align", audio, "-o", tmp_path], text=True)
+    assert time.monotonic() - began < 1800 / 50 and int(status.split("VmHWM:")[1].split()[0]) < 2e6
+    words = json.loads((tmp_path / "results.jsonl").read_text())["words"]
+    starts = np.cumsum([0, *map(len, pieces)]) / 16_000
+    sentence_of = np.searchsorted(starts, [(word["start"] + word["end"]) / 2 for word in words]) - 1
+    found = [" ".join(w["word"] for w, s in zip(words, sentence_of, strict=True) if s == n) for n in range(len(texts))]
+    assert np.mean([a == b for a, b in zip(found, texts, strict=True)]) > 0.97

@@ -1,0 +1,66 @@
+"""Training on a toy language whose phones are tones, so that the true boundaries are known."""
+
+import numpy as np
+import pytest
+import soundfile
+
+from stressasr import Recognizer
+from stressasr.training.neural import Trainer
+from tests.helpers import write
+
+HERTZ = {"AA": 400, "IY": 900, "S": 3000, "M": 1700}
+WORDS = {"SA": "S AA1", "ME": "M IY1", "MASSY": "M AA1 S IY0", "SEMA": "S IY0 M AA1"}
+SMALL_NETWORK = ("--width", 32, "--blocks", 1)
+
+
+def say(words, random):
+    def tone(hertz):
+        return np.sin(2 * np.pi * hertz * np.arange(random.integers(1000, 2400)) / 16_000)
+
+    pieces, starts = [tone(0)], []
+    for word in words:
+        starts.append(sum(map(len, pieces)) / 16_000)
+        pieces += [tone(HERTZ[phone.rstrip("01")]) for phone in WORDS[word].split()]
+    samples = np.concatenate([*pieces, tone(0)])
+    return 0.3 * samples + random.normal(0, 0.003, len(samples)), starts
+
+
+@pytest.fixture
+def corpus(run, tmp_path):
+    random = np.random.default_rng(0)
+    for index in range(40):
+        words = random.choice(list(WORDS), 4)
+        soundfile.write(
+            write(tmp_path / f"data/{index}.txt", " ".join(words)).with_suffix(".wav"), say(words, random)[0], 16_000
+        )
+    lexicon = write(tmp_path / "lexicon", "".join(f"{word} {phones}\n" for word, phones in WORDS.items()))
+    run("lang", lexicon, "-o", tmp_path / "lang")
+    return tmp_path / "data", "--lang", tmp_path / "lang", *SMALL_NETWORK
+
+
+def test_a_model_from_a_flat_start_recognises_and_aligns(run, corpus, tmp_path):
+    assert run("train", *corpus, "--epochs", 16, "-o", tmp_path / "model")[0] == 0
+    assert run("tune", corpus[0], "--model", tmp_path / "model")[0] == 0
+    words = ["MASSY", "SA", "SEMA", "ME", "ME", "SA"]
+    samples, starts = say(words, np.random.default_rng(99))
+    result = Recognizer.load(tmp_path / "model").decode(samples)
+    assert result.text.split() == words
+    assert [word.start for word in result.words] == pytest.approx(starts, abs=0.04)
+
+
+def test_interrupted_training_resumes_to_the_same_network(run, corpus, tmp_path, monkeypatch):
+    arguments = ("train", *corpus, "--no-stress-features", "--epochs", 2, "-o")
+    run(*arguments, tmp_path / "whole")
+    epoch = Trainer._epoch
+
+    def interrupted(self, number, total):
+        if number == 1:
+            raise KeyboardInterrupt
+        return epoch(self, number, total)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Trainer, "_epoch", interrupted)
+        assert run(*arguments, tmp_path / "parts")[0] == 130 and not (tmp_path / "parts").exists()
+    assert "resuming after epoch 1" in run(*arguments, tmp_path / "parts")[2]
+    whole, parts = ((tmp_path / name / "network.safetensors").read_bytes() for name in ("whole", "parts"))
+    assert whole == parts

@@ -1,0 +1,1 @@
+"""Set-up, benchmarks and measurements. Not part of the package."""

@@ -1,0 +1,200 @@
+"""Both engines beside Kaldi's FasterDecoder on the same graph and scores, and PocketSphinx from audio to words.
+
+    python -m tools.bench CORPUS [MINUTES]
+
+Each decoder runs alone on one core, in a process of its own. Its beam widens until its WER is within TOLERANCE of a
+very wide search's, and its CPU time at that WER is interpolated between the last two beams.
+"""
+
+import multiprocessing
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stressasr.common.storage import Array
+from stressasr.corpus.audio import load_audio
+from stressasr.corpus.inputs import find_utterances, required_transcript
+from stressasr.corpus.utterance import Utterance
+from stressasr.lexicon.language import load_language
+from stressasr.lexicon.normalise import normalise
+from stressasr.results.error_rates import Errors, bootstrap
+
+TOLERANCE = 0.3  # points of WER
+BEAMS = (6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 18, 20, 24)
+WIDE_BEAM = 18
+MAX_ACTIVE = 7000
+RATE = 16_000
+
+Decoder = Callable[[Any], list[str]]
+
+
+class Run(NamedTuple):
+    beam: float
+    wer: float
+    seconds: Array  # for each utterance
+
+
+def alone(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """The function's result and the peak memory in MB, from a new process on one core."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_on_one_core, function, *arguments).result()
+
+
+def _on_one_core(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    result = function(*arguments)
+    return result, int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+
+
+def prepare(utterances: Sequence[Utterance], work: Path) -> float:
+    from stressasr import Recognizer
+    from stressasr.cli.main import main
+
+    for duration in ("hmm", "hsmm"):
+        if main(["graph", "--duration", duration, "--expand", "-o", str(work / duration)]):
+            raise SystemExit(2)
+    recognizer, frames = Recognizer.load(), 0
+    for index, utterance in enumerate(utterances):
+        np.save(work / f"{index}.npy", scores := recognizer.scores(utterance))
+        frames += len(scores)
+    return frames / 100
+
+
+def our_decoder(engine_name: str, folder: Path) -> Callable[[float], Decoder]:
+    import torch
+
+    from stressasr.graph.decoding import DecodingGraph
+    from stressasr.search.engines import make_engine
+    from stressasr.search.reading import word_labels
+
+    decoding = DecodingGraph.load(folder, load_language("en"))
+    engine = make_engine(engine_name, decoding.graph, torch.device("cpu"))
+    return lambda beam: (
+        lambda scores: [
+            decoding.words[label] for label in word_labels(decoding.graph, engine.search(scores, beam, MAX_ACTIVE))
+        ]
+    )
+
+
+def kaldi_decoder(folder: Path) -> Callable[[float], Decoder]:
+    import kaldi_decoder as kaldi
+    import kaldifst
+
+    fst = kaldifst.StdConstFst(kaldifst.StdVectorFst.read(str(folder / "HCLG.fst")))
+    words = (folder / "words.txt").read_text(encoding="utf-8").split()[::2]
+
+    def at_beam(beam: float) -> Decoder:
+        decoder = kaldi.FasterDecoder(fst, kaldi.FasterDecoderOptions(beam=beam, max_active=MAX_ACTIVE))
+
+        def decode(scores: Array) -> list[str]:
+            decoder.decode(kaldi.DecodableCtc(scores))
+            return [words[label] for label in kaldifst.get_linear_symbol_sequence(decoder.get_best_path()[1])[2]]
+
+        return decode
+
+    return at_beam
+
+
+def timed(decode: Decoder, items: Iterator[Any], references: Sequence[list[str]], beam: float = 0) -> Run:
+    seconds, hypotheses = [], []
+    for item in items:
+        began = time.process_time()
+        words = decode(item)
+        seconds.append(time.process_time() - began)
+        hypotheses.append(normalise(" ".join(words), load_language("en")))
+    return Run(beam, Errors.of(zip(references, hypotheses, strict=True)).rate, np.array(seconds))
+
+
+def sweep(name: str, folder: Path, references: Sequence[list[str]], beams: Sequence[float], target: float) -> list[Run]:
+    at_beam = kaldi_decoder(folder) if name == "kaldi" else our_decoder(name, folder)
+    runs: list[Run] = []
+    for beam in beams:
+        scores = (np.load(folder.parent / f"{index}.npy") for index in range(len(references)))
+        runs.append(timed(at_beam(beam), scores, references, beam))
+        print(f"  {name}, beam {beam}: WER {runs[-1].wer:.2f}, {runs[-1].seconds.sum():.2f} s", file=sys.stderr)
+        if runs[-1].wer <= target:
+            break
+    return runs
+
+
+def seconds_at(runs: Sequence[Run], target: float) -> Array:
+    if len(runs) == 1 or runs[-1].wer > target:
+        return runs[-1].seconds
+    share = (runs[-2].wer - target) / (runs[-2].wer - runs[-1].wer)
+    return runs[-2].seconds ** (1 - share) * runs[-1].seconds ** share
+
+
+def end_to_end(name: str, utterances: Sequence[Utterance], references: Sequence[list[str]]) -> Run:
+    """Loading the model is not timed. Reading the audio is."""
+    if name == "stressasr":
+        from stressasr import Recognizer
+
+        recognizer = Recognizer.load(engine="cpu")
+        recognizer.decode(utterances[0])
+        return timed(lambda item: recognizer.decode(item).text.split(), iter(utterances), references)
+    import pocketsphinx
+
+    decoder = pocketsphinx.Decoder(samprate=RATE, loglevel="FATAL")
+
+    def decode(utterance: Utterance) -> list[str]:
+        decoder.start_utt()
+        decoder.process_raw((load_audio(utterance, RATE).clip(-1, 1) * 32767).astype("<i2").tobytes(), full_utt=True)
+        decoder.end_utt()
+        return decoder.hyp().hypstr.split() if decoder.hyp() else []
+
+    return timed(decode, iter(utterances), references)
+
+
+def sample(corpus: Path, minutes: float) -> list[Utterance]:
+    utterances = find_utterances([corpus])
+    chosen, seconds = [], 0.0
+    for index in np.random.default_rng(0).permutation(len(utterances)):
+        if seconds < 60 * minutes:
+            chosen.append(utterances[index])
+            seconds += len(load_audio(chosen[-1], RATE)) / RATE
+    return chosen
+
+
+def main(corpus: str, minutes: str = "10") -> None:
+    from stressasr.search.engines import k2_problem
+
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    utterances = sample(Path(corpus), float(minutes))
+    references = [normalise(required_transcript(item), load_language("en")) for item in utterances]
+    with tempfile.TemporaryDirectory() as work:
+        audio, _ = alone(prepare, utterances, Path(work))
+        print(f"{len(utterances)} utterances, {audio:.0f} s, {sum(map(len, references))} words\n")
+        print(
+            "| Graph | Search | Beam | WER | Times real time | Times Kaldi (95% interval) | Peak MB |\n"
+            + "|---" * 7
+            + "|"
+        )
+        for duration in ("hmm", "hsmm"):
+            folder = Path(work, duration)
+            target = alone(sweep, "cpu", folder, references, [WIDE_BEAM], 0)[0][0].wer + TOLERANCE
+            seconds = {}
+            for name in ("kaldi", "cpu", *(() if k2_problem() else ("k2",))):
+                runs, memory = alone(sweep, name, folder, references, BEAMS, target)
+                seconds[name] = own = seconds_at(runs, target)
+                low, high = bootstrap(seconds["kaldi"] * 1e6, own * 1e6)
+                ratio = (
+                    f"{seconds['kaldi'].sum() / own.sum():.1f} ({low:.1f} to {high:.1f})" if name != "kaldi" else "1"
+                )
+                wer = max(target, runs[-1].wer) if len(runs) > 1 else runs[0].wer
+                row = (duration, name, runs[-1].beam, f"{wer:.1f}", round(audio / own.sum()), ratio, round(memory))
+                print("|", " | ".join(map(str, row)), "|", flush=True)
+    print("\n| From audio to words | WER | Times real time | Peak MB |\n" + "|---" * 4 + "|")
+    for name in ("stressasr", "pocketsphinx"):
+        run, memory = alone(end_to_end, name, utterances, references)
+        print(f"| {name} | {run.wer:.1f} | {audio / run.seconds.sum():.0f} | {memory:.0f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,100 @@
+"""Coverage-guided fuzzing of one parser, with atheris. Anything but StressAsrError is a crash.
+
+python -m tools.fuzz PARSER -max_total_time=600
+"""
+
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(
+    include=["stressasr"], exclude=["stressasr.lexicon.g2p", "stressasr.lexicon.graphones"]
+):
+    from stressasr.common.errors import StressAsrError
+    from stressasr.common.text import decode_text
+    from stressasr.corpus.containers import check_complete
+    from stressasr.corpus.kaldi import read_kaldi_folder
+    from stressasr.grammar.acceptor import ngram_acceptor
+    from stressasr.grammar.arpa import parse_arpa
+    from stressasr.grammar.fst_text import parse_fst_text, parse_symbols
+    from stressasr.grammar.jsgf import parse_jsgf
+    from stressasr.grammar.word_list import parse_word_list
+    from stressasr.lexicon.formats import parse_lexicon
+    from stressasr.lexicon.inference import choose_language
+    from stressasr.lexicon.language import load_language, parse_language
+    from stressasr.lexicon.normalise import normalise
+    from stressasr.lexicon.units import UnitInventory, UnitOptions
+    from stressasr.results.textgrid import parse_textgrid
+
+SAMPLES = Path(__file__).parent.parent / "tests/samples"
+LANGUAGES = [load_language(name) for name in ("en", "nl", "fi")]
+
+
+def lexicon(text: str, work: Path) -> None:
+    language = LANGUAGES[0] if len(text) % 8 else choose_language(text, "fuzz")
+    read = parse_lexicon(text, "fuzz", language)
+    for word in read if not len(text) % 8 else ():
+        UnitInventory(language, UnitOptions()).of(read[word][0].syllables)
+
+
+def fst(text: str, work: Path) -> None:
+    with suppress(StressAsrError):
+        parse_symbols(text, "fuzz")
+    parse_fst_text(text, "fuzz", {1: "yes", 2: "no"})
+
+
+def words(text: str, work: Path) -> None:
+    parse_word_list(text, "fuzz", lambda token: normalise(token, LANGUAGES[len(text) % 3]))
+
+
+def kaldi(text: str, work: Path) -> None:
+    for name in ("wav.scp", "segments"):
+        (work / name).write_text(text, encoding="utf-8")
+    list(read_kaldi_folder(work))
+
+
+def header(data: bytes, work: Path) -> None:
+    (work / "audio").write_bytes(data)
+    check_complete(work / "audio")
+
+
+# Each parser, and the patterns of its first samples.
+TEXT_PARSERS: dict[str, tuple[Callable[[str, Path], object], str]] = {
+    "lexicon": (lexicon, "*lexicon*.txt"),
+    "arpa": (lambda text, _: ngram_acceptor(parse_arpa(text, "fuzz")), "*.arpa"),
+    "jsgf": (lambda text, _: parse_jsgf(text, "fuzz", str.split), "*.jsgf"),
+    "fst": (fst, "*.fst.txt"),
+    "words": (words, "transcript.txt"),
+    "textgrid": (lambda text, _: parse_textgrid(text, "fuzz"), "*.TextGrid"),
+    "language": (lambda text, _: parse_language(text, "fuzz"), "*.toml"),
+    "kaldi": (kaldi, "segments"),
+}
+AUDIO_HEADERS = (
+    b"RIFF\0\0\0\0WAVEdata\x10\0\0\0",
+    b"OggS\0" + bytes(30),
+    b"NIST_1A\nsample_count -i 9\n",
+    b"FORM\0\0\0\0",
+)
+
+
+def main(name: str, *flags: str) -> None:
+    work = Path(tempfile.mkdtemp())
+    seeds = AUDIO_HEADERS if name == "header" else [path.read_bytes() for path in SAMPLES.glob(TEXT_PARSERS[name][1])]
+    (work / "corpus").mkdir()
+    for index, seed in enumerate(seeds):
+        (work / "corpus" / str(index)).write_bytes(seed)
+
+    def attempt(data: bytes) -> None:
+        with suppress(StressAsrError):
+            header(data, work) if name == "header" else TEXT_PARSERS[name][0](decode_text(data, "fuzz"), work)
+
+    atheris.Setup([sys.argv[0], str(work / "corpus"), "-timeout=60", f"-artifact_prefix={work}/", *flags], attempt)
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

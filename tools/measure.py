@@ -1,0 +1,254 @@
+"""The figures of docs/results.md, apart from the benchmarks'.
+
+    python -m tools.measure CORPORA [NAME...]
+
+CORPORA is laid out as that page describes. A NAME is one of MEASURES; the default is all.
+"""
+
+import csv
+import difflib
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import soxr
+from scipy.stats import rankdata
+
+from stressasr import Recognizer, Result, Word
+from stressasr.acoustic.model import Model
+from stressasr.common.files import data_folder
+from stressasr.common.storage import Array
+from stressasr.common.text import read_text
+from stressasr.corpus.audio import load_audio
+from stressasr.corpus.inputs import find_utterances, required_transcript
+from stressasr.corpus.utterance import Utterance
+from stressasr.lexicon.formats import read_lexicon
+from stressasr.lexicon.g2p import G2P
+from stressasr.lexicon.language import load_language
+from stressasr.lexicon.lexicon import Lexicon
+from stressasr.lexicon.syllables import Pronunciation, syllabify, with_stress_on
+from stressasr.results.error_rates import Errors, bootstrap, correct_words
+from stressasr.results.textgrid import parse_textgrid
+
+RATE = 16_000
+DIGITS = ("ZERO", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN", "EIGHT", "NINE")
+
+
+class Figure(NamedTuple):
+    value: float
+    low: float
+    high: float
+    count: int
+
+    def __str__(self) -> str:
+        return f"{self.value:.2f} ({self.low:.2f} to {self.high:.2f}), n = {self.count}"
+
+
+Figures = dict[str, Figure]
+
+
+def ratio(numerators: Sequence[float] | Array, denominators: Sequence[float] | Array, scale: float = 100) -> Figure:
+    """The interval resamples the rows, which should be as independent as the data allows."""
+    above, below = scale * np.array(numerators, float), np.array(denominators, float)
+    return Figure(above.sum() / below.sum(), *bootstrap(above, below), int(below.sum()))
+
+
+def mean(groups: Sequence[Sequence[float] | Array], scale: float = 100) -> Figure:
+    return ratio([np.sum(group) for group in groups], [len(group) for group in groups], scale)
+
+
+def auc(scores: Sequence[float], positive: Sequence[bool]) -> Figure:
+    values, labels = np.array(scores), np.array(positive)
+
+    def area(rows: Array) -> float:
+        chosen = labels[rows]
+        return (rankdata(values[rows])[chosen].mean() - (chosen.sum() + 1) / 2) / (~chosen).sum()
+
+    draws = np.random.default_rng(0).integers(len(values), size=(500, len(values)))
+    return Figure(area(np.arange(len(values))), *np.percentile(list(map(area, draws)), [2.5, 97.5]), len(values))
+
+
+def librispeech(corpora: Path, part: str) -> list[Utterance]:
+    speakers = read_text(corpora / "LibriSpeech" / f"{part}.speakers").split()
+    return [item for item in find_utterances([corpora / "LibriSpeech/test-clean"]) if item.speaker in speakers]
+
+
+def table(path: Path) -> list[list[str]]:
+    return list(csv.reader(read_text(path).splitlines()[1:], delimiter="\t"))
+
+
+def recognition(corpora: Path, part: str = "test", durations: Sequence[str] = ("hsmm", "hmm")) -> Figures:
+    utterances = librispeech(corpora, part)
+    said = [required_transcript(item).split() for item in utterances]
+    figures, errors = {}, []
+    for duration in durations:
+        recognizer = Recognizer.load(duration=duration)
+        results = [recognizer.decode(item) for item in utterances]
+        errors.append(Errors.of((words, result.text.split()) for words, result in zip(said, results, strict=True)))
+        figures[f"WER, {duration}"] = ratio(errors[-1].per_utterance, errors[-1].counts[:, 0])
+        right = np.concatenate([correct_words(w, r.text.split()) for w, r in zip(said, results, strict=True)])
+        confidences = np.array([word.confidence for result in results for word in result.words])
+        figures[f"confidence AUC, {duration}"] = auc(confidences.tolist(), right.tolist())
+    if len(errors) == 2:
+        figures["difference"] = ratio(errors[0].per_utterance - errors[1].per_utterance, errors[0].counts[:, 0])
+    vocabulary = set(recognizer._graph.words)
+    return figures | {"out of vocabulary": mean([[word not in vocabulary for word in words] for words in said])}
+
+
+def vowel_edges(corpora: Path) -> Figures:
+    recognizer, distances = Recognizer.load(), []
+    vowels = load_language("en").vowels
+    for name, word, start, end in table(corpora / "hillenbrand/vowels.tsv"):
+        result = recognizer.align(corpora / "hillenbrand" / name, word)
+        found = [phone for word in result.words for phone in word.phones if phone.phone in vowels]
+        edges = (found[0].start, found[-1].end) if found else (0, result.duration)
+        distances.append(np.abs(1000 * np.array(edges) - [float(start), float(end)]))
+    return {"mean distance, ms": mean(distances, 1), "within 25 ms": mean([d <= 25 for d in distances])}
+
+
+def word_edge_distances(corpora: Path) -> Iterator[tuple[str, Result, list[tuple[Word, float, float]]]]:
+    """For each word, how many ms later than the Montreal Forced Aligner we put its start and its end."""
+    grids = {path.stem: path for path in (corpora / "mfa-alignments").rglob("*.TextGrid")}
+    recognizer = Recognizer.load()
+    for item in find_utterances([corpora / "LibriSpeech/train-clean-100"]):
+        if item.id in grids:
+            theirs = [i for i in parse_textgrid(read_text(grids[item.id]), item.id)["words"] if i.text]
+            result = recognizer.align(item, required_transcript(item))
+            matcher = difflib.SequenceMatcher(None, [i.text.upper() for i in theirs], result.text.split(), False)
+            pairs = [
+                (theirs[a + n], result.words[b + n])
+                for a, b, size in matcher.get_matching_blocks()
+                for n in range(size)
+            ]
+            yield item.id, result, [(w, 1000 * (w.start - i.start), 1000 * (w.end - i.end)) for i, w in pairs]
+
+
+def word_edges(corpora: Path) -> Figures:
+    distances = [np.abs([pair for _, *pair in words]).ravel().round() for _, _, words in word_edge_distances(corpora)]
+    within = {f"within {limit} ms": mean([d <= limit for d in distances]) for limit in (20, 50)}
+    return {"mean distance, ms": mean(distances, 1), **within}
+
+
+def _with_stress_moved(lexicon: Lexicon) -> Lexicon:
+    moved = Lexicon(lexicon.language)
+    for word in lexicon:
+        for syllables, _ in lexicon[word]:
+            moved.add(word, with_stress_on(syllables, (_stressed(syllables) + 1) % len(syllables)))
+    return moved
+
+
+def _stressed(syllables: Pronunciation) -> int:
+    return next((index for index, syllable in enumerate(syllables) if syllable.stress == 1), 0)
+
+
+def heard_stress(corpora: Path, part: str = "test", every: int = 1) -> Figures:
+    """All dictionary words of two or more syllables count. One that the aligner passes over counts as wrong."""
+    utterances = librispeech(corpora, part)[::every]
+    dictionary = Model("small").lang.lexicon
+    texts = [required_transcript(item) for item in utterances]
+    long_words = {w for text in texts for w in text.split() if any(len(v.syllables) > 1 for v in dictionary.get(w))}
+    with tempfile.NamedTemporaryFile("w", encoding="utf-8") as file:
+        print(_with_stress_moved(dictionary.subset(long_words)).to_text(), file=file, flush=True)
+        recognizers = {"right": Recognizer.load(), "wrong": Recognizer.load(lexicon=file.name)}
+
+    def allowed(word: Word) -> list[int]:
+        alike = [v.syllables for v in dictionary[word.word] if len(v.syllables) == len(word.syllables)]
+        return [index for shapes in alike for index, shape in enumerate(shapes) if shape.stress == 1]
+
+    figures, wrong = {}, []
+    for name, recognizer in recognizers.items():
+        results = [recognizer.stress(item, text) for item, text in zip(utterances, texts, strict=True)]
+        judged = [[w for w in r.words if w.heard is not None and w.word in long_words and allowed(w)] for r in results]
+        missed = [[False for m in r.mismatches for word in m.text.split() if word in long_words] for r in results]
+        right = [[w.heard in allowed(w) for w in words] + lost for words, lost in zip(judged, missed, strict=True)]
+        figures[f"heard, with the {name} lexicon"] = mean(right)
+        figures.setdefault("always the first", mean([[0 in allowed(w) for w in words] for words in judged]))
+        wrong += [(w.wrong, not set(allowed(w)) & set(w.expected or ())) for words in judged for w in words]
+    for low, high in ((0, 0.1), (0.1, 0.5), (0.5, 0.9), (0.9, 1.01)):
+        figures[f"misplaced, where `wrong` is {low} to {high:.1f}"] = mean([[m] for p, m in wrong if low <= p < high])
+    return figures
+
+
+def learners(corpora: Path) -> Figures:
+    """Words of two or more syllables that at least three raters marked, against those that none did."""
+    recognizer, scores, marked = Recognizer.load(), [], []
+    for name, text, counts in table(corpora / "speechocean762/stress.tsv"):
+        result = recognizer.stress(corpora / "speechocean762" / name, text)
+        lost = {m.position + n for m in result.mismatches for n in range(len(m.text.split()))}
+        votes = [int(count) for index, count in enumerate(counts.split()) if index not in lost]
+        for word, count in zip(result.words, votes, strict=True):
+            if word.wrong is not None and (count == 0 or count >= 3):
+                scores.append(word.wrong)
+                marked.append(count >= 3)
+    return {"AUC": auc(scores, marked), "marked": mean([[one] for one in marked])}
+
+
+def an4_utterances(corpora: Path, part: str) -> list[Utterance]:
+    names = read_text(corpora / f"an4/etc/an4_{part}.fileids").split()
+    lines = read_text(corpora / f"an4/etc/an4_{part}.transcription").splitlines()
+    paths = {item.id: item.path for item in find_utterances([corpora / "an4/wav"])}
+    texts = (line.partition("(")[0].replace("<s>", "").replace("</s>", "") for line in lines)
+    return [Utterance(name, paths[Path(name).name], text=text) for name, text in zip(names, texts, strict=True)]
+
+
+def an4(corpora: Path, part: str = "test") -> Figures:
+    """an4 has no digits said alone, so they are cut from its strings by our aligner, and downsampled."""
+    utterances, grammars = an4_utterances(corpora, part), data_folder("graphs") / "grammars"
+    whole, digit = (Recognizer.load(grammar=grammars / name) for name in ("an4.jsgf", "digit.jsgf"))
+    errors = Errors.of((str(item.text).split(), whole.decode(item).text.split()) for item in utterances)
+    wrong = []
+    for item in utterances:
+        samples = soxr.resample(load_audio(item, RATE), RATE, 8000)
+        digits = [word for word in whole.align(item, str(item.text)).words if word.word in DIGITS]
+        clips = [(w.word, samples[max(0, int(8000 * w.start) - 160) : int(8000 * w.end) + 160]) for w in digits]
+        wrong.append([digit.decode(clip, sample_rate=8000).text != word for word, clip in clips])
+    return {"WER": ratio(errors.per_utterance, errors.counts[:, 0]), "digits wrong at 8 kHz": mean(wrong)}
+
+
+def g2p(corpora: Path) -> Figures:
+    lexica = {
+        "en": Model("small").lang.lexicon,
+        "nl": read_lexicon(corpora / "lexicons/ipa-dict-nl.txt", load_language("nl")),
+    }
+    figures = {}
+    for name, lexicon in lexica.items():
+        words = np.random.default_rng(0).permutation(sorted(lexicon)).tolist()
+        model = G2P.train(lexicon.subset(words[5000:]))
+        cases = [(model.pronounce(word) or (), [v.syllables for v in lexicon[word]]) for word in words[:5000]]
+        phones = [[_phones(guess) == _phones(truth) for truth in truths] for guess, truths in cases]
+        places = [[_stressed(guess) == _stressed(truth) for truth in truths] for guess, truths in cases]
+        figures[f"{name}: phones"] = mean([[any(row)] for row in phones])
+        figures[f"{name}: phones and stress"] = mean(
+            [[np.logical_and(*rows).any()] for rows in zip(phones, places, strict=True)]
+        )
+        long_words = [[any(row)] for row, (_, truths) in zip(places, cases, strict=True) if len(truths[0]) > 1]
+        figures[f"{name}: stress, two or more syllables"] = mean(long_words)
+    return figures
+
+
+def _phones(syllables: Pronunciation) -> list[str]:
+    return [phone for syllable in syllables for phone in syllable.phones]
+
+
+def syllables(corpora: Path) -> Figures:
+    language = load_language("en")
+    lexicon = read_lexicon(corpora / "lexicons/cmudict-0.6-syllabified.txt", language)
+    theirs = [variant.syllables for word in lexicon for variant in lexicon[word] if len(variant.syllables) > 1]
+    same = [syllabify(_phones(shapes), [s.stress for s in shapes], language) == shapes for shapes in theirs]
+    return {"words split alike": mean([same[first::1000] for first in range(1000)])}
+
+
+MEASURES = {m.__name__: m for m in (recognition, vowel_edges, word_edges, heard_stress, learners, an4, g2p, syllables)}
+
+
+def main(corpora: str, *names: str) -> None:
+    for name in names or MEASURES:
+        for label, figure in MEASURES[name](Path(corpora)).items():
+            print(f"{name}: {label}: {figure}", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
