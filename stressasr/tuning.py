@@ -25,7 +25,7 @@ from stressasr.search.cpu import CpuEngine
 from stressasr.search.reading import SpokenWord, spoken_words
 
 # For each setting, its step and its least value.
-_STEPS = {"acoustic_scale": (0.04, 0.02), "word_cost": (0.75, -3), "duration_scale": (0.15, 0), "silence_cost": (1, 0)}
+_STEPS = {"acoustic_scale": (0.02, 0.02), "word_cost": (0.75, -3), "duration_scale": (0.08, 0), "silence_cost": (1, 0)}
 _WORTH_A_STEP = 0.05  # points of WER
 _SWAPPED_SHARE = 0.1  # of a transcript's words, to teach alignment's confidence what a wrong word looks like
 _PULL = 1.0  # towards the untuned weights, which then stand where there is little speech

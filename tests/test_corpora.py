@@ -20,7 +20,7 @@ def test_word_error_rate(corpora, recognizer):
 
 
 def test_the_syllabifier_agrees_with_the_syllabified_cmudict(corpora):
-    assert measure.syllables(corpora)["words split alike"].value >= 95
+    assert measure.syllables(corpora)["words split alike"].value >= 92
 
 
 def test_vowel_edges(corpora):

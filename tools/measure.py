@@ -7,6 +7,7 @@ CORPORA is laid out as that page describes. A NAME is one of MEASURES; the defau
 
 import csv
 import difflib
+import logging
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -245,6 +246,7 @@ MEASURES = {m.__name__: m for m in (recognition, vowel_edges, word_edges, heard_
 
 
 def main(corpora: str, *names: str) -> None:
+    logging.disable(logging.WARNING)
     for name in names or MEASURES:
         for label, figure in MEASURES[name](Path(corpora)).items():
             print(f"{name}: {label}: {figure}", flush=True)

@@ -26,13 +26,13 @@ SHIPPED = ("small",)
 class Settings:
     """The grammar's costs have weight 1, and all else is scaled to them."""
 
-    acoustic_scale: float = 0.25
+    acoustic_scale: float = 0.16
     duration: str = "hsmm"
-    duration_scale: float = 0.25
+    duration_scale: float = 0.16
     word_cost: float = 0.0
     silence_cost: float = 0.5
-    beam: float = 11.0
-    k2_beam: float = 16.0  # k2 has no look-ahead, and needs a wider beam for the same result
+    beam: float = 10.0
+    k2_beam: float = 13.0  # k2 has no look-ahead, and needs a wider beam for the same result
     max_active: int = 7000
     calibration: dict[str, list[float]] = field(default_factory=dict)  # weights for `decode`, `align` and `stress`
 

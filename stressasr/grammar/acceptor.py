@@ -97,5 +97,5 @@ def ngram_acceptor(model: NgramModel) -> Acceptor:
     markers = [model.word_ids[word] for word in (START, END, UNKNOWN) if word in model.word_ids]
     keep = np.flatnonzero(possible & ~np.isin(label, markers))
     keep = keep[np.argsort(source[keep] * (size + 1) + label[keep], kind="stable")]
-    source, target, label = (column[keep].astype(np.int32) for column in (source, target, label))
-    return Acceptor(model.words, start, source, target, label, cost[keep], final_cost, is_ngram=True)
+    sources, targets, labels = (column[keep].astype(np.int32) for column in (source, target, label))
+    return Acceptor(model.words, start, sources, targets, labels, cost[keep], final_cost, is_ngram=True)

@@ -70,7 +70,9 @@ def _simplified(grammar: Acceptor) -> Acceptor:
 def _determinized(fst: FstArrays) -> FstArrays | None:
     """Mohri's (1997) subset construction, or None if it grows too much. OpenFst's own cannot be made to give up."""
     leaving = defaultdict(list)
-    for source, *arc in zip(*(column.tolist() for column in (fst.source, fst.input, fst.target, fst.cost)), strict=True):
+    for source, *arc in zip(
+        *(column.tolist() for column in (fst.source, fst.input, fst.target, fst.cost)), strict=True
+    ):
         leaving[source].append(arc)
     budget = _GROWTH * len(fst.source) + 1000
     subsets: list[tuple[tuple[int, float], ...]] = [((fst.start, 0.0),)]  # states, with the cost that each still owes

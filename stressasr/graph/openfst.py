@@ -50,7 +50,8 @@ def to_pynini(fst: FstArrays) -> pynini.Fst:
 
 def from_pynini(fst: pynini.Fst) -> FstArrays:
     if not fst.num_states():
-        return FstArrays(0, *np.zeros((4, 0), np.int32), np.zeros(0, np.float32), np.array([np.inf], np.float32))
+        none = np.zeros(0, np.int32)
+        return FstArrays(0, none, none, none, none, np.zeros(0, np.float32), np.array([np.inf], np.float32))
     # A `const` FST ends in two plain tables: the states, and the arcs.
     data = pywrapfst.convert(fst, "const").write_to_string()
     start, num_states, num_arcs = struct.unpack_from("<qqq", data, 4 + (4 + 5) + (4 + 8) + 16)

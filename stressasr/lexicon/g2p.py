@@ -29,7 +29,8 @@ class G2P:
     def __init__(self, model: NgramModel, language: Language) -> None:
         self.model = model
         self.language = language
-        self._automaton = ngram_acceptor(model)
+        self._automaton = g = ngram_acceptor(model)
+        g.label, g.target = g.label.astype(np.int64), g.target.astype(np.int64)  # the search's tuples need one type
         self._offsets = offsets_of(self._automaton.source, len(self._automaton.final_cost))
         self._tokens_of: dict[str, tuple[int, int]] = {}  # the tokens are sorted, so a letter's form a range
         self._phones = []
@@ -108,19 +109,17 @@ def _best_tokens(
             while True:
                 first, end = offsets[state], offsets[state + 1]
                 for arc in range(first + np.searchsorted(label[first:end], low), end):
-                    token = np.int64(label[arc])
+                    token = label[arc]
                     if token >= high:
                         break
                     if not seen[token - low]:
                         seen[token - low] = True
                         count = stressed + primaries[token]
                         penalty = 100.0 if count > 1 else 0.0
-                        candidates.append(
-                            (total + cost[arc] + penalty, np.int64(target[arc]), min(count, 1), parent, token)
-                        )
+                        candidates.append((total + cost[arc] + penalty, target[arc], min(count, 1), parent, token))
                 if first == end or label[first] != BACKOFF:
                     break
-                total, state = total + cost[first], np.int64(target[first])
+                total, state = total + cost[first], target[first]
         kept = candidates[:0]
         room = np.full(2, _BEAM)  # apart, so that words with and without their stress both go on
         for index in np.argsort(np.array([candidate[0] for candidate in candidates])):
@@ -135,7 +134,7 @@ def _best_tokens(
     totals = np.zeros(len(layers[-1]))
     for index, (total, state, stressed, _, _) in enumerate(layers[-1]):
         while np.isinf(final_cost[state]):
-            total, state = total + cost[offsets[state]], np.int64(target[offsets[state]])
+            total, state = total + cost[offsets[state]], target[offsets[state]]
         totals[index] = total + final_cost[state] + (0 if stressed else 50)
     tokens = np.zeros(len(ranges), np.int64)
     index = np.argmin(totals)

@@ -61,6 +61,11 @@ class UnitInventory:
         ids: dict[str, int] = {}
         return [ids.setdefault(unit.phone, len(ids)) for unit in self.units]
 
+    @property
+    def other_stress(self) -> list[int]:
+        """For each unit, the one that differs in stress alone; itself if there is none."""
+        return [self._index.get(unit._replace(stressed=not unit.stressed), n) for n, unit in enumerate(self.units)]
+
     def of(self, pronunciation: Pronunciation) -> tuple[int, ...]:
         return tuple(unit for syllable in pronunciation for unit in self.of_syllable(syllable))
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from stressasr.common.errors import StressAsrError
 from stressasr.common.storage import Array
-from stressasr.duration.automata import PARTS, UnitAutomata
+from stressasr.duration.automata import UnitAutomata
 from stressasr.features.frames import FRAMES_PER_SECOND
 from stressasr.graph.chain import chain
 from stressasr.graph.graph import EPSILON, NO_WORD, Graph
@@ -23,12 +23,13 @@ from stressasr.search.cpu import CpuEngine
 from stressasr.search.lanes import Lanes
 from stressasr.search.path import BestPath
 from stressasr.search.reading import SpokenWord
+from stressasr.search.tolerance import Tolerance
 
 MAX_WORDS = 100_000
 _SILENCE_COST = 8.0
-_FILLER_COST, _FILLER_FRAME_COST = 80.0, 4.0  # the second is more than poor speech loses, less than wrong words do
-_SKIP_COST, _SKIP_WORD_COST = 70.0, 4.0
-_BEAMS = (600.0, 3000.0, 15_000.0)
+_FILLER_COST = 150.0
+_SKIP_COST, _SKIP_WORD_COST = 120.0, 4.0
+_BEAMS = (800.0, 3000.0, 15_000.0)
 _LOST_FRAMES = 100
 _MAX_ACTIVE = 50_000
 
@@ -48,6 +49,7 @@ class Aligner:
             automata.parts, automata.entry[rows], automata.transitions[rows], automata.exit[rows]
         )
         self._lanes = Lanes.of(self._automata)
+        self._tolerance = Tolerance(inventory)
 
     def align(self, log_likelihoods: Array, words: Sequence[str], lexicon: Lexicon) -> Alignment:
         """Words that the lexicon lacks are flagged as not found."""
@@ -57,8 +59,7 @@ class Aligner:
         variants = [known[word] for word in words]
         graph = self._graph(variants)
         engine = CpuEngine(graph, self._lanes)
-        filler = log_likelihoods.max(1, keepdims=True).repeat(PARTS, 1) - np.float32(_FILLER_FRAME_COST)
-        scores = np.concatenate([log_likelihoods, filler], 1)
+        scores = self._tolerance.scores(log_likelihoods)
         previous = -np.inf
         for beam in _BEAMS:
             path = engine.search(scores, beam, _MAX_ACTIVE)

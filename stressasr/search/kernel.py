@@ -185,6 +185,6 @@ def advance_kernel(topology: Topology) -> Callable[..., float]:
 
         tally.frame += frames
         tally.active, tally.free, tally.exits, tally.links = num_active, num_free, num_exits, num_links
-        return shift
+        return float(shift)
 
     return _compile(advance, topology)

@@ -60,7 +60,7 @@ def _pattern(lanes: Array) -> str:
 
 def _moves(weights: Array, width: int) -> tuple[str, Array]:
     """Cover the arcs `weights[unit, lane, other lane]` with as few patterns as the busiest lane allows."""
-    others = [np.flatnonzero(row) for row in np.isfinite(weights).any(0)]
+    others = [np.flatnonzero(row) for row in np.isfinite(weights).sum(0)]
     count = max(1, *map(len, others))
     patterns = np.tile(np.arange(width), (count, 1))
     laid_out = aligned((len(weights), count, width), np.float32, DEAD)

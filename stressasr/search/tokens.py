@@ -40,7 +40,7 @@ def reach_nodes(
     arcs: Array,
     exits: Array,
     num_exits: int,
-    floor: float,
+    floor: np.float32,
     tokens: Array,
     token_of: Array,
     stack: Array,

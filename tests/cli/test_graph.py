@@ -54,9 +54,9 @@ def test_a_changed_grammar_is_never_served_from_the_cache(tmp_path, monkeypatch)
 
 
 def test_a_new_word_is_recognised(run, speech, tmp_path):
-    lexicon = write(tmp_path / "lexicon", "illdisposed IH1 L D IH0 S P OW2 Z D\nzorp Z AO1 R P\n")
-    out = run("decode", speech / "0880.wav", "--lexicon", lexicon)[1]
-    assert "ILLDISPOSED YOUNG MAN" in out and "ZORP" not in out
+    lexicon = write(tmp_path / "lexicon", "dashwoode D AE1 SH W UH2 D\nzorp Z AO1 R P\n")
+    out = run("decode", speech / "0870.wav", "--lexicon", lexicon)[1]
+    assert "JOHN DASHWOODE HAD" in out and "ZORP" not in out
 
 
 def test_the_user_s_pronunciation_wins(words, speech, tmp_path):

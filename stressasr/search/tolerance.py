@@ -1,0 +1,36 @@
+"""Scores for alignment, where the words are known and the speaker may say them in any accent."""
+
+import numpy as np
+
+from stressasr.common.storage import Array
+from stressasr.duration.automata import PARTS
+from stressasr.lexicon.units import UnitInventory
+
+# Unscaled log-likelihood for each frame.
+_OTHER_STRESS_COST = 0.5
+_WORST_PHONE_COST = 12.0
+_WORST_CLASS_COST = 6.0
+_FILLER_COST = 5.5  # more than poor speech loses under its own words, and less than any speech under wrong ones
+_FRAMES_AT_ONCE = 500
+
+
+class Tolerance:
+    def __init__(self, inventory: UnitInventory) -> None:
+        self._other_stress = (PARTS * np.array(inventory.other_stress)[:, None] + np.arange(PARTS)).ravel()
+        self._is_vowel = np.repeat([unit.phone in inventory.language.vowel_set for unit in inventory.units], PARTS)
+
+    def scores(self, log_likelihoods: Array) -> Array:
+        """Misplaced stress costs little, and a wrong phone a bounded amount. The columns of a filler unit are added.
+
+        Whether a frame sounds like a vowel at all counts on top, so an unexpected vowel still has its edges right.
+        """
+        scores = np.empty((len(log_likelihoods), log_likelihoods.shape[1] + PARTS), np.float32)
+        for first in range(0, len(scores), _FRAMES_AT_ONCE):
+            given, made = (array[first : first + _FRAMES_AT_ONCE] for array in (log_likelihoods, scores))
+            vowel, other = (given.compress(kind, 1).max(1, keepdims=True) for kind in (self._is_vowel, ~self._is_vowel))
+            best = np.maximum(vowel, other)
+            restressed = given.take(self._other_stress, axis=1) - _OTHER_STRESS_COST
+            made[:, :-PARTS] = np.maximum(np.maximum(given, restressed), best - _WORST_PHONE_COST)
+            made[:, :-PARTS] += np.maximum(np.where(self._is_vowel, vowel, other) - best, -_WORST_CLASS_COST)
+            made[:, -PARTS:] = best - _FILLER_COST
+        return scores
