@@ -92,7 +92,8 @@ def build_graph(
         decoding = _cached(model, lang, grammar)
     is_ngram = grammar.kind in ("model", "lm")
     if extra and is_ngram:
-        decoding = _with_new_words(decoding, extra, model)
+        # The model's own n-grams may hold a word that the user cares about to be very rare. The user's own stand.
+        decoding = _with_new_words(decoding, extra if grammar.kind == "model" else _missing(decoding, extra), model)
     origin = {
         "inputs": digest(_key(model, lang, grammar), preset_text(duration)),
         "model": model.fingerprint,
@@ -113,7 +114,11 @@ def open_graph(folder: Path, model: Model, extra: Lexicon | None = None) -> Deco
         raise StressAsrError(f"{folder} was compiled for another model; run `stressasr graph` again with this one")
     if extra and (replaced := _replaced_words(decoding, extra)):
         raise StressAsrError(f"{folder} pronounces {replaced[0]} otherwise; run `stressasr graph` again with --lexicon")
-    return _with_new_words(decoding, extra, model) if extra and origin.get("ngram") else decoding
+    return _with_new_words(decoding, _missing(decoding, extra), model) if extra and origin.get("ngram") else decoding
+
+
+def _missing(decoding: DecodingGraph, extra: Lexicon) -> Lexicon:
+    return extra.subset(word for word in extra if word not in decoding.lexicon)
 
 
 def _replaced_words(decoding: DecodingGraph, extra: Lexicon) -> list[str]:
@@ -160,6 +165,8 @@ def _compile(grammar: Acceptor, lexicon: Lexicon, model: Model) -> DecodingGraph
 
 def _with_new_words(decoding: DecodingGraph, extra: Lexicon, model: Model) -> DecodingGraph:
     """Hang a loop of the words on the node that every history backs off to."""
+    if not extra:
+        return decoding
     graph, node = decoding.graph, decoding.graph.start
     while (first := graph.arcs[graph.offsets[node]])["unit"] == EPSILON:
         node = int(first["target"])

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 import soxr
+import torch
 from scipy.stats import rankdata
 
 from stressasr import Recognizer, Result, Word
@@ -26,6 +27,8 @@ from stressasr.common.text import read_text
 from stressasr.corpus.audio import load_audio
 from stressasr.corpus.inputs import find_utterances, required_transcript
 from stressasr.corpus.utterance import Utterance
+from stressasr.features.filterbank import NUM_BANDS
+from stressasr.features.inputs import NUM_INPUTS
 from stressasr.lexicon.formats import read_lexicon
 from stressasr.lexicon.g2p import G2P
 from stressasr.lexicon.language import load_language
@@ -97,6 +100,17 @@ def recognition(corpora: Path, part: str = "test", durations: Sequence[str] = ("
         figures["difference"] = ratio(errors[0].per_utterance - errors[1].per_utterance, errors[0].counts[:, 0])
     vocabulary = set(recognizer._graph.words)
     return figures | {"out of vocabulary": mean([[word not in vocabulary for word in words] for words in said])}
+
+
+def stress_features(corpora: Path, part: str = "dev") -> Figures:
+    """What the network loses with its stress features set to zero, as they are in 15% of its training."""
+    utterances, errors = librispeech(corpora, part), []
+    recognizer = Recognizer.load()
+    for _ in range(2):
+        errors.append(Errors.of((str(item.text).split(), recognizer.decode(item).text.split()) for item in utterances))
+        bands = torch.arange(NUM_INPUTS) < NUM_BANDS
+        recognizer._model.network.register_forward_pre_hook(lambda _, inputs, bands=bands: inputs[0] * bands)
+    return {"WER added": ratio(errors[1].per_utterance - errors[0].per_utterance, errors[0].counts[:, 0])}
 
 
 def vowel_edges(corpora: Path) -> Figures:
@@ -242,7 +256,10 @@ def syllables(corpora: Path) -> Figures:
     return {"words split alike": mean([same[first::1000] for first in range(1000)])}
 
 
-MEASURES = {m.__name__: m for m in (recognition, vowel_edges, word_edges, heard_stress, learners, an4, g2p, syllables)}
+MEASURES = {
+    m.__name__: m
+    for m in (recognition, stress_features, vowel_edges, word_edges, heard_stress, learners, an4, g2p, syllables)
+}
 
 
 def main(corpora: str, *names: str) -> None:

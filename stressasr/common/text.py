@@ -8,6 +8,7 @@ import zlib
 from pathlib import Path
 
 from stressasr.common.errors import StressAsrError
+from stressasr.common.progress import log
 
 MAX_TEXT_BYTES = 4 << 30
 
@@ -18,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 _ODD_SPACES = re.compile("[\xa0\u1680\u2000-\u200a\u202f\u205f\u3000]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u2060\xad\x1a]")
 
@@ -68,18 +70,13 @@ def _decode(content: bytes, source: object) -> str:
             raise StressAsrError(f"{source}: cut short, or not text; save it as UTF-8") from error
     try:
         return content.decode("utf-8")
-    except UnicodeDecodeError:
-        # Line by line, as files joined with `cat` mix encodings.
-        return "".join(_decode_line(line) for line in content.splitlines(keepends=True))
-
-
-def _decode_line(line: bytes) -> str:
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return line.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return line.decode("latin-1")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        log.warning(
+            "%s:%d: not UTF-8, so read as Windows-1252; if accents come out wrong, save it as UTF-8", source, line
+        )
+        # Only the bytes that UTF-8 cannot read, as files joined with `cat` mix encodings.
+        return content.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
 
 
 def numbered_lines(text: str) -> list[tuple[int, str]]:

@@ -76,7 +76,8 @@ def _recordings_beside(path: Path) -> dict[str, Any]:
 def _located(name: str, recording: Any, channel: int | list[int], manifest: Path) -> Utterance:
     if not getattr(recording, "sources", None):
         return Utterance(name, problem="the manifest has no recording for it")
-    if recording.transforms and any(type(step).__name__ != "Resample" for step in recording.transforms):
+    steps = {step["name"] if isinstance(step, dict) else type(step).__name__ for step in recording.transforms or ()}
+    if steps - {"Resample"}:
         return Utterance(name, problem="its recording has transforms; store the transformed audio first")
     wanted = channel if isinstance(channel, list) else [channel]
     source = next((s for s in recording.sources if set(wanted) <= set(s.channels)), None)

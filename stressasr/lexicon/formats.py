@@ -10,7 +10,7 @@ from stressasr.common.progress import progress
 from stressasr.common.text import fold_word, numbered_lines, read_text
 from stressasr.lexicon.language import Language
 from stressasr.lexicon.lexicon import Lexicon
-from stressasr.lexicon.transcription import BadPronunciation, parse_pronunciation
+from stressasr.lexicon.transcription import BadPronunciation, parse_pronunciation, pronounce_by_rule
 
 _RESERVED = re.compile(r"#\d+|<EPS>")
 _SENTENCE_MARKS = ("<S>", "</S>")
@@ -63,7 +63,8 @@ def _add_entry(lexicon: Lexicon, entry: Entry) -> None:
     probability = entry.numbers[0] if entry.numbers else 1.0
     if not 0 < probability <= 1:
         raise BadPronunciation(f"the probability must be above 0 and at most 1, not {probability:g}")
-    for pronunciation in parse_pronunciation(entry.fields, lexicon.language):
+    by_rule = None if entry.fields else pronounce_by_rule(entry.word, lexicon.language)
+    for pronunciation in [by_rule] if by_rule else parse_pronunciation(entry.fields, lexicon.language):
         lexicon.add(entry.word, pronunciation, probability)
 
 

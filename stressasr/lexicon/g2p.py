@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 
 from stressasr.common.arrays import offsets_of
-from stressasr.common.errors import StressAsrError
+from stressasr.common.progress import log
 from stressasr.common.storage import Array
 from stressasr.grammar.acceptor import BACKOFF, ngram_acceptor
 from stressasr.grammar.estimate import estimate
@@ -41,7 +41,7 @@ class G2P:
         self._primaries = np.array([sum(p.stress == PRIMARY for p in phones) for phones in self._phones])
 
     @classmethod
-    def train(cls, lexicon: Lexicon) -> "G2P":
+    def train(cls, lexicon: Lexicon) -> "G2P | None":
         pairs = [
             (word, [phone for syllable in variant.syllables for phone in marked_phones(syllable)])
             for word in sorted(lexicon)
@@ -50,7 +50,8 @@ class G2P:
         ]
         words = [[f"{letter}\t{' '.join(phones)}" for letter, phones in word[::-1]] for word in align_letters(pairs)]
         if not words:
-            raise StressAsrError("G2P needs words with one stressed syllable and at most two phones a letter")
+            log.warning("no G2P: it needs words with one stressed syllable, and at most two phones a letter")
+            return None
         return cls(estimate(words, _ORDER, max_ngrams=_MAX_NGRAMS), lexicon.language)
 
     @classmethod

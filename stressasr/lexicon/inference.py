@@ -47,7 +47,8 @@ def infer_language(entries: Sequence[Entry], source: object) -> Language:
     spaced = 2 * sum(len(entry.fields) > 1 for entry in entries) > len(entries) or all(
         entry.fields[0].isascii() and len(entry.fields[0]) <= 3 for entry in entries if len(entry.fields) == 1
     )
-    words = [[phone for text in entry.fields for phone in _phones(text, spaced)] for entry in entries]
+    dotted = any("." in text for entry in entries for text in entry.fields)
+    words = [[phone for text in entry.fields for phone in _phones(text, spaced, dotted)] for entry in entries]
     symbols = {phone for word in words for phone in word}
     numbered = {symbol[:-1] for symbol in symbols if len(symbol) > 1 and symbol[-1] in "012"}
     words = [
@@ -77,20 +78,22 @@ def _looks_like_vowel(phone: str) -> bool:
     return unicodedata.normalize("NFD", phone)[0] in _VOWEL_LETTERS or "\u0329" in phone
 
 
-def _phones(text: str, spaced: bool) -> Iterator[str]:
-    """In unspaced IPA, a phone is a letter with its diacritics, or two that a tie joins."""
+def _phones(text: str, spaced: bool, dotted: bool) -> Iterator[str]:
+    """In unspaced IPA, a phone is a letter with its diacritics, two that a tie joins, or a diphthong.
+
+    Where the file is `dotted`, marking its syllables, any vowels within one are a diphthong.
+    """
     text = text.strip("/[]")
     if spaced:
         text = text.strip("".join(STRESS_MARKS) + "".join(BOUNDARIES)).translate(TIES)
         yield from [text] if text else []
         return
     phone = ""
-    for character in text + ".":
+    for character, following in zip(text + ".", text[1:] + "..", strict=False):
         is_mark = character in STRESS_MARKS or character in BOUNDARIES
-        attached = (
-            unicodedata.category(character) in ("Mn", "Lm") or character == ":" or ord((phone or " ")[-1]) in TIES
-        )
-        if is_mark or not attached:
+        glides = _looks_like_vowel(character) and (dotted or character in "ɪʊ" or following == "\u032f")
+        attached = unicodedata.category(character) in ("Mn", "Lm") or character == ":"
+        if is_mark or not (attached or (phone and (ord(phone[-1]) in TIES or (glides and _looks_like_vowel(phone))))):
             yield from [joined] if (joined := phone.translate(TIES)) else []
             phone = ""
         phone += "" if is_mark else character

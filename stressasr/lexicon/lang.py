@@ -14,7 +14,7 @@ from stressasr.lexicon.language import LANGUAGE_FILE, Language, load_language
 from stressasr.lexicon.lexicon import Lexicon
 from stressasr.lexicon.normalise import normalise
 from stressasr.lexicon.syllables import Pronunciation
-from stressasr.lexicon.transcription import BadPronunciation, longest_matches, parse_pronunciation
+from stressasr.lexicon.transcription import pronounce_by_rule
 from stressasr.lexicon.units import UnitInventory, UnitOptions
 
 LANG_FILE, LEXICON_FILE, G2P_FILE = "lang.json", "lexicon.txt.gz", "g2p.safetensors"
@@ -111,14 +111,8 @@ class Lang:
         return chosen
 
     def _guess(self, word: str) -> Pronunciation | None:
-        if rules := self.language.spelling:
-            letters = list(longest_matches(word, rules))
-            if any(letter.isalnum() and letter not in rules for letter in letters):
-                return None
-            try:
-                return parse_pronunciation(" ".join(rules.get(x, ".") for x in letters).split(), self.language)[0]
-            except BadPronunciation:
-                return None
+        if self.language.spelling:
+            return pronounce_by_rule(word, self.language)
         return self.g2p.pronounce(word) if self.g2p else None
 
 

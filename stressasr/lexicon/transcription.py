@@ -58,10 +58,21 @@ def parse_pronunciation(fields: Sequence[str], language: Language) -> list[Pronu
     pronunciation = syllabify(reading.phones, stresses, language, reading.boundaries)
     if not stresses or any(stress is not None for stress in reading.stresses):
         return [pronunciation]
-    return unmarked_variants(pronunciation, language)
+    return _unmarked_variants(pronunciation, language)
 
 
-def unmarked_variants(pronunciation: Pronunciation, language: Language) -> list[Pronunciation]:
+def pronounce_by_rule(word: str, language: Language) -> Pronunciation | None:
+    """None if the language's spelling rules do not cover the word. A hyphen or the like ends a syllable."""
+    letters = list(_longest_matches(word, language.spelling))
+    if any(letter.isalnum() and letter not in language.spelling for letter in letters):
+        return None
+    try:
+        return parse_pronunciation(" ".join(language.spelling.get(x, ".") for x in letters).split(), language)[0]
+    except BadPronunciation:
+        return None
+
+
+def _unmarked_variants(pronunciation: Pronunciation, language: Language) -> list[Pronunciation]:
     positions = range(len(pronunciation))
     if language.default_stress and len(positions) > 1:
         return [with_stress_on(pronunciation, positions[_DEFAULT_POSITIONS[language.default_stress]])]
@@ -95,7 +106,7 @@ def _read_ipa(fields: Sequence[str], language: Language) -> _Reading:
         if text and (parts := _split_digit(text, language)):
             reading.add(*parts)
             continue
-        symbols = list(longest_matches(text.replace(":", "ː") if ":" not in "".join(known) else text, known))
+        symbols = list(_longest_matches(text.replace(":", "ː") if ":" not in "".join(known) else text, known))
         symbols = [s if s in known else unicodedata.normalize("NFD", s)[0] for s in symbols]
         # `KS` is a slip for `K S` or an unknown phone, never unspaced IPA.
         if (text.isascii() and text.isupper()) or not all(s in known or _is_diacritic(s) for s in symbols):
@@ -116,7 +127,7 @@ def _is_diacritic(symbol: str) -> bool:
     return unicodedata.category(symbol[0]) in ("Mn", "Lm", "Sk")
 
 
-def longest_matches(text: str, known: Mapping[str, str]) -> Iterator[str]:
+def _longest_matches(text: str, known: Mapping[str, str]) -> Iterator[str]:
     """Cut the text into the longest known symbols; what matches none comes a character at a time."""
     position = 0
     while position < len(text):

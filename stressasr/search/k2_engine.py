@@ -4,6 +4,7 @@ import k2
 import numpy as np
 import torch
 
+from stressasr.common.progress import log
 from stressasr.common.storage import Array
 from stressasr.graph.expand import NO_ARC, expand
 from stressasr.graph.graph import Graph
@@ -14,12 +15,15 @@ _STOP_COST = 2000.0
 _STOPPED = -2  # the origin of such an arc
 _MIN_ACTIVE = 200
 _OUTPUT_BEAM = 1.0
+_LARGE = 100_000  # arcs
 
 
 class K2Engine:
     name = "k2"
 
     def __init__(self, graph: Graph, device: torch.device) -> None:
+        if len(graph.arcs) > _LARGE:
+            log.info("expanding the graph for k2")
         full = expand(graph, fold_epsilons=True)
         is_inside = np.arange(len(full.final_cost)) > graph.num_nodes
         final_cost = np.where(is_inside, np.float32(_STOP_COST), full.final_cost)

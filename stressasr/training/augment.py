@@ -6,8 +6,10 @@ from numpy.random import Generator
 from torch import Tensor
 
 from stressasr.common.storage import Array
+from stressasr.duration.automata import PARTS
 from stressasr.features.filterbank import NUM_BANDS, band_edges, emphasis
 from stressasr.features.inputs import NUM_INPUTS, Measurements
+from stressasr.lexicon.units import SILENCE
 
 _CENTRES = band_edges()[1:-1]
 _WIDTHS = band_edges()[2:] - band_edges()[:-2]
@@ -31,6 +33,18 @@ def augment(measured: Measurements, columns: Array, random: Generator) -> tuple[
         energy = power.sum(1, keepdim=True)
         power = power * (energy > energy.max() * 10 ** random.uniform(-5, -3.5))
     return Measurements(power, f0), columns[source]
+
+
+def slow_down(measured: Measurements, columns: Array, random: Generator) -> tuple[Measurements, Array]:
+    """Careful speech, as of learners and word lists: each phone drawn out by its own factor, most in its middle."""
+    segment = np.cumsum(np.diff(columns // PARTS, prepend=columns[0] // PARTS) != 0)
+    factor = np.exp(random.uniform(0, 1.5, segment[-1] + 1))[segment] ** np.where(columns % PARTS == 1, 1, 0.6)
+    ends = np.cumsum(np.where(columns // PARTS == SILENCE, 1, factor))
+    position = np.interp(np.arange(int(ends[-1])) + 0.5, ends - np.diff(ends, prepend=0) / 2, np.arange(len(ends)))
+    before, after, nearest = (rounded(position).astype(np.int64) for rounded in (np.floor, np.ceil, np.round))
+    share = torch.tensor(position - before, dtype=torch.float32)[:, None]
+    power = measured.power[torch.from_numpy(before)].lerp(measured.power[torch.from_numpy(after)], share)
+    return Measurements(power * _speckle(len(power), random) ** 0.4, measured.f0[nearest]), columns[nearest]
 
 
 def no_speech(frames: int, random: Generator) -> Measurements:

@@ -11,21 +11,22 @@ from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS
 from stressasr.features.inputs import Measurements, network_inputs
 from stressasr.lexicon.units import SILENCE
-from stressasr.training.augment import augment, mask, no_speech
+from stressasr.training.augment import augment, mask, no_speech, slow_down
 from stressasr.training.examples import Example
 
 _CHUNK_LENGTHS = (128, 256, 256, 512)
 _BATCHES_MIXED = 24  # chunks are shuffled among this many batches
-_PIECE_FRAMES = (40, 300)
+_PIECE_FRAMES, _WORD_FRAMES = (40, 300), (40, 120)
+_SLOW_SHARE = 0.12
 
 
 def epoch_batches(
-    examples: Sequence[Example], phone_ids: Sequence[int], batch_frames: int, random: Generator
+    examples: Sequence[Example], phone_ids: Sequence[int], batch_frames: int, slow_speech: bool, random: Generator
 ) -> Iterator[tuple[Tensor, Tensor]]:
     """Inputs [batch, frames, features], and targets [batch, frames, 3]: the column, the phone before, the one after."""
     inputs, targets, held = [], [], 0
     for position, index in enumerate(random.permutation(len(examples)), 1):
-        for measured, columns in _pieces(examples[index], random):
+        for measured, columns in _pieces(examples[index], slow_speech, random):
             inputs.append(network_inputs(measured))
             targets.append(torch.from_numpy(_with_neighbours(columns, np.array(phone_ids))))
             held += len(columns)
@@ -34,13 +35,19 @@ def epoch_batches(
             inputs, targets, held = [], [], 0
 
 
-def _pieces(example: Example, random: Generator) -> Iterator[tuple[Measurements, Array]]:
+def _pieces(example: Example, slow_speech: bool, random: Generator) -> Iterator[tuple[Measurements, Array]]:
     if example.columns is None:
         return
-    measured, columns = augment(example.measured, example.columns, random)
+    measured, columns = example.measured, example.columns
+    if is_slow := slow_speech and random.random() < _SLOW_SHARE:
+        first = int(random.integers(len(columns) // 2 + 1))
+        half = slice(first, first + len(columns) // 2 + 1)  # so that the epoch grows no longer
+        measured, columns = slow_down(measured[half], columns[half], random)
+    measured, columns = augment(measured, columns, random)
     start = 0
-    if random.random() < 0.25:  # a single word is normalised by itself alone, and the network must be used to that
-        while (end := start + int(random.integers(*_PIECE_FRAMES))) < len(columns) - _PIECE_FRAMES[0]:
+    # A single word is normalised by itself alone, and the network must be used to that.
+    if random.random() < (0.7 if is_slow else 0.25):
+        while (end := start + int(random.integers(*_WORD_FRAMES if is_slow else _PIECE_FRAMES))) < len(columns) - 40:
             yield measured[start:end], columns[start:end]
             start = end
     yield measured[start:], columns[start:]

@@ -63,7 +63,8 @@ class Trainer:
     def _epoch(self, epoch: int, epochs: int) -> float:
         torch.manual_seed(epoch)
         random = np.random.default_rng(epoch)
-        batches = epoch_batches(self.examples, self.inventory.phone_ids, self._batch_frames, random)
+        slow_speech = epoch >= _REALIGN_AT[-1] * epochs  # once the alignments are settled
+        batches = epoch_batches(self.examples, self.inventory.phone_ids, self._batch_frames, slow_speech, random)
         expected = max(1, self._frames // self._batch_frames)
         losses = []
         for step, (inputs, targets) in enumerate(progress(batches, f"epoch {epoch + 1}", expected)):

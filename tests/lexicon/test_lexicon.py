@@ -75,6 +75,20 @@ def test_digits_can_be_phones(text):
     assert [lexicon[word][0].syllables[0].phones for word in ("EUX", "DEUX")] == [("2",), ("d", "2")]
 
 
+def test_an_inferred_language_keeps_diphthongs_whole():
+    text = "Haus /haʊs/\nTheater /teˈaːtɐ/\nzwei /t͡svaɪ/"
+    assert written(parse_lexicon(text, "lex", choose_language(text, "lex"))) == {
+        "HAUS": ["h aʊ1 s"],
+        "THEATER": ["t e0 . aː1 . t ɐ0"],
+        "ZWEI": ["ts v aɪ1"],
+    }
+
+
+def test_a_lexicon_may_be_bare_words_where_spelling_has_rules_and_needs_no_g2p_where_it_has_none(english):
+    assert written(parse_lexicon("kaupunki", "lex", load_language("fi"))) == {"KAUPUNKI": ["k ɑu1 . p u0 ŋ . k i0"]}
+    assert Lang.build(parse_lexicon("山 SH AA1 N", "lex", english), UnitOptions()).g2p is None
+
+
 def test_the_language_is_chosen_by_the_phones():
     texts = ["A AH0\nBE B IY1", "maat\t/'maːt/\nlucht\t/'lʉxt/", "θάλασσα\t/ˈθalasa/\nτρένο\t/ˈtreno/\nμέτρο\t/ˈmetro/"]
     languages = [choose_language(text, "lex") for text in texts]
