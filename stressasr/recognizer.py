@@ -7,8 +7,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from stressasr.acoustic.model import Model
 from stressasr.acoustic.scores import load_scores
 from stressasr.common.errors import StressAsrError
@@ -89,11 +87,11 @@ class Recognizer:
         """The result, and what `--stats` reports of its search."""
         engine, settings = self._engine, self._model.settings
         if isinstance(audio, Utterance) and audio.path and audio.path.suffix == SCORES_SUFFIX and not audio.problem:
-            scores = load_scores(audio.path, len(self._model.network.log_prior))
-            heard = Heard(audio.id, len(scores) / FRAMES_PER_SECOND, scores / settings.acoustic_scale, None)
+            scores = load_scores(audio.path, len(self._model.log_prior))
+            heard = Heard(audio.id, len(scores) / FRAMES_PER_SECOND, self._model.posteriors_of(scores), None)
         else:
             heard = self._hear(audio, sample_rate)
-            scores = heard.log_likelihoods * np.float32(settings.acoustic_scale)
+            scores = self._model.scores(heard.log_posteriors, settings)
         # k2 has threads of its own. The cpu engine has none, and torch's idle ones should not count against it.
         clock = time.process_time if engine.name == "k2" else time.thread_time
         began = clock()
@@ -114,7 +112,7 @@ class Recognizer:
 
     def scores(self, audio: Audio, *, sample_rate: int = SAMPLE_RATE) -> Array:
         """float32 [frames, states]: log-likelihoods, scaled as the search adds them."""
-        return self._hear(audio, sample_rate).log_likelihoods * np.float32(self._model.settings.acoustic_scale)
+        return self._model.scores(self._hear(audio, sample_rate).log_posteriors, self._model.settings)
 
     def _words_of(self, text: str) -> Sequence[str]:
         words = self._listener.lang.words_of(text)

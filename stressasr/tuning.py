@@ -25,7 +25,13 @@ from stressasr.search.cpu import CpuEngine
 from stressasr.search.reading import SpokenWord, spoken_words
 
 # For each setting, its step and its least value.
-_STEPS = {"acoustic_scale": (0.02, 0.02), "word_cost": (0.75, -3), "duration_scale": (0.08, 0), "silence_cost": (1, 0)}
+_STEPS = {
+    "acoustic_scale": (0.02, 0.02),
+    "prior_scale": (0.15, 0),
+    "word_cost": (0.75, -3),
+    "duration_scale": (0.08, 0),
+    "silence_cost": (1, 0),
+}
 _WORTH_A_STEP = 0.05  # points of WER
 _SWAPPED_SHARE = 0.1  # of a transcript's words, to teach alignment's confidence what a wrong word looks like
 _PULL = 1.0  # towards the untuned weights, which then stand where there is little speech
@@ -69,7 +75,7 @@ def _decoder(model: Model, items: Sequence[_Item]) -> Callable[[Settings], list[
         cost += (fst.unit == SILENCE) * (settings.silence_cost - compiled_with.silence_cost)
         graph = Graph.of(replace(fst, cost=cost), model.automata().scaled(settings.duration_scale))
         engine, changed = CpuEngine(graph), replace(decoding, graph=graph)
-        scores = (item.heard.log_likelihoods * np.float32(settings.acoustic_scale) for item in items)
+        scores = (model.scores(item.heard.log_posteriors, settings) for item in items)
         paths = (engine.search(one, settings.beam, settings.max_active) for one in scores)
         return [spoken_words(changed, model.inventory, path) for path in paths]
 
@@ -108,13 +114,13 @@ def _aligned_with_wrong_words(listener: Listener, items: Sequence[_Item]) -> lis
     aligned = []
     for item in progress(items, "calibrating alignment"):
         words = [spoken[random.integers(len(spoken))] if random.random() < _SWAPPED_SHARE else w for w in item.words]
-        aligned.append(listener.aligner.align(item.heard.log_likelihoods, words, lexicon).words)
+        aligned.append(listener.aligner.align(item.heard.log_posteriors, words, lexicon).words)
     return aligned
 
 
 def _fit_confidence(listener: Listener, items: Sequence[_Item], found: list[list[SpokenWord]]) -> list[float]:
     pairs = list(zip(items, found, strict=True))
-    rows = np.concatenate([listener.confidence.evidence(words, item.heard.log_likelihoods) for item, words in pairs])
+    rows = np.concatenate([listener.confidence.evidence(words, item.heard.log_posteriors) for item, words in pairs])
     right = np.concatenate([correct_words(item.words, [word.word for word in words]) for item, words in pairs])
     # Logistic regression is a choice between "right", with the evidence, and "wrong", with none.
     choices = np.stack([rows, np.zeros_like(rows)], axis=1)
@@ -126,7 +132,7 @@ def _fit_stress(listener: Listener, items: Sequence[_Item]) -> list[float]:
     lexicon = listener.lang.lexicon_for(word for item in items for word in item.words)
     cases = []
     for item in progress(items, "calibrating stress"):
-        words = listener.aligner.align(item.heard.log_likelihoods, item.words, lexicon).words
+        words = listener.aligner.align(item.heard.log_posteriors, item.words, lexicon).words
         for index, expected, evidence in listener.stress_evidence(item.heard, words, lexicon):
             if len(expected) == 1 and words[index].word in listener.lang.lexicon:
                 cases.append((evidence, expected[0]))

@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import torch
 
 from stressasr.acoustic.network import Network, log_posteriors
@@ -27,6 +28,7 @@ class Settings:
     """The grammar's costs have weight 1, and all else is scaled to them."""
 
     acoustic_scale: float = 0.16
+    prior_scale: float = 0.8
     duration: str = "hsmm"
     duration_scale: float = 0.16
     word_cost: float = 0.0
@@ -64,6 +66,7 @@ class Model:
         self.inventory = self.lang.inventory
         self.durations = DurationCounts.load(self.folder / DURATIONS_FILE)
         self.network = Network.load(self.folder / NETWORK_FILE).to(self.device)
+        self.log_prior = self.network.log_prior.cpu().numpy()
         if list(self.network.shape.phone_ids) != self.inventory.phone_ids or len(self.durations.units) != len(
             self.inventory
         ):
@@ -88,6 +91,17 @@ class Model:
     def uses_pitch(self) -> bool:
         return self.network.shape.stress_features
 
-    def log_likelihoods(self, inputs: torch.Tensor) -> Array:
-        """From `network_inputs` to float32 [frames, columns]: log posteriors less log priors."""
-        return log_posteriors(self.network, inputs).sub_(self.network.log_prior).cpu().numpy()
+    def log_posteriors(self, inputs: torch.Tensor) -> Array:
+        """From `network_inputs` to float32 [frames, columns]."""
+        return log_posteriors(self.network, inputs).cpu().numpy()
+
+    def scores(self, log_posteriors: Array, settings: Settings) -> Array:
+        """Log-likelihoods, scaled as the search adds them."""
+        scores = log_posteriors - np.float32(settings.prior_scale) * self.log_prior
+        return np.multiply(scores, np.float32(settings.acoustic_scale), out=scores)
+
+    def posteriors_of(self, scores: Array) -> Array:
+        """The inverse of `scores`."""
+        return (
+            scores / np.float32(self.settings.acoustic_scale) + np.float32(self.settings.prior_scale) * self.log_prior
+        )

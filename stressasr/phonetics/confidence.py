@@ -13,20 +13,18 @@ UNTUNED = (-2.0, 5.0, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 class Confidence:
-    def __init__(self, phone_ids: Sequence[int], log_prior: Array) -> None:
+    def __init__(self, phone_ids: Sequence[int]) -> None:
         self._phone_ids = np.array(phone_ids)
         self._column_phones = np.repeat(phone_ids, PARTS)
-        self._log_prior = log_prior
 
-    def evidence(self, words: Sequence[SpokenWord], log_likelihoods: Array) -> Array:
+    def evidence(self, words: Sequence[SpokenWord], log_posteriors: Array) -> Array:
         """[words, len(UNTUNED)]: a constant, the word's own fit, its length and cost, and its neighbours' fit."""
-        rows = np.array([self._own_evidence(word, log_likelihoods[word.frames]) for word in words]).reshape(-1, 7)
+        rows = np.array([self._own_evidence(word, log_posteriors[word.frames]) for word in words]).reshape(-1, 7)
         fits = np.concatenate([rows[:1, 1], rows[:, 1], rows[-1:, 1]])
         return np.column_stack([rows, np.minimum(fits[:-2], fits[2:])])
 
-    def _own_evidence(self, word: SpokenWord, log_likelihoods: Array) -> list[float]:
-        logits = log_likelihoods + self._log_prior
-        posteriors = np.exp(logits - logits.max(1, keepdims=True))
+    def _own_evidence(self, word: SpokenWord, log_posteriors: Array) -> list[float]:
+        posteriors = np.exp(log_posteriors - log_posteriors.max(1, keepdims=True))
         lengths = np.diff(word.edges)
         said = self._column_phones == np.repeat(self._phone_ids[word.units], lengths)[:, None]
         fit = (posteriors * said).sum(1) / posteriors.sum(1)

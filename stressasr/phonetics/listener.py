@@ -18,14 +18,12 @@ from stressasr.results.types import Mismatch, Phone, Result, Syllable, Word
 from stressasr.search.aligner import Aligner
 from stressasr.search.reading import SpokenWord
 
-_DURATION_WEIGHT = 1.0  # against unscaled log-likelihoods
-
 
 @dataclass(frozen=True)
 class Heard:
     id: str
     duration: float
-    log_likelihoods: Array  # [frames, columns]
+    log_posteriors: Array  # [frames, columns]
     prosody: Array | None  # [frames, STRESS_FEATURES]
     is_blank: bool = False  # digital silence, in which even a grammar that demands words gets none
 
@@ -33,25 +31,25 @@ class Heard:
 class Listener:
     def __init__(self, model: Model, lang: Lang) -> None:
         self.model, self.lang = model, lang
-        self.confidence = confidence.Confidence(model.inventory.phone_ids, model.network.log_prior.cpu().numpy())
+        self.confidence = confidence.Confidence(model.inventory.phone_ids)
 
     @cached_property
     def aligner(self) -> Aligner:
-        return Aligner(self.model.inventory, self.model.automata().scaled(_DURATION_WEIGHT))
+        return Aligner(self.model.inventory, self.model.automata(), self.model.log_prior)
 
     @cached_property
     def detector(self) -> stress.StressDetector:
-        return stress.StressDetector(self.model.inventory, self.model.automata().scaled(_DURATION_WEIGHT))
+        return stress.StressDetector(self.model.inventory, self.model.automata(), self.model.log_prior)
 
     def hear(self, name: str, samples: Array, pitch: bool = False) -> Heard:
         inputs = network_inputs(Measurements.of(samples, self.model.device, pitch or self.model.uses_pitch))
         prosody = inputs[:, NUM_BANDS : NUM_BANDS + len(STRESS_FEATURES)].cpu().numpy().copy() if pitch else None
         is_blank = bool(samples.min() == samples.max())
-        return Heard(name, len(samples) / SAMPLE_RATE, self.model.log_likelihoods(inputs), prosody, is_blank)
+        return Heard(name, len(samples) / SAMPLE_RATE, self.model.log_posteriors(inputs), prosody, is_blank)
 
     def result(self, heard: Heard, words: Sequence[SpokenWord], job: str) -> Result:
         weights = self.model.settings.calibration.get(job, confidence.UNTUNED)
-        certainties = confidence.logistic(self.confidence.evidence(words, heard.log_likelihoods) @ np.array(weights))
+        certainties = confidence.logistic(self.confidence.evidence(words, heard.log_posteriors) @ np.array(weights))
         timed = [
             _timed(word, certainty, heard.duration) for word, certainty in zip(words, certainties.tolist(), strict=True)
         ]
@@ -63,7 +61,7 @@ class Listener:
                 heard.id, heard.duration, [], [Mismatch("not_in_audio", 0.0, heard.duration, " ".join(words), 0)]
             )
         lexicon = self.lang.lexicon_for(words)
-        alignment = self.aligner.align(heard.log_likelihoods, words, lexicon)
+        alignment = self.aligner.align(heard.log_posteriors, words, lexicon)
         result = self.result(heard, alignment.words, "align")
         result.mismatches = alignment.mismatches
         for mismatch in result.mismatches:
@@ -85,7 +83,7 @@ class Listener:
             if len(word.syllables) > 1:
                 variants = lexicon[word.word]
                 pause = index + 1 == len(words) or words[index + 1].edges[0] - word.edges[-1] > 10
-                evidence = self.detector.evidence(word, variants, heard.log_likelihoods, heard.prosody, pause)
+                evidence = self.detector.evidence(word, variants, heard.log_posteriors, heard.prosody, pause)
                 yield index, stress.expected_syllables(variants, len(word.syllables)), evidence
 
 

@@ -57,17 +57,18 @@ def restressed(syllable: SyllableShape, stressed: bool, language: Language) -> l
 
 
 class StressDetector:
-    def __init__(self, inventory: UnitInventory, automata: UnitAutomata) -> None:
+    def __init__(self, inventory: UnitInventory, automata: UnitAutomata, log_prior: Array) -> None:
+        self._log_prior = log_prior
         self._inventory, self._automata, self._lanes = inventory, automata, Lanes.of(automata)
         self._graph = lru_cache(4096)(self._build_graph)
 
     def evidence(
-        self, word: SpokenWord, variants: Sequence[Variant], log_likelihoods: Array, prosody: Array, pause: bool
+        self, word: SpokenWord, variants: Sequence[Variant], log_posteriors: Array, prosody: Array, pause: bool
     ) -> Array:
         """[syllables, len(EVIDENCE)]. `prosody` has STRESS_FEATURES for each frame; `pause` says if one follows."""
         count = len(word.syllables)
         neutral = sorted({with_stress_on(v.syllables, None) for v in variants if len(v.syllables) == count})
-        scores = log_likelihoods[word.frames]
+        scores = log_posteriors[word.frames] - self._log_prior
         best = [
             max((self._search(p, position, scores) for p in neutral), key=lambda found: found[0])
             for position in range(count)

@@ -41,7 +41,7 @@ class Alignment:
 
 
 class Aligner:
-    def __init__(self, inventory: UnitInventory, automata: UnitAutomata) -> None:
+    def __init__(self, inventory: UnitInventory, automata: UnitAutomata, log_prior: Array) -> None:
         self._inventory = inventory
         self._filler = len(inventory)
         rows = [*range(len(inventory)), SILENCE]  # the filler lasts as silence does
@@ -49,9 +49,9 @@ class Aligner:
             automata.parts, automata.entry[rows], automata.transitions[rows], automata.exit[rows]
         )
         self._lanes = Lanes.of(self._automata)
-        self._tolerance = Tolerance(inventory)
+        self._tolerance = Tolerance(inventory, log_prior)
 
-    def align(self, log_likelihoods: Array, words: Sequence[str], lexicon: Lexicon) -> Alignment:
+    def align(self, log_posteriors: Array, words: Sequence[str], lexicon: Lexicon) -> Alignment:
         """Words that the lexicon lacks are flagged as not found."""
         if len(words) > MAX_WORDS:
             raise StressAsrError(f"the transcript has {len(words):,} words, over the limit of {MAX_WORDS:,}; split it")
@@ -59,7 +59,7 @@ class Aligner:
         variants = [known[word] for word in words]
         graph = self._graph(variants)
         engine = CpuEngine(graph, self._lanes)
-        scores = self._tolerance.scores(log_likelihoods)
+        scores = self._tolerance.scores(log_posteriors)
         previous = -np.inf
         for beam in _BEAMS:
             path = engine.search(scores, beam, _MAX_ACTIVE)

@@ -6,6 +6,7 @@ from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS
 from stressasr.lexicon.units import UnitInventory
 
+_PRIOR_SCALE = 0.3  # divided by the whole prior, rare phones outscore the silence beside them
 # Unscaled log-likelihood for each frame.
 _OTHER_STRESS_COST = 0.5
 _WORST_PHONE_COST = 12.0
@@ -15,18 +16,20 @@ _FRAMES_AT_ONCE = 500
 
 
 class Tolerance:
-    def __init__(self, inventory: UnitInventory) -> None:
+    def __init__(self, inventory: UnitInventory, log_prior: Array) -> None:
+        self._log_prior = np.float32(_PRIOR_SCALE) * log_prior
         self._other_stress = (PARTS * np.array(inventory.other_stress)[:, None] + np.arange(PARTS)).ravel()
         self._is_vowel = np.repeat([unit.phone in inventory.language.vowel_set for unit in inventory.units], PARTS)
 
-    def scores(self, log_likelihoods: Array) -> Array:
+    def scores(self, log_posteriors: Array) -> Array:
         """Misplaced stress costs little, and a wrong phone a bounded amount. The columns of a filler unit are added.
 
         Whether a frame sounds like a vowel at all counts on top, so an unexpected vowel still has its edges right.
         """
-        scores = np.empty((len(log_likelihoods), log_likelihoods.shape[1] + PARTS), np.float32)
+        scores = np.empty((len(log_posteriors), log_posteriors.shape[1] + PARTS), np.float32)
         for first in range(0, len(scores), _FRAMES_AT_ONCE):
-            given, made = (array[first : first + _FRAMES_AT_ONCE] for array in (log_likelihoods, scores))
+            given, made = (array[first : first + _FRAMES_AT_ONCE] for array in (log_posteriors, scores))
+            given = given - self._log_prior
             vowel, other = (given.compress(kind, 1).max(1, keepdims=True) for kind in (self._is_vowel, ~self._is_vowel))
             best = np.maximum(vowel, other)
             restressed = given.take(self._other_stress, axis=1) - _OTHER_STRESS_COST
