@@ -27,8 +27,8 @@ from stressasr.lexicon.normalise import normalise
 from stressasr.results.error_rates import Errors, bootstrap
 
 TOLERANCE = 0.3  # points of WER
-BEAMS = (6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 18, 20, 24)
-WIDE_BEAM = 18
+BEAMS = (4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 16, 18, 20)
+WIDE_BEAM = 16
 MAX_ACTIVE = 7000
 RATE = 16_000
 
