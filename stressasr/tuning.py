@@ -140,7 +140,13 @@ def _fit_stress(listener: Listener, items: Sequence[_Item]) -> list[float]:
     choices, absent = np.zeros((len(cases), most, len(stress.EVIDENCE))), np.full((len(cases), most), -1e3)
     for case, (evidence, _) in enumerate(cases):
         choices[case, : len(evidence)], absent[case, : len(evidence)] = evidence, 0
-    return _fit_choices(choices, absent, np.array([answer for _, answer in cases], int), stress.UNTUNED)
+    answers = np.array([answer for _, answer in cases], int)
+    # The network knows words, so on native speech its graph would explain the prosody away, and then hear the usual
+    # stress where a learner has moved it. So prosody is fitted first, then the graph's share, then the sharpness.
+    prosody = _fit_choices(choices[..., 1:], absent, answers, stress.UNTUNED[1:])
+    graph = _fit_choices(choices[..., :1], absent + choices[..., 1:] @ prosody, answers, stress.UNTUNED[:1])
+    weights = np.array(graph + prosody)
+    return (weights * _fit_choices((choices @ weights)[..., None], absent, answers, [1.0])).round(3).tolist()
 
 
 def _fit_choices(choices: Array, offsets: Array, answers: Array, untuned: Sequence[float]) -> list[float]:

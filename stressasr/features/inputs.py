@@ -59,6 +59,13 @@ def network_inputs(measured: Measurements) -> Tensor:
     return torch.cat([bands, stress, change, 3 * deltas(change)], 1)
 
 
+def formant_loudness(measured: Measurements) -> Array:
+    """[frames]: the bands that hold a vowel's formants, compressed as the ear does and summed."""
+    centres = band_edges()[1:-1]
+    weights = emphasis(centres) ** -0.3 * ((centres > 200) & (centres < 3500))
+    return (measured.power.pow(0.3) @ measured.power.new_tensor(weights)).cpu().numpy()
+
+
 def deltas(values: Tensor) -> Tensor:
     """The slope over five frames, [frames, features]."""
     padded = torch.cat([values[:1], values[:1], values, values[-1:], values[-1:]])

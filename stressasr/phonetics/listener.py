@@ -10,10 +10,11 @@ from stressasr.acoustic.model import Model
 from stressasr.common.storage import Array
 from stressasr.features.filterbank import NUM_BANDS
 from stressasr.features.frames import FRAMES_PER_SECOND, SAMPLE_RATE
-from stressasr.features.inputs import STRESS_FEATURES, Measurements, network_inputs
+from stressasr.features.inputs import STRESS_FEATURES, Measurements, formant_loudness, network_inputs
 from stressasr.lexicon.lang import Lang
 from stressasr.lexicon.lexicon import Lexicon
 from stressasr.phonetics import confidence, stress
+from stressasr.phonetics.landmarks import snap_to_landmarks
 from stressasr.results.types import Mismatch, Phone, Result, Syllable, Word
 from stressasr.search.aligner import Aligner
 from stressasr.search.reading import SpokenWord
@@ -25,6 +26,7 @@ class Heard:
     duration: float
     log_posteriors: Array  # [frames, columns]
     prosody: Array | None  # [frames, STRESS_FEATURES]
+    loudness: Array | None = None  # [frames]
     is_blank: bool = False  # digital silence, in which even a grammar that demands words gets none
 
 
@@ -42,14 +44,17 @@ class Listener:
         return stress.StressDetector(self.model.inventory, self.model.automata(), self.model.log_prior)
 
     def hear(self, name: str, samples: Array, pitch: bool = False) -> Heard:
-        inputs = network_inputs(Measurements.of(samples, self.model.device, pitch or self.model.uses_pitch))
+        measured = Measurements.of(samples, self.model.device, pitch or self.model.uses_pitch)
+        inputs, loudness = network_inputs(measured), formant_loudness(measured)
         prosody = inputs[:, NUM_BANDS : NUM_BANDS + len(STRESS_FEATURES)].cpu().numpy().copy() if pitch else None
         is_blank = bool(samples.min() == samples.max())
-        return Heard(name, len(samples) / SAMPLE_RATE, self.model.log_posteriors(inputs), prosody, is_blank)
+        return Heard(name, len(samples) / SAMPLE_RATE, self.model.log_posteriors(inputs), prosody, loudness, is_blank)
 
     def result(self, heard: Heard, words: Sequence[SpokenWord], job: str) -> Result:
         weights = self.model.settings.calibration.get(job, confidence.UNTUNED)
         certainties = confidence.logistic(self.confidence.evidence(words, heard.log_posteriors) @ np.array(weights))
+        if job == "align" and heard.loudness is not None:
+            words = snap_to_landmarks(words, heard.loudness)
         timed = [
             _timed(word, certainty, heard.duration) for word, certainty in zip(words, certainties.tolist(), strict=True)
         ]
