@@ -1,6 +1,6 @@
 import sys
 
-from stressasr.cli.main import main
+from stressasr.cli.main import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

@@ -23,6 +23,11 @@ def test_the_syllabifier_agrees_with_the_syllabified_cmudict(corpora):
     assert measure.syllables(corpora)["words split alike"].value >= 92
 
 
+def test_ten_new_words_are_added_quickly_and_recognised(corpora):
+    figures = measure.new_words(corpora)
+    assert figures["seconds to add"].value < 20 and figures["recognised"].value > 50
+
+
 def test_vowel_edges(corpora):
     figures = measure.vowel_edges(corpora)
     assert figures["mean distance, ms"].value <= 11 and figures["within 25 ms"].value >= 97

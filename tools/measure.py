@@ -10,6 +10,8 @@ import difflib
 import logging
 import sys
 import tempfile
+import time
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -111,6 +113,26 @@ def stress_features(corpora: Path, part: str = "dev") -> Figures:
         bands = torch.arange(NUM_INPUTS) < NUM_BANDS
         recognizer._model.network.register_forward_pre_hook(lambda _, inputs, bands=bands: inputs[0] * bands)
     return {"WER added": ratio(errors[1].per_utterance - errors[0].per_utterance, errors[0].counts[:, 0])}
+
+
+def new_words(corpora: Path) -> Figures:
+    """The ten commonest words of the dev speakers that `small` lacks, added as G2P pronounces them."""
+    utterances, plain = librispeech(corpora, "dev"), Recognizer.load()
+    known = set(plain._graph.words)
+    missing = Counter(word for item in utterances for word in str(item.text).split() if word not in known)
+    added = dict(missing.most_common(10))
+    with tempfile.NamedTemporaryFile("w", encoding="utf-8") as file:
+        print(plain._model.lang.lexicon_for(added).to_text(), file=file, flush=True)
+        began = time.monotonic()
+        recognizer = Recognizer.load(lexicon=file.name)
+        recognizer.decode(utterances[0])
+        seconds = time.monotonic() - began
+    found = []
+    for item in utterances:
+        if said := [word for word in str(item.text).split() if word in added]:
+            heard = recognizer.decode(item).text.split()
+            found.append([word in heard for word in said])
+    return {"seconds to add": mean([[seconds]], 1), "recognised": mean(found)}
 
 
 def vowel_edges(corpora: Path) -> Figures:
@@ -258,7 +280,18 @@ def syllables(corpora: Path) -> Figures:
 
 MEASURES = {
     m.__name__: m
-    for m in (recognition, stress_features, vowel_edges, word_edges, heard_stress, learners, an4, g2p, syllables)
+    for m in (
+        recognition,
+        stress_features,
+        new_words,
+        vowel_edges,
+        word_edges,
+        heard_stress,
+        learners,
+        an4,
+        g2p,
+        syllables,
+    )
 }
 
 

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Trains the model `small`: about two hours on two cores. Run it again, and it goes on where it stopped.
+# Trains the model `small`: about 90 minutes on two cores with bfloat16 and torch 2, and longer without.
+# Run it again, and it goes on where it stopped.
 #
 #   run.sh LIBRISPEECH TEXT [FIRST_STAGE]
 #

@@ -1,6 +1,7 @@
 """The `stressasr` program."""
 
 import argparse
+import gc
 import importlib
 import io
 import logging
@@ -45,6 +46,14 @@ def build_parser() -> argparse.ArgumentParser:
         command.set_defaults(run=module.run)
         module.add_arguments(command)
     return parser
+
+
+def program() -> int:
+    """The installed command. Collecting garbage among torch's imports, and again at exit, would cost it a second."""
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -3,8 +3,6 @@
 from collections import defaultdict
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
 from stressasr.common.errors import StressAsrError
 from stressasr.common.storage import Array
@@ -43,9 +41,11 @@ def _rank_among_equals(keys: Array) -> Array:
 
 def _on_cycle(grammar: Acceptor, among: Array) -> Array:
     """Which arcs lie on a cycle made of the arcs `among`."""
+    from scipy.sparse import coo_matrix, csgraph  # slow to import, and a cached graph never needs it
+
     size = len(grammar.final_cost)
     links = coo_matrix((np.ones(among.sum()), (grammar.source[among], grammar.target[among])), (size, size))
-    component = connected_components(links, connection="strong")[1]
+    component = csgraph.connected_components(links, connection="strong")[1]
     return among & (component[grammar.source] == component[grammar.target])
 
 

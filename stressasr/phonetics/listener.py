@@ -53,7 +53,9 @@ class Listener:
     def result(self, heard: Heard, words: Sequence[SpokenWord], job: str) -> Result:
         weights = self.model.settings.calibration.get(job, confidence.UNTUNED)
         certainties = confidence.logistic(self.confidence.evidence(words, heard.log_posteriors) @ np.array(weights))
-        if job == "align" and heard.loudness is not None:
+        if job == "decode" and words:
+            words = self.aligner.retime(heard.log_posteriors, words)
+        if heard.loudness is not None:
             words = snap_to_landmarks(words, heard.loudness)
         timed = [
             _timed(word, certainty, heard.duration) for word, certainty in zip(words, certainties.tolist(), strict=True)

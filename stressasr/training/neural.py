@@ -125,4 +125,5 @@ class Trainer:
 def _has_fast_bfloat16(device: torch.device) -> bool:
     if device.type == "cuda":
         return torch.cuda.is_bf16_supported()
-    return device.type == "cpu" and bool(get_host_cpu_features().get("avx512bf16"))
+    has_autocast = not torch.__version__.startswith("1.")  # torch 1 lacks it for layer norms on a CPU
+    return device.type == "cpu" and has_autocast and bool(get_host_cpu_features().get("avx512bf16"))
