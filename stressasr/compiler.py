@@ -31,8 +31,8 @@ from stressasr.lexicon.lexicon import Lexicon
 _RECIPE = "1"  # raise it when the same inputs should give another graph
 _GRAPHS_CACHED = 8
 _WORTH_CACHING = 20_000  # arcs
-# A word that the user adds is as likely as a fairly common one, until so many are added that they must share.
-_NEW_WORD_PROBABILITY, _NEW_WORDS_TOTAL = 2e-4, 0.02
+# A word that the user adds is as likely as a common one, until so many are added that they must share.
+_NEW_WORD_PROBABILITY, _NEW_WORDS_TOTAL = 0.01, 0.1
 
 
 @dataclass(frozen=True)

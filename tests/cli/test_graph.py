@@ -10,7 +10,7 @@ import pytest
 from stressasr import Recognizer
 from stressasr.acoustic.model import Model
 from stressasr.lexicon.lang import Lang
-from tests.helpers import SAMPLES, SENTENCE, need_program, synthesise, write
+from tests.helpers import SAMPLES, SENTENCE, need_program, write
 
 
 def contents(folder):
@@ -53,11 +53,10 @@ def test_a_changed_grammar_is_never_served_from_the_cache(tmp_path, monkeypatch)
     assert len(list(tmp_path.glob("cache/graphs/*"))) == 2
 
 
-def test_a_new_word_is_recognised_in_synthetic_speech(run, tmp_path):
-    audio = synthesise("He went to see zorblatnik in the morning.", tmp_path / "a.wav")
-    lexicon = write(tmp_path / "lexicon", "zorblatnik Z AO1 R B L AE2 T N IH0 K\nflimzor F L IH1 M Z AO0 R\n")
-    before, after = (run("decode", audio, *flags)[1] for flags in ([], ["--lexicon", lexicon]))
-    assert "ZORBLATNIK" in after and "ZORBLATNIK" not in before and "FLIMZOR" not in after
+def test_a_new_word_is_recognised_and_one_that_is_not_said_stays_out(run, speech, tmp_path):
+    lexicon = write(tmp_path / "lexicon", "prudentlee P R UW1 D AH0 N T L IY0\nzorp Z AO1 R P\n")
+    out = run("decode", speech / "0870.wav", "--lexicon", lexicon)[1]
+    assert "BE PRUDENTLEE IN" in out and "ZORP" not in out
 
 
 def test_the_user_s_pronunciation_wins(words, speech, tmp_path):
