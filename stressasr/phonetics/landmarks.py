@@ -14,7 +14,9 @@ from stressasr.duration.automata import PARTS
 from stressasr.search.reading import SpokenWord
 
 _REACH = 15  # frames that an edge may move
-_SPREAD = 0.2  # of the two phones' length: edges are preferred near the network's, which is less sure in slow speech
+# Edges near the network's are preferred. It is less sure of a start in slow speech, so that spread is a share of the
+# two phones' length. An end's is a few frames, since a vowel may also fade steeply long before it ends.
+_START_SPREAD, _END_SPREAD = 0.2, 3
 _CLEAR_STEP = 0.15  # of the vowel's peak. Beside most glides and liquids there is none, and the edge stays.
 
 
@@ -35,7 +37,8 @@ def snap_to_landmarks(words: Sequence[SpokenWord], loudness: Array) -> list[Spok
     # A vowel begins with its first weak pulses, but rings on after its last. Squared, the ringing counts for little.
     level = np.where(is_vowel[right, None], level, -(level**2))
     steps = (level[:, 3:] + level[:, 2:-1] - level[:, 1:-2] - level[:, :-3]) / 2
-    steps *= np.exp(-((shifts / (_SPREAD * (ends[right] - starts[left]))[:, None]) ** 2) / 2)
+    spread = np.where(is_vowel[right], _START_SPREAD * (ends[right] - starts[left]), _END_SPREAD)
+    steps *= np.exp(-((shifts / spread[:, None]) ** 2) / 2)
     spare = np.maximum(ends - starts - PARTS, 0)
     at_start = np.where(np.isin(np.arange(len(spare)), left), spare // 2, spare)  # shared, if both edges can move
     at_end = spare - np.where(np.isin(np.arange(len(spare)), right), at_start, 0)
