@@ -27,7 +27,7 @@ from stressasr.lexicon.normalise import normalise
 from stressasr.results.error_rates import Errors, bootstrap
 
 TOLERANCE = 0.3  # points of WER
-BEAMS = (4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 16, 18, 20)
+BEAMS = (8, 9, 10, 11, 12, 13, 14, 16, 18, 20)
 WIDE_BEAM = 16
 MAX_ACTIVE = 7000
 RATE = 16_000
@@ -162,7 +162,7 @@ def sample(corpus: Path, minutes: float) -> list[Utterance]:
     return chosen
 
 
-def main(corpus: str, minutes: str = "10") -> None:
+def main(corpus: str, minutes: str = "7") -> None:
     from stressasr.search.engines import k2_problem
 
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")

@@ -33,8 +33,8 @@ class Settings:
     duration_scale: float = 0.16
     word_cost: float = 0.0
     silence_cost: float = 0.5
-    beam: float = 10.0
-    k2_beam: float = 13.0  # k2 has no look-ahead, and needs a wider beam for the same result
+    beam: float = 12.0
+    k2_beam: float = 13.0  # k2 has no look-ahead, and needs a little more for the same result
     max_active: int = 7000
     calibration: dict[str, list[float]] = field(default_factory=dict)  # weights for `decode`, `align` and `stress`
 

@@ -16,7 +16,7 @@ from stressasr.search.tokens import CELL, LINK, NO_LINK, TALLY, TOKEN, collect_l
 
 BLOCK = 96  # frames searched with one look-ahead table, which then fits the L2 cache
 MARGIN = 20  # frames that the look-ahead sees past the block
-UNIT_COST = 1.5  # the look-ahead's guess at what the grammar charges for a unit
+UNIT_COST = 2.5  # the look-ahead's guess at what the grammar charges for a unit
 _LINKS_BEFORE_COLLECTING = 1 << 19
 
 
