@@ -28,3 +28,5 @@ else
   "${install[@]}" -r tools/locks/without-k2.txt
 fi
 "${install[@]}" -e .
+# On all cores, which pip does not use. Without bytecode, every start takes seconds longer.
+.venv/bin/python -m compileall -qq -j 0 .venv/lib stressasr >/dev/null 2>&1 || true

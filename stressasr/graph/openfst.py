@@ -56,8 +56,8 @@ def from_pynini(fst: pynini.Fst) -> FstArrays:
     data = pywrapfst.convert(fst, "const").write_to_string()
     start, num_states, num_arcs = struct.unpack_from("<qqq", data, 4 + (4 + 5) + (4 + 8) + 16)
     arcs_at = len(data) - num_arcs * _ARC.itemsize
-    states = np.frombuffer(data, _CONST_STATE, num_states, arcs_at - num_states * _CONST_STATE.itemsize)
+    states: Array = np.frombuffer(data, _CONST_STATE, num_states, arcs_at - num_states * _CONST_STATE.itemsize)
     arcs = np.frombuffer(data, _ARC, num_arcs, arcs_at)
-    source = np.repeat(np.arange(num_states, dtype=np.int32), states["arcs"])
+    source = np.repeat(np.arange(num_states, dtype=np.int32), states["arcs"].astype(np.int64))
     columns = {name: arcs[name].copy() for name in ("target", "input", "output", "cost")}
     return FstArrays(start, source, final_cost=states["final"].copy(), **columns)
