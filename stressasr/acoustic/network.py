@@ -33,13 +33,21 @@ def _with_neighbours(steps: Tensor, distance: int) -> Tensor:
     return torch.cat([padded[:, : -2 * distance], steps, padded[:, 2 * distance :]], 2)
 
 
+class _Linear(nn.Linear):
+    def forward(self, values: Tensor) -> Tensor:
+        if self.training or values.device.type != "cpu" or not torch.backends.mkldnn.is_available():
+            return super().forward(values)
+        # Through oneDNN: torch's usual route, MKL, is up to three times slower on AMD processors.
+        return super().forward(values.flatten(0, 1).to_mkldnn()).to_dense().unflatten(0, values.shape[:2])
+
+
 class _Block(nn.Module):
     def __init__(self, width: int, dilation: int) -> None:
         super().__init__()
         self.dilation = dilation
         self.norm = nn.LayerNorm(width)
-        self.widen = nn.Linear(3 * width, 3 * width // 2)
-        self.narrow = nn.Linear(3 * width // 2, width)
+        self.widen = _Linear(3 * width, 3 * width // 2)
+        self.narrow = _Linear(3 * width // 2, width)
 
     def forward(self, steps: Tensor, dropout: float) -> Tensor:
         hidden = self.widen(_with_neighbours(self.norm(steps).to(steps.dtype), self.dilation)).relu()
@@ -64,12 +72,12 @@ class Network(nn.Module):
             nn.Conv2d(_CHANNELS, _CHANNELS, 3, 1, 1),
             nn.ReLU(),
         )
-        self.embed = nn.Linear(_CHANNELS * NUM_BANDS // 4 + STRIDE * (self.num_inputs - NUM_BANDS), shape.width)
+        self.embed = _Linear(_CHANNELS * NUM_BANDS // 4 + STRIDE * (self.num_inputs - NUM_BANDS), shape.width)
         self.blocks = nn.ModuleList(_Block(shape.width, _DILATIONS[n % len(_DILATIONS)]) for n in range(shape.blocks))
         self.norm = nn.LayerNorm(shape.width)
-        self.upsample = nn.Linear(shape.width, STRIDE * _DETAIL)
-        self.detail = nn.Linear(3 * self.num_inputs, _DETAIL)
-        self.mix = nn.Linear(_DETAIL, _DETAIL)
+        self.upsample = _Linear(shape.width, STRIDE * _DETAIL)
+        self.detail = _Linear(3 * self.num_inputs, _DETAIL)
+        self.mix = _Linear(_DETAIL, _DETAIL)
         # A unit's weights are added to its phone's, so that a rare unit starts from what its phone has learnt.
         self.by_phone = nn.Linear(_DETAIL, PARTS * (max(shape.phone_ids) + 1), bias=False)
         self.by_unit = nn.Linear(_DETAIL, PARTS * len(shape.phone_ids))

@@ -14,7 +14,7 @@ from stressasr.graph.openfst import FstArrays, from_pynini, to_pynini
 from stressasr.lexicon.lexicon import Lexicon
 from stressasr.lexicon.units import UnitInventory
 
-_BYTES_PER_ARC = 1200  # at the peak of compilation, for each arc of G; tools/bench_graphs.py measures it
+_BYTES_PER_ARC = 900  # at the peak of compilation, for each arc of G; tools/bench_graphs.py measures it
 _DELTA = 1e-5  # costs this close count as equal
 _LARGE = 50_000  # arcs of G from which the steps are worth announcing
 

@@ -54,9 +54,9 @@ def test_stress_features_follow_effort_and_ignore_the_recording_level():
     assert torch.allclose(inputs, quieter, atol=0.02)
 
 
-def test_scoring_in_pieces_changes_nothing(monkeypatch):
+def test_scoring_in_pieces_and_by_the_fast_route_changes_nothing(monkeypatch):
     torch.manual_seed(0)
     model, inputs = network.Network(network.NetworkShape([0, 1, 1], 16, 5)), torch.randn(403, NUM_INPUTS)
     whole = network.log_posteriors(model, inputs)
     monkeypatch.setattr(network, "_FRAMES_AT_ONCE", 64)
-    assert torch.allclose(network.log_posteriors(model, inputs), whole, atol=1e-5)
+    assert torch.allclose(network.log_posteriors(model.eval(), inputs), whole, atol=1e-4)
