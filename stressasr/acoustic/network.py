@@ -38,7 +38,10 @@ class _Linear(nn.Linear):
         if self.training or values.device.type != "cpu" or not torch.backends.mkldnn.is_available():
             return super().forward(values)
         # Through oneDNN: torch's usual route, MKL, is up to three times slower on AMD processors.
-        return super().forward(values.flatten(0, 1).to_mkldnn()).to_dense().unflatten(0, values.shape[:2])
+        # It compiles code for each new shape, so the rows are rounded up.
+        rows = values.flatten(0, 1)
+        padded = functional.pad(rows, (0, 0, 0, -len(rows) % 32))
+        return super().forward(padded.to_mkldnn()).to_dense()[: len(rows)].unflatten(0, values.shape[:2])
 
 
 class _Block(nn.Module):
