@@ -9,7 +9,6 @@ from stressasr.lexicon.syllables import PRIMARY, Pronunciation, SyllableShape
 
 SILENCE = 0  # the unit's index
 SILENCE_NAME = "SIL"
-STRESS_OPTIONS = ("none", "vowels", "syllables")
 
 
 @dataclass(frozen=True)

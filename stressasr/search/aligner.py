@@ -77,9 +77,9 @@ class Aligner:
         """Recognised words with an alignment's edges. The scales that recognise best let phones run on into pauses."""
         graph = Graph.of(chain([[Variant(w.syllables)] for w in words], self._inventory, _SILENCE_COST), self._automata)
         path = CpuEngine(graph, self._lanes).search(self._tolerance.scores(log_posteriors), _BEAMS[0], _MAX_ACTIVE)
-        firsts = np.flatnonzero(graph.arc_words[path.arcs] != NO_WORD)
         if not path.complete:
             return words
+        firsts = np.flatnonzero(graph.arc_words[path.arcs] != NO_WORD)
         return [replace(w, edges=path.edges[at : at + len(w.edges)]) for w, at in zip(words, firsts, strict=True)]
 
     def _graph(self, variants: list[list[Variant]]) -> Graph:
