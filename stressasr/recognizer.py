@@ -8,7 +8,8 @@ from pathlib import Path
 from stressasr.acoustic.model import Model
 from stressasr.common.errors import StressAsrError
 from stressasr.common.storage import Array
-from stressasr.corpus.audio import convert_samples, load_audio
+from stressasr.corpus.audio import load_audio
+from stressasr.corpus.samples import convert_samples
 from stressasr.corpus.utterance import Utterance
 from stressasr.duration.presets import load_preset
 from stressasr.features.frames import SAMPLE_RATE

@@ -7,7 +7,8 @@ import soxr
 
 from stressasr.common.errors import StressAsrError
 from stressasr.common.storage import Array
-from stressasr.corpus.audio import MAX_SECONDS, check_size, to_mono, within_full_scale
+from stressasr.corpus.limits import MAX_SECONDS, check_size
+from stressasr.corpus.samples import as_frames, to_mono, within_full_scale
 from stressasr.features.frames import FRAMES_PER_SECOND, HOP, SAMPLE_RATE, count_frames
 from stressasr.phonetics.listener import Heard
 from stressasr.results.morphs import joined_words
@@ -45,7 +46,7 @@ class Stream:
 
     def feed(self, samples: Array) -> list[Word]:
         """The words that have become certain, with times from the start of the stream."""
-        self._add(to_mono(samples, self._rate), last=False)
+        self._add(to_mono(as_frames(samples), None), last=False)
         return self._joined(self._steps())
 
     def finish(self) -> list[Word]:
@@ -93,7 +94,7 @@ class Stream:
         self._posteriors, self._loudness = self._posteriors[span.stop :], self._loudness[span.stop :]
         within = [replace(word, edges=_inside(word.edges - start)) for word in words]
         return [
-            word._shifted(start / FRAMES_PER_SECOND) for word in self._listener.recognised(heard, within, None).words
+            word.shifted(start / FRAMES_PER_SECOND) for word in self._listener.recognised(heard, within, None).words
         ]
 
     def _joined(self, words: list[Word]) -> list[Word]:

@@ -17,8 +17,10 @@ from stressasr.common.progress import progress
 from stressasr.common.storage import Array
 from stressasr.common.text import read_bytes
 from stressasr.compiler import GrammarFile, build_graph, duration_rescorer, open_graph
-from stressasr.corpus.audio import MAX_SECONDS, MAX_STREAMED_SECONDS, audio_blocks, within_full_scale
+from stressasr.corpus.audio import audio_blocks
 from stressasr.corpus.folders import SCORES_SUFFIX
+from stressasr.corpus.limits import MAX_SECONDS, MAX_STREAMED_SECONDS
+from stressasr.corpus.samples import within_full_scale
 from stressasr.corpus.utterance import Utterance
 from stressasr.duration.automata import PARTS
 from stressasr.features.frames import FRAMES_PER_SECOND, HOP, SAMPLE_RATE
@@ -162,7 +164,7 @@ class Transcriber:
                 failures[index] = outcome
                 continue
             whole, (piece, spent) = results[index], outcome
-            whole.words += [word._shifted(whole.duration) for word in piece.words] if whole.duration else piece.words
+            whole.words += [word.shifted(whole.duration) for word in piece.words] if whole.duration else piece.words
             whole.duration, seconds[index] = round(whole.duration + piece.duration, 9), seconds[index] + spent
         if (language := self.model.lang.language).spelling:
             results = [replace(result, words=joined_words(result.words, language.vowel_set)) for result in results]

@@ -7,7 +7,7 @@ import numpy as np
 import soundfile
 
 from stressasr.corpus.audio import load_audio
-from stressasr.corpus.inputs import required_transcript
+from stressasr.corpus.transcripts import required_transcript
 from stressasr.semivowels.rules import load_rules
 from tools import measure, semivowel_study
 

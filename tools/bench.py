@@ -23,7 +23,8 @@ import numpy as np
 
 from stressasr.common.storage import Array
 from stressasr.corpus.audio import load_audio
-from stressasr.corpus.inputs import find_utterances, required_transcript
+from stressasr.corpus.inputs import find_utterances
+from stressasr.corpus.transcripts import required_transcript
 from stressasr.corpus.utterance import Utterance
 from stressasr.lexicon.language import load_language
 from stressasr.lexicon.normalise import normalise

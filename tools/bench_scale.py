@@ -23,7 +23,8 @@ import soundfile
 from stressasr import Recognizer
 from stressasr.corpus.audio import load_audio
 from stressasr.corpus.folders import read_table
-from stressasr.corpus.inputs import find_utterances, required_transcript
+from stressasr.corpus.inputs import find_utterances
+from stressasr.corpus.transcripts import required_transcript
 from stressasr.corpus.utterance import Utterance
 from stressasr.results.error_rates import Errors
 from tools.cluster import decode_with_kills, stored

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from stressasr.jobs.store import SHARDS_FOLDER
+from stressasr.results.formats import SHARDS_FOLDER
 
 Process = subprocess.Popen[bytes]
 

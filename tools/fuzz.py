@@ -17,7 +17,7 @@ with atheris.instrument_imports(
     from stressasr.acoustic.ctc import parse_tokens
     from stressasr.common.errors import StressAsrError
     from stressasr.common.text import decode_text
-    from stressasr.corpus.containers import check_complete
+    from stressasr.corpus.containers import check_complete, is_container, links_of
     from stressasr.corpus.kaldi import read_kaldi_folder
     from stressasr.corpus.listings import read_listing
     from stressasr.grammar.acceptor import ngram_acceptor
@@ -67,8 +67,9 @@ def kaldi(text: str, work: Path) -> None:
 
 
 def header(data: bytes, work: Path) -> None:
-    (work / "audio").write_bytes(data)
-    check_complete(work / "audio")
+    is_container(data)
+    links_of(data, 0, len(data))
+    check_complete(data, 0, len(data))
 
 
 # Each parser, and the patterns of its first samples.

@@ -31,7 +31,8 @@ from stressasr.common.files import data_folder
 from stressasr.common.storage import Array
 from stressasr.common.text import read_text
 from stressasr.corpus.audio import load_audio
-from stressasr.corpus.inputs import find_utterances, required_transcript
+from stressasr.corpus.inputs import find_utterances
+from stressasr.corpus.transcripts import required_transcript
 from stressasr.corpus.utterance import Utterance
 from stressasr.lexicon.formats import read_lexicon
 from stressasr.lexicon.g2p import G2P

@@ -17,7 +17,7 @@ import numpy as np
 from stressasr import Recognizer
 from stressasr.common.storage import Array
 from stressasr.corpus.audio import load_audio
-from stressasr.corpus.inputs import required_transcript
+from stressasr.corpus.transcripts import required_transcript
 from stressasr.corpus.utterance import Utterance
 from stressasr.lexicon.language import load_language
 from stressasr.results.tables import markdown

@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
 def _job(args: argparse.Namespace) -> Callable[["Utterance"], list["Token"]]:
     from stressasr.acoustic.model import Model
     from stressasr.corpus.audio import load_audio
-    from stressasr.corpus.inputs import required_transcript
+    from stressasr.corpus.transcripts import required_transcript
     from stressasr.features.frames import SAMPLE_RATE
     from stressasr.phonetics.analysis import measure_tokens
     from stressasr.search.engines import choose_device

@@ -64,7 +64,7 @@ def run_alignment(args: argparse.Namespace) -> int:
 
 
 def alignment_job(args: argparse.Namespace) -> Callable[["Utterance"], Result]:
-    from stressasr.corpus.inputs import required_transcript
+    from stressasr.corpus.transcripts import required_transcript
     from stressasr.recognizer import Recognizer
 
     recognizer = Recognizer.load(

@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
 
         done = write_texts(args, texts(), target_of(args.format))
     if store and done == total:
-        store.drop_unused()
+        store.drop_stale()
     if args.stats and done:
         write_text(args.stats, json.dumps(stats | settings) + "\n")
     return options.exit_status(done, total)

@@ -56,7 +56,7 @@ def rendered(result: "Result", utterance: "Utterance", kind: str) -> str:
 
     if kind != "lhotse":
         return FORMATS[kind][0](result)
-    recording, channels = utterance.recording or (utterance.id, (0,))
+    recording, channels = utterance.recording or utterance.id, utterance.channels or (0,)
     return format_supervision(result, recording, channels, utterance.start, utterance.speaker)
 
 

@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _job(args: argparse.Namespace) -> Callable[["Utterance"], tuple[str, "str | Lattice"]]:
-    from stressasr.corpus.inputs import required_transcript
+    from stressasr.corpus.transcripts import required_transcript
     from stressasr.results.formats import one_field
 
     transcriber = load_transcriber(args)

@@ -44,7 +44,7 @@ def decode_stream(args: argparse.Namespace) -> int:
 
 def _batches(stream: "Stream", blocks: Iterator[Any]) -> Iterator[list[Word]]:
     """Ctrl-C is how a microphone's stream ends, so its last words still count."""
-    from stressasr.corpus.audio import check_long_enough
+    from stressasr.corpus.limits import check_long_enough
 
     while True:
         try:

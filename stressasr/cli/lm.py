@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from stressasr.common.errors import StressAsrError
     from stressasr.common.progress import log, progress
-    from stressasr.corpus.inputs import sentences_of
+    from stressasr.corpus.transcripts import sentences_of
     from stressasr.grammar.arpa import write_arpa
     from stressasr.grammar.estimate import estimate
     from stressasr.lexicon.lang import Lang

@@ -42,6 +42,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 def program() -> int:
     """The installed command. Collecting garbage among torch's imports, and again at exit, would cost it a second."""
+    if sys.getfilesystemencoding() == "ascii":  # such a locale can spell no path or text with an accent
+        os.execve(sys.executable, sys.orig_argv[:1] + ["-X", "utf8"] + sys.orig_argv[1:], os.environ)
     gc.set_threshold(200_000)
     status = main()
     gc.freeze()

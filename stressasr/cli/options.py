@@ -20,10 +20,18 @@ def above_zero(text: str) -> float:
     return float(text)
 
 
+def channel(text: str) -> int | str:
+    if text != "each" and not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"must be a number from 0 up, or `each`, not {text}")
+    return text if text == "each" else int(text)
+
+
 def add_inputs(parser: argparse.ArgumentParser) -> None:
     about = "an audio file, a folder, a Lhotse manifest, a Kaldi data folder, or a corpus's listing"
     parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help=about)
     parser.add_argument("--allow-pipes", action="store_true", help="run the shell commands in wav.scp or a manifest")
+    about = "hear only this channel, counted from 0; or `each`, as a speaker of its own (default: all, mixed)"
+    parser.add_argument("--channel", type=channel, metavar="N", help=about)
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
@@ -32,6 +40,11 @@ def add_model(parser: argparse.ArgumentParser) -> None:
 
 def add_lexicon(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--lexicon", type=Path, metavar="FILE", help="adds to the model's lexicon, and wins over it")
+    add_skip_bad_lines(parser)
+
+
+def add_skip_bad_lines(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--skip-bad-lines", action="store_true", help="leave out the lexicon's bad lines, and go on")
 
 
 def add_device(parser: argparse.ArgumentParser) -> None:

@@ -5,9 +5,12 @@ example: stressasr prepare LibriSpeech/train-clean-5 -o data/train"""
 import argparse
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stressasr.cli import options
+
+if TYPE_CHECKING:
+    from stressasr.corpus.utterance import Utterance
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,15 +36,44 @@ def _parts(text: str) -> tuple[int, set[int]]:
 def run(args: argparse.Namespace) -> int:
     from stressasr.common.errors import StressAsrError
     from stressasr.common.progress import log
-    from stressasr.common.text import read_text
-    from stressasr.corpus.inputs import find_utterances, transcript_of
-    from stressasr.corpus.kaldi_export import for_kaldi, write_kaldi_folder
-    from stressasr.corpus.manifests import to_cut, write_manifests
-    from stressasr.corpus.parts import keep_parts
-    from stressasr.corpus.utterance import Utterance
+    from stressasr.corpus import kaldi_export, lhotse_export
+    from stressasr.corpus.guard import Guard
+    from stressasr.corpus.inputs import find_utterances, single_voices
+    from stressasr.corpus.transcripts import transcript_of
     from stressasr.jobs.run import run_job
 
-    utterances = find_utterances(args.inputs, args.allow_pipes)
+    listed = find_utterances(args.inputs, args.allow_pipes)
+    utterances = _chosen(single_voices(listed, args.channel), args)
+    for_lhotse = args.format == "lhotse"
+    names = lhotse_export.MANIFEST_FILES if for_lhotse else kaldi_export.TABLE_FILES
+    converted_path = lhotse_export.converted_path if for_lhotse else kaldi_export.converted_path
+    guard = Guard(
+        [*(args.output / name for name in names), *(converted_path(item, args.output) for item in utterances)]
+    )
+    guard.check([args.speakers])
+    guard.check_corpus(args.inputs, listed)
+    if not for_lhotse and (args.output / "segments").exists():
+        raise StressAsrError(f"{args.output} holds the segments of another corpus; name a new or empty folder")
+    cut_maker = lhotse_export.CutMaker(args.output)
+
+    def describe(utterance: "Utterance") -> Any:
+        text = transcript_of(utterance)
+        utterance = replace(utterance, text=text and " ".join(text.split()))
+        return cut_maker.cut_of(utterance) if for_lhotse else kaldi_export.for_kaldi(utterance, args.output)
+
+    items = list(run_job(lambda: describe, utterances))
+    if items:
+        write = lhotse_export.write_manifests if for_lhotse else kaldi_export.write_kaldi_folder
+        write(items, args.output)
+        log.info("wrote %s: %d utterances, %.2f hours", args.output, len(items), sum(i.duration for i in items) / 3600)
+    return options.exit_status(len(items), len(utterances))
+
+
+def _chosen(utterances: list["Utterance"], args: argparse.Namespace) -> list["Utterance"]:
+    from stressasr.common.errors import StressAsrError
+    from stressasr.common.text import read_text
+    from stressasr.corpus.parts import keep_parts
+
     if args.speakers:
         wanted = set(read_text(args.speakers).split())
         utterances = [item for item in utterances if item.speaker in wanted or item.problem]
@@ -49,18 +81,4 @@ def run(args: argparse.Namespace) -> int:
             raise StressAsrError(f"no utterance is by a speaker in {args.speakers}")
     if args.parts:
         utterances = keep_parts(utterances, args.by, *args.parts)
-    for_lhotse = args.format == "lhotse"
-    if not for_lhotse and (args.output / "segments").exists():
-        raise StressAsrError(f"{args.output} holds the segments of another corpus; name a new or empty folder")
-
-    def describe(utterance: Utterance) -> Any:
-        text = transcript_of(utterance)
-        utterance = replace(utterance, text=text and " ".join(text.split()))
-        return to_cut(utterance) if for_lhotse else for_kaldi(utterance, args.output)
-
-    utterances = utterances[:: args.every]
-    items = list(run_job(lambda: describe, utterances))
-    if items:
-        (write_manifests if for_lhotse else write_kaldi_folder)(items, args.output)
-        log.info("wrote %s: %d utterances, %.2f hours", args.output, len(items), sum(i.duration for i in items) / 3600)
-    return options.exit_status(len(items), len(utterances))
+    return utterances[:: args.every]

@@ -22,7 +22,8 @@ def run(args: argparse.Namespace) -> int:
     from stressasr.cli.batch import warn_of_mismatches
     from stressasr.common.files import write_text
     from stressasr.corpus.audio import load_audio
-    from stressasr.corpus.inputs import find_utterances, transcript_of
+    from stressasr.corpus.inputs import find_utterances
+    from stressasr.corpus.transcripts import transcript_of
     from stressasr.corpus.utterance import Utterance
     from stressasr.features.frames import SAMPLE_RATE
     from stressasr.jobs.run import run_job

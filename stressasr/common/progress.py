@@ -2,7 +2,7 @@
 
 import logging
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -30,3 +30,9 @@ class _Messages(logging.Handler):
 def send_messages_to_stderr() -> None:
     log.handlers, log.propagate = [_Messages()], False
     log.setLevel(logging.INFO)
+
+
+def listed(words: Sequence[str], most: int) -> str:
+    """For a message: the first few, and how many more there are."""
+    more = f" and {len(words) - most} more" if len(words) > most else ""
+    return " ".join(word[:60] for word in words[:most]) + more

@@ -1,7 +1,9 @@
 """Text files as people save them: any common encoding, any line ends, maybe compressed."""
 
+import bz2
 import codecs
 import gzip
+import lzma
 import re
 import unicodedata
 import zlib
@@ -14,6 +16,9 @@ from stressasr.common.errors import StressAsrError
 from stressasr.common.progress import log
 
 MAX_TEXT_BYTES = 4 << 30
+CASINGS = ("upper", "turkic", "kept")
+
+_Unpacked = gzip.GzipFile | bz2.BZ2File | lzma.LZMAFile | BufferedReader
 
 # UTF-32's marks begin with UTF-16's, so they come first.
 _MARKS = (
@@ -28,12 +33,12 @@ _INVISIBLE = re.compile("[\ufeff\u200b\u2060\xad\x1a]")
 
 
 def read_bytes(path: Path) -> bytes:
-    """The file's content, unpacked if it is gzip."""
+    """The file's content, unpacked if it is gzip, bzip2 or xz."""
     with _unpacked(path) as file:
         return _within_limit(file, path)
 
 
-def _within_limit(file: gzip.GzipFile | BufferedReader, path: Path) -> bytes:
+def _within_limit(file: _Unpacked, path: Path) -> bytes:
     content = bytearray()
     while block := file.read(1 << 24):
         content += block
@@ -43,14 +48,28 @@ def _within_limit(file: gzip.GzipFile | BufferedReader, path: Path) -> bytes:
 
 
 @contextmanager
-def _unpacked(path: Path) -> Iterator[gzip.GzipFile | BufferedReader]:
+def _unpacked(path: Path) -> Iterator[_Unpacked]:
     try:
         with open(path, "rb") as file:
-            yield gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise StressAsrError(f"{path}: the gzip file is cut short or damaged; copy it again") from error
-    except OSError as error:
-        raise StressAsrError(f"{path}: {error.strerror}") from error
+            yield _unpacker(file, path)
+    except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
+        cause = getattr(error, "strerror", None) or "the compressed file is cut short or damaged; copy it again"
+        raise StressAsrError(f"{path}: {cause}") from error
+
+
+def _unpacker(file: BufferedReader, path: Path) -> _Unpacked:
+    head = file.peek(10)[:10]
+    if head.startswith(b"\x1f\x8b"):
+        return gzip.GzipFile(fileobj=file)
+    if re.match(rb"BZh[1-9]1AY&SY", head):
+        return bz2.BZ2File(file)
+    if head.startswith(b"\xfd7zXZ\0"):
+        return lzma.LZMAFile(file)
+    if head.startswith((b"\x28\xb5\x2f\xfd", b"PK\3\4", b"7z\xbc\xaf")):
+        raise StressAsrError(
+            f"{path}: a zip, 7z or zstd archive, or a document made of one; unpack it, or save it as text"
+        )
+    return file
 
 
 def read_text(path: Path) -> str:
@@ -107,10 +126,12 @@ def numbered_lines(text: str) -> list[tuple[int, str]]:
     return [(number, line) for number, line in enumerate(stripped, 1) if line]
 
 
-def fold_word(word: str) -> str:
-    """The spelling under which lexica, grammars and transcripts are matched."""
+def fold_word(word: str, casing: str = "upper") -> str:
+    """The spelling under which lexica, grammars and transcripts are matched, by one of CASINGS."""
+    if casing == "turkic":
+        word = word.replace("i", "İ")
     if word.isascii():
-        return word.upper()
-    # Python would turn ß into SS, and so merge different words.
-    upper = word.replace("ß", "ẞ").upper().replace("’", "'").replace("ʼ", "'")
-    return unicodedata.normalize("NFC", upper)
+        return word if casing == "kept" else word.upper()
+    if casing != "kept":
+        word = word.replace("ß", "ẞ").upper()  # Python would turn ß into SS, and so merge different words
+    return unicodedata.normalize("NFC", word.replace("’", "'").replace("ʼ", "'"))

@@ -10,14 +10,14 @@ from itertools import chain, islice
 from pathlib import Path
 
 from stressasr.common.errors import StressAsrError
-from stressasr.common.text import read_text
-from stressasr.corpus.folders import AUDIO_SUFFIXES, SCORES_SUFFIX, Neighbours, read_table, walk_folder
-from stressasr.corpus.kaldi import read_kaldi_folder
+from stressasr.corpus.channels import ChannelChoice, one_for_each_voice, with_channel
+from stressasr.corpus.folders import AUDIO_SUFFIXES, SCORES_SUFFIX, Neighbours, walk_folder
+from stressasr.corpus.kaldi import KALDI_FILES, is_kaldi_folder, read_kaldi_folder
 from stressasr.corpus.listings import is_listing, read_listing
-from stressasr.corpus.manifests import CUTS_FILE, is_manifest, read_manifest
+from stressasr.corpus.manifests import is_manifest, manifests_in, read_manifest, recordings_beside
+from stressasr.corpus.shar import archive_of, read_shar
 from stressasr.corpus.utterance import Utterance
 from stressasr.results.formats import one_field
-from stressasr.results.textgrid import read_textgrid_words
 
 _LISTED_AT_ONCE = 10_000
 
@@ -34,10 +34,26 @@ def stream_utterances(inputs: Sequence[Path], allow_pipes: bool = False, scores:
     """As `find_utterances`, but one large manifest or Kaldi folder is read as it is needed. Its ids are its own."""
     items = _listed(inputs, allow_pipes, scores)
     first = list(islice(items, _LISTED_AT_ONCE))
-    has_ids = is_manifest(inputs[0]) or any((inputs[0] / name).is_file() for name in ("wav.scp", CUTS_FILE))
-    if len(first) == _LISTED_AT_ONCE and len(inputs) == 1 and has_ids:
+    if len(first) == _LISTED_AT_ONCE and len(inputs) == 1 and _gives_ids(inputs[0]):
         return _numbered_if_repeated(chain(first, items))
     return _with_distinct_ids(_each_once(chain(first, items)))
+
+
+def single_voices(utterances: Iterable[Utterance], channel: ChannelChoice = None) -> list[Utterance]:
+    """On the chosen channel, and with an utterance for each speaker who has a channel of their own."""
+    return _with_distinct_ids(list(one_for_each_voice(with_channel(utterance, channel) for utterance in utterances)))
+
+
+def listing_files(path: Path) -> list[Path]:
+    """The input itself, and the files that list its utterances. A Kaldi folder's count even before they exist."""
+    if is_kaldi_folder(path):
+        return [path / name for name in KALDI_FILES]
+    files = manifests_in(path) if os.path.isdir(path) else [path]
+    return [*files, *filter(None, map(recordings_beside, files))]
+
+
+def _gives_ids(path: Path) -> bool:
+    return is_manifest(path) or is_kaldi_folder(path) or bool(manifests_in(path))
 
 
 def _listed(inputs: Iterable[Path], allow_pipes: bool, scores: bool) -> Iterator[Utterance]:
@@ -46,7 +62,7 @@ def _listed(inputs: Iterable[Path], allow_pipes: bool, scores: bool) -> Iterator
         item = None
         try:
             for item in _expand(path, neighbours, scores):
-                if item.command is not None and not allow_pipes:
+                if item.runs_commands and not allow_pipes:
                     item = replace(item, problem="its audio is a shell command; if you trust it, add --allow-pipes")
                 yield item
         except StressAsrError as error:
@@ -78,17 +94,29 @@ def _numbered_if_repeated(items: Iterable[Utterance]) -> Iterator[Utterance]:
 
 
 def _expand(path: Path, neighbours: Callable[[Path], Neighbours], scores: bool) -> Iterator[Utterance]:
-    if not path.is_dir() and is_listing(path):
+    if os.path.isdir(path):
+        yield from _expand_folder(path, scores)
+    elif is_listing(path):
         yield from read_listing(path)
-    elif not path.is_dir():
-        yield from read_manifest(path) if is_manifest(path) else [neighbours(path.parent).utterance(path)]
-    elif (path / "wav.scp").is_file():
-        yield from read_kaldi_folder(path)
-    elif (path / CUTS_FILE).is_file():
-        yield from read_manifest(path / CUTS_FILE)
+    elif is_manifest(path):
+        yield from _read_cuts(path)
     else:
-        audio = list(walk_folder(path, AUDIO_SUFFIXES))
-        yield from audio if audio or not scores else walk_folder(path, frozenset([SCORES_SUFFIX]))
+        yield neighbours(path.parent).utterance(path)
+
+
+def _expand_folder(folder: Path, scores: bool) -> Iterator[Utterance]:
+    if is_kaldi_folder(folder):
+        yield from read_kaldi_folder(folder)
+    elif manifests := manifests_in(folder):
+        yield from chain.from_iterable(map(_read_cuts, manifests))
+    else:
+        audio = list(walk_folder(folder, AUDIO_SUFFIXES))
+        yield from audio if audio or not scores else walk_folder(folder, frozenset([SCORES_SUFFIX]))
+
+
+def _read_cuts(manifest: Path) -> Iterator[Utterance]:
+    archive = archive_of(manifest)
+    return read_manifest(manifest) if archive is None else read_shar(manifest, archive)
 
 
 def _with_distinct_ids(utterances: list[Utterance]) -> list[Utterance]:
@@ -112,40 +140,3 @@ def _with_distinct_ids(utterances: list[Utterance]) -> list[Utterance]:
                 ids[index] = f"{name}-{copy}"
             taken.add(one_field(ids[index]))
     return [replace(item, id=name) for item, name in zip(utterances, ids, strict=True)]
-
-
-def transcript_of(utterance: Utterance) -> str | None:
-    if utterance.text is not None or utterance.text_path is None:
-        return utterance.text
-    if utterance.text_path.suffix.lower() == ".textgrid":
-        return read_textgrid_words(utterance.text_path)
-    return read_text(utterance.text_path)
-
-
-def required_transcript(utterance: Utterance) -> str:
-    if utterance.problem:
-        raise StressAsrError(utterance.problem)
-    text = transcript_of(utterance)
-    if text is None:
-        if utterance.path is not None and not os.path.exists(utterance.path):
-            raise StressAsrError("No such file or directory")
-        raise StressAsrError("no transcript; put a .txt, .lab or .TextGrid of the same name beside the audio")
-    return text
-
-
-def transcripts_by_id(path: Path) -> dict[str, str]:
-    """From a table of `id WORD WORD`, a folder that has one as `text`, or a corpus."""
-    if (path / "text").is_file() or not (path.is_dir() or is_manifest(path)):
-        return read_table(path / "text" if path.is_dir() else path)
-    transcripts = {}
-    for utterance in find_utterances([path], allow_pipes=True):  # no audio is opened
-        try:
-            transcripts[one_field(utterance.id)] = required_transcript(utterance)
-        except StressAsrError as error:
-            raise StressAsrError(f"{utterance.label}: {error}") from error
-    return transcripts
-
-
-def sentences_of(path: Path) -> list[str]:
-    """The lines of a text file, or the transcripts of a corpus."""
-    return list(transcripts_by_id(path).values()) if path.is_dir() or is_manifest(path) else read_text(path).split("\n")

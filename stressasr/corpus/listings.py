@@ -5,34 +5,86 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from stressasr.common.errors import StressAsrError
-from stressasr.common.text import numbered_lines, read_text
+from stressasr.common.text import read_text
 from stressasr.corpus.folders import AUDIO_SUFFIXES, walk_folder
-from stressasr.corpus.utterance import Utterance
+from stressasr.corpus.utterance import Utterance, find_listed
+
+Lines = list[tuple[int, str]]
+
+_SEPARATORS = "\t;,|"  # spreadsheets save a listing with any of these
+_TITLE_LINES = 10  # may stand above the header
 
 
 def is_listing(path: Path) -> bool:
-    return path.suffix.lower() in _READERS
+    """By its name alone, as for an INPUT, which cannot be plain text."""
+    return _suffix_of(path) in _READERS
+
+
+def holds_listing(path: Path) -> bool:
+    """By its content too, for where a table or plain text of such a name may stand in its place."""
+    if not is_listing(path) or not path.is_file():
+        return False
+    lines = _lines_of(path)
+    if _suffix_of(path) == ".transcription":
+        return (path.absolute().parent.parent / "wav").is_dir()
+    return _find_header(lines) is not None or (_suffix_of(path) == ".csv" and any("|" in line for _, line in lines[:5]))
 
 
 def read_listing(path: Path) -> Iterator[Utterance]:
-    return _READERS[path.suffix.lower()](path, list(numbered_lines(read_text(path))))
+    lines = _lines_of(path)
+    reader = _common_voice if _find_header(lines) else _READERS[_suffix_of(path)]
+    return reader(path, lines)
 
 
-def _common_voice(path: Path, lines: list[tuple[int, str]]) -> Iterator[Utterance]:
-    """Its quotation marks are not always paired, so they quote nothing."""
-    header = [name.strip(' "').lower() for name in lines[0][1].split("\t")] if lines else []
-    if not {"path", "sentence"} <= set(header):
+def _suffix_of(path: Path) -> str:
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def _lines_of(path: Path) -> Lines:
+    """Not stripped, since a line's first column may be empty."""
+    numbered = enumerate(read_text(path).split("\n"), 1)
+    return [(number, line) for number, line in numbered if line.strip(f' "{_SEPARATORS}')]
+
+
+def _find_header(lines: Lines) -> tuple[int, str, list[str]] | None:
+    """Common Voice's header: its index, its separator, and its names as bare letters."""
+    for index, (_, line) in enumerate(lines[:_TITLE_LINES]):
+        for separator in _SEPARATORS:
+            names = [re.sub("[^a-z]", "", name.lower()) for name in line.split(separator)]
+            if "path" in names and "sentence" in names:
+                return index, separator, names
+    return None
+
+
+def _fields(line: str, separator: str) -> list[str]:
+    """Common Voice's quotation marks are not always paired, so they quote only a whole field."""
+    field = rf' *"((?:[^"\t]|"")*)" *(?:\{separator}|$)|([^\{separator}]*)(?:\{separator}|$)'
+    found = [
+        bare if quoted is None else quoted.replace('""', '"')
+        for quoted, bare in map(re.Match.groups, re.finditer(field, line))
+    ]
+    return [text.strip(' "') for text in found]
+
+
+def _common_voice(path: Path, lines: Lines) -> Iterator[Utterance]:
+    if (header := _find_header(lines)) is None:
         raise StressAsrError(f"{path}: its first line should name the columns `path` and `sentence`, between tabs")
-    for number, line in lines[1:]:
-        row = dict(zip(header, (field.strip(' "') for field in line.split("\t")), strict=False))
-        if row.get("path") and "sentence" in row:
-            audio = path.parent / "clips" / row["path"]
-            yield Utterance(audio.stem, audio, text=row["sentence"], speaker=row.get("client_id"))
-        else:
+    index, separator, names = header
+    for number, line in lines[index + 1 :]:
+        fields = _fields(line, separator)
+        row = dict(zip(names, fields, strict=False))
+        if line == lines[index][1]:  # listings were joined
+            continue
+        if line.count(separator) < max(names.index("path"), names.index("sentence")) or not row.get("path"):
             yield _bad_line(path, number, "a path and a sentence")
+        elif any(fields[len(names) :]):
+            yield _bad_line(path, number, f"at most {len(names)} columns")
+        else:
+            audio = find_listed(row["path"], path.parent / "clips", path.parent)
+            yield Utterance(audio.stem, audio, text=row.get("sentence", ""), speaker=row.get("clientid") or None)
 
 
-def _ljspeech(path: Path, lines: list[tuple[int, str]]) -> Iterator[Utterance]:
+def _ljspeech(path: Path, lines: Lines) -> Iterator[Utterance]:
     """Speakers who read one script often share its ids, so the folder's name comes first."""
     speaker = path.absolute().parent.name
     for number, line in lines:
@@ -40,22 +92,30 @@ def _ljspeech(path: Path, lines: list[tuple[int, str]]) -> Iterator[Utterance]:
         if texts:
             name = name.removesuffix(".wav")
             text = texts[-1] or texts[0]  # a third column has the numbers spelled out
-            yield Utterance(f"{speaker}-{name}", path.parent / "wavs" / f"{name}.wav", text=text, speaker=speaker)
+            audio = find_listed(f"{name}.wav", path.parent / "wavs")
+            yield Utterance(f"{speaker}-{name}", audio, text=text, speaker=speaker)
         else:
             yield _bad_line(path, number, "`id|text`")
 
 
-def _sphinx(path: Path, lines: list[tuple[int, str]]) -> Iterator[Utterance]:
+def parse_trn_line(line: str) -> tuple[str, str] | None:
+    """The id and the words of `words (id)`, as sclite and Sphinx write it. Sphinx's hypotheses add a score."""
+    match = re.fullmatch(r"(.*)\( ?([^()]+?)(?: -?\d+)? ?\)\s*", line)
+    if match is None:
+        return None
+    return match[2], re.sub(r"</?s>|\(\d+\)", " ", match[1], flags=re.IGNORECASE)
+
+
+def _sphinx(path: Path, lines: Lines) -> Iterator[Utterance]:
     folder = path.absolute().parent.parent / "wav"
     audio = {item.id.upper(): item for item in walk_folder(folder, AUDIO_SUFFIXES)}
     for number, line in lines:
-        if not (match := re.fullmatch(r"(.*)\(([^()]+)\)\s*", line)):
+        if (parsed := parse_trn_line(line)) is None:
             yield _bad_line(path, number, "`words (id)`")
-        elif found := audio.get(match[2].upper()):
-            text = re.sub(r"</?s>|\(\d+\)", " ", match[1], flags=re.IGNORECASE)
-            yield Utterance(found.id, found.path, text=text, speaker=found.speaker)
+        elif found := audio.get(parsed[0].upper()):
+            yield Utterance(found.id, found.path, text=parsed[1], speaker=found.speaker)
         else:
-            yield Utterance(match[2], problem=f"its audio is not in {folder}")
+            yield Utterance(parsed[0], text=parsed[1], problem=f"its audio is not in {folder}")
 
 
 def _bad_line(path: Path, number: int, wanted: str) -> Utterance:

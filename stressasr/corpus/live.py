@@ -6,70 +6,142 @@ import struct
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import soundfile
 
 from stressasr.common.errors import StressAsrError
 from stressasr.common.storage import Array
-from stressasr.corpus.audio import MAX_STREAMED_SECONDS, audio_blocks, downmix
-from stressasr.corpus.containers import UNKNOWN_SIZE
+from stressasr.corpus.audio import audio_blocks
+from stressasr.corpus.containers import HEAD_BYTES, UNKNOWN_SIZE, is_container
+from stressasr.corpus.limits import MAX_STREAMED_SECONDS
+from stressasr.corpus.samples import ChunkMixer, Samples
 from stressasr.corpus.utterance import Utterance
 
-_CONTAINERS = (
-    b"fLaC",
-    b"OggS",
-    b"ID3",
-    b"\xff\xfb",
-    b"\xff\xf3",
-    b".snd",
-    b"FORM",
-    b"NIST",
-    b"caff",
-    b"RF64",
-    b"\x1aE\xdf",
-)
 # By WAV's format tag, and the bits in a sample.
 _SUBTYPES = {(1, 8): "PCM_U8", (1, 16): "PCM_16", (1, 24): "PCM_24", (1, 32): "PCM_32"}
 _SUBTYPES |= {(3, 32): "FLOAT", (3, 64): "DOUBLE", (6, 8): "ALAW", (7, 8): "ULAW"}
 _EXTENSIBLE = 0xFFFE
-_MOST_HEADER = 1 << 24
+_MOST_HEADER = 1 << 24  # bytes
+_MOST_CHANNELS = 8  # that are read live
+_READ_AT_ONCE = 1 << 16  # bytes
 
 
-def read_live(source: io.BufferedIOBase, raw_rate: int) -> tuple[int, Iterator[Array]]:
-    """The rate, and mono blocks. WAV and raw 16-bit samples are live; any other format is first read to its end."""
-    head = source.read(12)
-    if head.startswith(_CONTAINERS) or head[4:8] == b"ftyp":
-        return raw_rate, _whole(head, source, raw_rate)
-    if not head.startswith(b"RIFF"):
-        return raw_rate, _blocks(source, head, None, (1, 16), 1)
+class _Layout(NamedTuple):
+    rate: int
+    channels: int = 1
+    kind: tuple[int, int] = (1, 16)
+    size: int | None = None  # bytes of samples, if the header knows
+
+
+class _Pipe:
+    """A source with the bytes that were read from it ahead of their use."""
+
+    def __init__(self, source: io.BufferedIOBase) -> None:
+        self.source = source
+        self.ahead = b""
+
+    def peek(self, size: int) -> bytes:
+        if size > len(self.ahead):
+            self.ahead += self.source.read(size - len(self.ahead))
+        return self.ahead[:size]
+
+    def read_some(self) -> bytes:
+        found = self.ahead or self.source.read1(_READ_AT_ONCE)
+        self.ahead = b""
+        return found
+
+    def skip(self, size: int) -> None:
+        self.ahead = self.ahead[size:]
+
+
+def read_live(source: io.BufferedIOBase, raw_rate: int, channel: int | None = None) -> tuple[int, Iterator[Samples]]:
+    """The rate, and mono blocks. Plain WAV and raw 16-bit samples are live; other formats are first read whole."""
+    pipe = _Pipe(source)
+    head = pipe.peek(HEAD_BYTES)
+    layout = _read_wav_header(pipe) if _is_wav(head) else None
+    if layout is None and is_container(head):
+        return raw_rate, _whole(pipe, raw_rate, channel)
+    layout = layout or _Layout(raw_rate)
+    return layout.rate, _mixed(_frames(pipe, layout), channel)
+
+
+def _is_wav(head: bytes) -> bool:
+    return head.startswith(b"RIFF") and head[8:12] == b"WAVE"
+
+
+def _read_wav_header(pipe: _Pipe) -> _Layout | None:
+    """None, with nothing taken from the pipe, if the samples are compressed."""
+    position = 12
+    form = b""
     try:
-        chunks, (name, size) = {}, struct.unpack("<4sI", source.read(8))
-        while name != b"data":
-            chunks[name] = source.read(min(size + size % 2, _MOST_HEADER))
-            name, size = struct.unpack("<4sI", source.read(8))
-        tag, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", chunks[b"fmt "])
-        kind = (struct.unpack_from("<H", chunks[b"fmt "], 24)[0] if tag == _EXTENSIBLE else tag, bits)
-    except (struct.error, KeyError) as error:
+        while True:
+            name, size = struct.unpack_from("<4sI", pipe.peek(position + 8), position)
+            position += 8
+            if name == b"data":
+                break
+            if position + size > _MOST_HEADER:
+                raise struct.error
+            if name == b"fmt ":
+                form = pipe.peek(position + size)[position:]
+            position += size + size % 2
+        tag, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", form)
+        if tag == _EXTENSIBLE:
+            (tag,) = struct.unpack_from("<H", form, 24)
+    except struct.error as error:
         raise StressAsrError("the WAV header is damaged or cut short") from error
-    if kind not in _SUBTYPES or not 1 <= channels <= 1024:
-        raise StressAsrError("this kind of WAV cannot be read live; pass it through `ffmpeg -i - -f wav -`")
-    return rate, _blocks(source, b"", size if 0 < size < UNKNOWN_SIZE else None, kind, channels)
+    if (tag, bits) not in _SUBTYPES or not 1 <= channels <= _MOST_CHANNELS:
+        return None
+    pipe.skip(position)
+    return _Layout(rate, channels, (tag, bits), size if 0 < size < UNKNOWN_SIZE else None)
 
 
-def _blocks(
-    source: io.BufferedIOBase, waiting: bytes, left: int | None, kind: tuple[int, int], channels: int
-) -> Iterator[Array]:
-    layout = {"samplerate": 1, "channels": channels, "format": "RAW", "subtype": _SUBTYPES[kind], "endian": "LITTLE"}
-    while more := source.read1(1 << 16)[:left]:
-        waiting, left = waiting + more, left and left - len(more)
-        if whole := len(waiting) - len(waiting) % (channels * kind[1] // 8):
-            yield downmix(soundfile.read(io.BytesIO(waiting[:whole]), dtype="float32", always_2d=True, **layout)[0])
+def _frames(pipe: _Pipe, layout: _Layout) -> Iterator[Array]:
+    """float32 [frames, channels]. WAV files that were joined with `cat` come one after another."""
+    while True:
+        yield from _frames_of_one(pipe, layout)
+        if layout.size is None or not _skip_to_next_wav(pipe):
+            return
+        following = _read_wav_header(pipe)
+        if following is None or following.rate != layout.rate:
+            raise StressAsrError("a WAV of another rate or kind follows the first; convert them to one")
+        layout = following
+
+
+def _frames_of_one(pipe: _Pipe, layout: _Layout) -> Iterator[Array]:
+    raw = {"samplerate": layout.rate or 1, "channels": layout.channels, "subtype": _SUBTYPES[layout.kind]}
+    frame_size = layout.channels * layout.kind[1] // 8
+    left = layout.size
+    waiting = b""
+    while left != 0 and (more := pipe.read_some()):
+        if left is not None:
+            pipe.ahead = more[left:]
+            more = more[:left]
+            left -= len(more)
+        waiting += more
+        if whole := len(waiting) - len(waiting) % frame_size:
+            content = io.BytesIO(waiting[:whole])
+            yield soundfile.read(content, dtype="float32", always_2d=True, format="RAW", endian="LITTLE", **raw)[0]
             waiting = waiting[whole:]
 
 
-def _whole(head: bytes, source: io.BufferedIOBase, rate: int) -> Iterator[Array]:
+def _skip_to_next_wav(pipe: _Pipe) -> bool:
+    """Tags may follow the samples."""
+    position = pipe.peek(HEAD_BYTES).find(b"RIFF")
+    pipe.skip(max(position, 0))
+    return _is_wav(pipe.peek(12))
+
+
+def _mixed(blocks: Iterator[Array], channel: int | None) -> Iterator[Samples]:
+    mixer = ChunkMixer(channel)
+    yield from map(mixer.mix, blocks)
+    yield mixer.flush()
+
+
+def _whole(pipe: _Pipe, rate: int, channel: int | None) -> Iterator[Samples]:
     with tempfile.NamedTemporaryFile() as copy:
-        copy.write(head)
-        shutil.copyfileobj(source, copy)
+        copy.write(pipe.read_some())
+        shutil.copyfileobj(pipe.source, copy)
         copy.flush()
-        yield from audio_blocks(Utterance("", Path(copy.name)), rate, MAX_STREAMED_SECONDS)
+        utterance = Utterance("stdin", Path(copy.name), channels=None if channel is None else (channel,))
+        yield from audio_blocks(utterance, rate, MAX_STREAMED_SECONDS)

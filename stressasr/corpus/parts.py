@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 from stressasr.common.errors import StressAsrError
 from stressasr.common.files import digest
-from stressasr.corpus.inputs import transcript_of
+from stressasr.corpus.transcripts import transcript_of
 from stressasr.corpus.utterance import Utterance
 
 

@@ -91,8 +91,9 @@ def ngram_acceptor(model: NgramModel) -> Acceptor:
     source, target, label, log_prob = (np.concatenate(column) for column in zip(*parts, strict=True))
     cost = (-math.log(10) * log_prob).astype(np.float32)
     possible = log_prob > IMPOSSIBLE + 1
-    final_cost = np.full(num_states, np.inf if END in model.word_ids else 0, np.float32)
     ends = possible & (label == model.word_ids.get(END, -2))
+    # Sphinx's tools write `-99.999 </s>` for a model that does not predict the end. It may then end anywhere.
+    final_cost = np.full(num_states, np.inf if ends.any() else 0, np.float32)
     final_cost[source[ends]] = cost[ends]
     markers = [model.word_ids[word] for word in (START, END, UNKNOWN) if word in model.word_ids]
     keep = np.flatnonzero(possible & ~np.isin(label, markers))

@@ -12,9 +12,9 @@ import numpy as np
 
 from stressasr.common.errors import StressAsrError
 from stressasr.common.files import atomic_file
-from stressasr.common.progress import progress
+from stressasr.common.progress import listed, log, progress
 from stressasr.common.storage import Array
-from stressasr.common.text import fold_word, read_text
+from stressasr.common.text import decode_text, fold_word, read_bytes
 from stressasr.grammar.ngrams import END, IMPOSSIBLE, START, UNKNOWN, NgramModel, Order
 
 MAX_ARPA_ORDER = 32
@@ -22,6 +22,17 @@ _COUNT = re.compile(r"ngram\s+(\d{1,9})\s*=\s*(\d{1,18})", re.IGNORECASE)
 _SECTION = re.compile(r"\\(\d{1,9})-grams\s*:", re.IGNORECASE)
 _DATA = re.compile(r"^[^\S\n]*\\data\\[^\S\n]*$", re.IGNORECASE | re.MULTILINE)
 _MARKERS = {fold_word(marker): marker for marker in (START, END, UNKNOWN)}
+_FROM_SPHINX = "a binary model of CMU Sphinx; convert it with `sphinx_lm_convert -i FILE -o lm.arpa -ofmt arpa`"
+_BINARIES = {
+    b"mmap lm http://kheafield.com": (
+        "a binary model of KenLM, which cannot be turned back into ARPA; give the ARPA file that `build_binary` read, "
+        "or convert the text with `stressasr lm`"
+    ),
+    b"Trie Language Model": _FROM_SPHINX,
+    b"Darpa Trigram LM": _FROM_SPHINX,
+    b"SRILM_BINARY_NGRAM": "a binary model of SRILM; convert it with `ngram -lm FILE -write-lm lm.arpa`",
+    b"\xd6\xfd\xb2\x7e": "an FST and not an ARPA model; give it with --grammar",
+}
 
 
 @dataclass
@@ -32,19 +43,31 @@ class _Section:
 
 
 class _Vocabulary(dict[str, int]):
-    """Spellings to ids. Spellings that differ in letter case alone share an id."""
+    """Spellings to ids. Spellings that the casing makes one share an id."""
 
-    def __init__(self) -> None:
+    def __init__(self, casing: str) -> None:
         self.folded: dict[str, int] = {}
+        self.merged: list[str] = []
+        self._casing = casing
 
     def __missing__(self, spelling: str) -> int:
-        word = fold_word(spelling)
-        self[spelling] = self.folded.setdefault(_MARKERS.get(word, word), len(self.folded))
+        word = _MARKERS.get(spelling.upper()) or fold_word(spelling, self._casing)
+        if word in self.folded and word not in _MARKERS.values():
+            self.merged.append(spelling)
+        self[spelling] = self.folded.setdefault(word, len(self.folded))
         return self[spelling]
 
 
-def read_arpa(path: Path) -> NgramModel:
-    return parse_arpa(read_text(path), path)
+def read_arpa(path: Path, casing: str = "upper") -> NgramModel:
+    return parse_arpa(arpa_text(read_bytes(path), path), path, casing)
+
+
+def arpa_text(content: bytes, source: object) -> str:
+    """Another toolkit's binary model is refused with the way to convert it."""
+    for signature, advice in _BINARIES.items():
+        if signature in content[:64]:
+            raise StressAsrError(f"{source}: {advice}")
+    return decode_text(content, source)
 
 
 def declared_counts(text: str) -> list[int]:
@@ -54,13 +77,13 @@ def declared_counts(text: str) -> list[int]:
     return [int(count) for _, count in _COUNT.findall(header)]
 
 
-def parse_arpa(text: str, source: object) -> NgramModel:
+def parse_arpa(text: str, source: object, casing: str = "upper") -> NgramModel:
     data = _DATA.search(text)
     if data is None:
         raise StressAsrError(f"{source}: no \\data\\ line, so not an ARPA model; `stressasr lm` makes one")
     declared: dict[int, int] = {}
     sections: dict[int, _Section] = {}
-    vocabulary = _Vocabulary()
+    vocabulary = _Vocabulary(casing)
     order, section = 0, _Section()
     lines = progress(_lines(text, data.end()), "reading n-grams", sum(declared_counts(text)))
     for number, line in enumerate(lines, text.count("\n", 0, data.end()) + 1):
@@ -95,6 +118,13 @@ def parse_arpa(text: str, source: object) -> NgramModel:
             )
     if not vocabulary:
         raise StressAsrError(f"{source}: the model has no n-grams")
+    if vocabulary.merged:
+        log.warning(
+            "%s: spellings that differ only in case became one word, with the likelier one's n-grams: %s. "
+            "If they are different words, set `casing` in the language pack (docs/languages.md)",
+            source,
+            listed(vocabulary.merged, 10),
+        )
     return _build(list(vocabulary.folded), sections)
 
 
@@ -126,13 +156,13 @@ def _build(words: list[str], sections: dict[int, _Section]) -> NgramModel:
     """Sort the n-grams, and add the prefixes and suffixes that the file lacks at their backed-off value."""
     size = len(words)
     highest = max(order for order, section in sections.items() if section.log_prob)
-    listed = [sections.get(order, _Section()) for order in range(1, highest + 1)]
-    rows = [np.array(section.words, np.int64).reshape(-1, n + 1) for n, section in enumerate(listed)]
+    in_order = [sections.get(order, _Section()) for order in range(1, highest + 1)]
+    rows = [np.array(section.words, np.int64).reshape(-1, n + 1) for n, section in enumerate(in_order)]
     # spans[m][i]: the index of the n-gram, of the order in hand, that starts at word i of each listed (m+1)-gram.
     spans = [[row[:, i] for i in range(row.shape[1])] for row in rows]
     keys = np.arange(size)
     model = NgramModel(words, [])
-    for n, section in enumerate(listed):
+    for n, section in enumerate(in_order):
         if n:
             wanted = [[spans[m][i] * size + rows[m][:, i + n] for i in range(m - n + 1)] for m in range(highest)]
             keys = np.unique(np.concatenate([part for parts in wanted for part in parts]))

@@ -8,16 +8,15 @@ from collections.abc import Mapping
 from stressasr.common.errors import StressAsrError, raise_problems
 from stressasr.common.text import fold_word, numbered_lines
 from stressasr.grammar.acceptor import Acceptor, AcceptorBuilder
+from stressasr.grammar.symbols import is_noise
 
-_NOT_A_WORD = re.compile(r"<EPS>|<EPSILON>|#\d+|</?S>|!SIL|<SIL>")
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf(inity)?", re.IGNORECASE)
 _MAX_COST = 1e6
 
 
-def word_of_symbol(symbol: str) -> list[str]:
-    """The word, or nothing for an epsilon or one of Kaldi's marks."""
-    word = fold_word(symbol)
-    return [] if _NOT_A_WORD.fullmatch(word) else [word]
+def word_of_symbol(symbol: str, casing: str) -> list[str]:
+    """The word, or nothing for an epsilon, a noise or one of Kaldi's marks."""
+    return [] if is_noise(symbol) else [fold_word(symbol, casing)]
 
 
 def parse_symbols(text: str, source: object) -> dict[int, str]:
@@ -34,7 +33,9 @@ def _is_index(text: str) -> bool:
     return text.isascii() and text.isdigit() and len(text) < 19
 
 
-def parse_fst_text(text: str, source: object, symbols: Mapping[int, str] | None = None) -> Acceptor:
+def parse_fst_text(
+    text: str, source: object, symbols: Mapping[int, str] | None = None, casing: str = "upper"
+) -> Acceptor:
     """An acceptor, or a transducer's output side. Labels are words, or numbers that `symbols` explains."""
     rows = [(number, line.split()) for number, line in numbered_lines(text) if not line.startswith("#")]
     arcs = [row for _, row in rows if len(row) > 2]
@@ -58,7 +59,7 @@ def parse_fst_text(text: str, source: object, symbols: Mapping[int, str] | None 
                 final_costs[states[row[0]]] = _cost(row[1:])
             elif (cost := _cost(row[label_at + 1 :])) < math.inf:
                 word = names[int(row[label_at])] if numbered else row[label_at]
-                builder.add(states[row[0]], states[row[1]], word_of_symbol(word), cost)
+                builder.add(states[row[0]], states[row[1]], word_of_symbol(word, casing), cost)
         except ValueError as error:
             problems.append((number, str(error)))
         except KeyError as error:

@@ -1,24 +1,22 @@
 """Word lists: any of the words, any number of times, all equally likely."""
 
 import math
-import re
 from collections.abc import Callable, Sequence
 
 from stressasr.common.errors import StressAsrError
 from stressasr.common.text import numbered_lines
 from stressasr.grammar.acceptor import Acceptor, AcceptorBuilder
+from stressasr.grammar.symbols import is_noise
 
-Speller = Callable[[str], Sequence[str]]  # from a written token, such as `25`, to the words that say it
-
-_SYMBOL = re.compile(r"#\d+|<eps>|!sil", re.IGNORECASE)
+WordsOf = Callable[[str], Sequence[str]]  # from a written token, such as `25`, to the words that say it
 
 
-def parse_word_list(text: str, source: object, spell: Speller) -> Acceptor:
+def parse_word_list(text: str, source: object, spell: WordsOf) -> Acceptor:
     rows = [line.split() for _, line in numbered_lines(text)]
     rows = [row for row in rows if row[0] != "#"]
     if all(len(row) == 2 and row[1].isdigit() for row in rows):  # Kaldi's words.txt
         rows = [row[:1] for row in rows]
-    tokens = [token for row in rows for token in row if not _SYMBOL.fullmatch(token)]
+    tokens = [token for row in rows for token in row if not is_noise(token)]
     phrases = [phrase for phrase in dict.fromkeys(tuple(spell(token)) for token in tokens) if phrase]
     if not phrases:
         raise StressAsrError(f"{source}: no words; write one on each line")

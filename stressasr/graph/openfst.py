@@ -1,14 +1,18 @@
-"""Arrays to and from OpenFst, through its binary format: adding millions of arcs from Python would take minutes."""
+"""Arrays to and from OpenFst, through its binary format: adding millions of arcs from Python would take minutes.
+
+pynini is imported only when it is called, since a cached graph does not need it.
+"""
 
 import struct
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pynini
-import pywrapfst
 
 from stressasr.common.arrays import offsets_of
 from stressasr.common.storage import Array
+
+if TYPE_CHECKING:
+    import pynini
 
 FST_MAGIC = struct.pack("<i", 2125659606)
 _ARC = np.dtype([("input", "<i4"), ("output", "<i4"), ("cost", "<f4"), ("target", "<i4")])
@@ -44,11 +48,15 @@ def to_bytes(fst: FstArrays) -> bytes:
     return FST_MAGIC + names + struct.pack("<iiQqqq", 2, 0, _EXPANDED_AND_MUTABLE, fst.start, states, arcs) + body.data
 
 
-def to_pynini(fst: FstArrays) -> pynini.Fst:
+def to_pynini(fst: FstArrays) -> "pynini.Fst":
+    import pynini
+
     return pynini.Fst.read_from_string(to_bytes(fst))
 
 
-def from_pynini(fst: pynini.Fst) -> FstArrays:
+def from_pynini(fst: "pynini.Fst") -> FstArrays:
+    import pywrapfst
+
     if not fst.num_states():
         none = np.zeros(0, np.int32)
         return FstArrays(0, none, none, none, none, np.zeros(0, np.float32), np.array([np.inf], np.float32))

@@ -1,6 +1,7 @@
 """Finished shards on disk, so that a rerun does only what is missing or has changed."""
 
 import json
+import os
 import secrets
 from collections.abc import Mapping
 from contextlib import suppress
@@ -13,30 +14,40 @@ from stressasr.common.errors import StressAsrError
 from stressasr.common.files import digest
 from stressasr.common.progress import progress
 from stressasr.common.storage import load_json, save_json
-from stressasr.corpus.utterance import Utterance
+from stressasr.corpus.utterance import Utterance, Voice
+from stressasr.results.formats import SHARDS_FOLDER
 
-SHARDS_FOLDER = ".shards"
+_NAME_BYTES = 8
 
 
 class ShardStore:
+    """The outcomes in a folder, by a key for each utterance. An outcome is a JSON object with the utterance's `id`."""
+
     def __init__(self, folder: Path, fingerprint: str) -> None:
-        """`fingerprint` covers all that decides an outcome, the utterance apart. Outcomes are JSON values."""
-        self._folder, self._fingerprint = folder / SHARDS_FOLDER, fingerprint
+        """`fingerprint` covers all that decides an outcome, the utterance apart."""
+        self._folder = folder / SHARDS_FOLDER
+        self._fingerprint = fingerprint
         self._read = lru_cache(8)(self._outcomes_in)
-        self._unused = set(self._folder.glob("[!.]*.json"))
-        self._shard_of = {key: path for path in progress(self._unused, "earlier shards") for key in self._read(path)}
+        self._unused = set(self._folder.glob("[0-9a-f]" * 2 * _NAME_BYTES + ".json"))
+        self._shard_of: dict[str, Path] = {}
+        self._not_asked_for: set[str] = set()  # ids
+        for path in progress(self._unused, "earlier shards"):
+            for key, outcome in self._read(path).items():
+                self._shard_of[key] = path
+                self._not_asked_for.add(outcome["id"])
 
     def key(self, utterance: Utterance) -> str | None:
         """None for a pipe, whose audio may differ each time. A command is trusted to give the same."""
-        stamp = None
-        if utterance.path is not None:
-            try:
-                stamp = (status := utterance.path.stat()).st_size, status.st_mtime_ns
-            except (OSError, ValueError):
+        self._not_asked_for.discard(utterance.id)
+        stamps = []
+        for path in utterance.audio_files:
+            if not os.path.isfile(path):
                 return None
-            if not utterance.path.is_file():
-                return None
-        return digest(self._fingerprint, ascii((replace(utterance.anchored(), text=None, text_path=None), stamp)))
+            status = path.stat()
+            stamps.append((status.st_size, status.st_mtime_ns))
+        voices = tuple(Voice(voice.speaker, voice.channels) for voice in utterance.voices)
+        heard = replace(utterance.anchored(), text=None, text_path=None, text_warning=None, voices=voices)
+        return digest(self._fingerprint, ascii((heard, stamps)))
 
     def get(self, key: str | None) -> Any:
         if (path := self._shard_of.get(key or "")) is None:
@@ -47,11 +58,14 @@ class ShardStore:
     def add(self, outcomes: Mapping[str, Any]) -> None:
         if outcomes:
             fields = {"outcomes": outcomes, "checksum": digest(json.dumps(outcomes))}
-            save_json(self._folder / f"{secrets.token_hex(8)}.json", "shard", fields)
+            save_json(self._folder / f"{secrets.token_hex(_NAME_BYTES)}.json", "shard", fields)
 
-    def drop_unused(self) -> None:
-        """After a whole run, shards that it took nothing from are stale."""
-        for path in self._unused:
+    def drop_stale(self) -> None:
+        """After a whole run over every stored id, the shards that it took nothing from are stale.
+
+        A run over fewer may be a trial, beside a job that is yet to be resumed.
+        """
+        for path in () if self._not_asked_for else self._unused:
             path.unlink(missing_ok=True)
 
     @staticmethod

@@ -1,98 +1,142 @@
 """Dictionary files: CMUdict, Kaldi's lexicon.txt and lexiconp.txt, MFA's, and IPA word lists."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections import defaultdict
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
 from stressasr.common.errors import StressAsrError, raise_problems
-from stressasr.common.progress import progress
-from stressasr.common.text import fold_word, numbered_lines, read_text
+from stressasr.common.progress import listed, log, progress
+from stressasr.common.text import read_text
+from stressasr.lexicon.entries import Entry, is_noise, split_entries
 from stressasr.lexicon.language import Language
 from stressasr.lexicon.lexicon import Lexicon
-from stressasr.lexicon.transcription import BadPronunciation, parse_pronunciation, pronounce_by_rule
+from stressasr.lexicon.transcription import BadPronunciation, UnknownPhones, parse_pronunciation, pronounce_by_rule
 
-_RESERVED = re.compile(r"#\d+|<EPS>")
+PHRASE_JOINER = "_"
+_RESERVED = re.compile(r"#\d+|<EPS>", re.IGNORECASE)
 _SENTENCE_MARKS = ("<S>", "</S>")
-_VARIANT_NUMBER = re.compile(r"(?<=.)\(\d+\)$")
-_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
-_DECIMAL_COMMA = re.compile(r"[01],\d+")
-_BETWEEN_SLASHES = re.compile(r"/([^/]*)/")
-_NOISE_PHONE = re.compile(r"SIL|SPN|NSN|SP|LAU|OOV|NOISE|<\w+>|\+\w+\+", re.IGNORECASE)
+_LINES_NAMED_SINGLY = 10  # with unknown phones; more are summed up by phone
 
 
-class Entry(NamedTuple):
-    line: int
-    word: str
-    numbers: list[float]  # the pronunciation's probability; MFA's and Kaldi's silence columns may follow
-    fields: list[str]
+@dataclass
+class Dictionary:
+    """All that a dictionary file says."""
+
+    lexicon: Lexicon  # a phrase stands in it as one word, joined by PHRASE_JOINER
+    phrases: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the words of each
+    bare: list[tuple[str, ...]] = field(default_factory=list)  # words and phrases with no pronunciation
+    unstressed: set[str] = field(default_factory=set)  # words with no stress mark, which have a variant for each place
+    noises: set[str] = field(default_factory=set)
 
 
 def read_lexicon(path: Path, language: Language) -> Lexicon:
     return parse_lexicon(read_text(path), path, language)
 
 
-def parse_lexicon(text: str, source: object, language: Language) -> Lexicon:
-    lexicon = Lexicon(language)
-    problems = []
-    for entry in progress(split_entries(text, language.phones), "reading the lexicon", text.count("\n")):
+def parse_lexicon(text: str, source: object, language: Language, *, skip_bad_lines: bool = False) -> Lexicon:
+    """A whole lexicon, in which every word needs its pronunciation."""
+    dictionary = parse_dictionary(text, source, language, skip_bad_lines=skip_bad_lines, allow_bare=False)
+    warn_of_open_stress(source, sorted(dictionary.unstressed))
+    return dictionary.lexicon
+
+
+def warn_of_open_stress(source: object, words: list[str]) -> None:
+    if words:
+        log.warning(
+            "%s: %d word(s) have no stress mark, so any syllable may be stressed, and none counts as wrong: %s",
+            source,
+            len(words),
+            listed(words, 10),
+        )
+
+
+def parse_dictionary(
+    text: str, source: object, language: Language, *, skip_bad_lines: bool, allow_bare: bool
+) -> Dictionary:
+    dictionary = Dictionary(Lexicon(language))
+    faults: list[tuple[Entry, BadPronunciation]] = []
+    spellings: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+    for entry in progress(split_entries(text, language), "reading the lexicon", text.count("\n")):
+        written = PHRASE_JOINER.join(entry.words)
         try:
-            _add_entry(lexicon, entry)
+            _add_entry(dictionary, entry, allow_bare)
+            spellings[language.fold(written)][written].add(" ".join(entry.fields))
         except BadPronunciation as error:
             # CMUdict has words such as #SHARP-SIGN; other lines that begin so are comments.
-            if not entry.word.startswith("#") or _RESERVED.fullmatch(entry.word):
-                problems.append((entry.line, f"{entry.word[:80]}: {error}"))
-    raise_problems(source, problems)
-    if not len(lexicon):
+            if not written.startswith("#") or _RESERVED.fullmatch(written):
+                faults.append((entry, error))
+    if faults:
+        _report_faults(source, faults, language, skip_bad_lines)
+    if not (len(dictionary.lexicon) or dictionary.bare or (allow_bare and dictionary.noises)):
         raise StressAsrError(f"{source}: no words; write a word and its phones on each line")
-    return lexicon
+    _warn_of_merges(source, spellings)
+    return dictionary
 
 
-def is_noise(entry: Entry, phones: Collection[str]) -> bool:
-    """Entries such as `<unk> SPN` and `!SIL SIL`, whose job the optional silence does."""
-    return bool(entry.fields) and all(f not in phones and _NOISE_PHONE.fullmatch(f) for f in entry.fields)
-
-
-def _add_entry(lexicon: Lexicon, entry: Entry) -> None:
-    if _RESERVED.fullmatch(entry.word):
+def _add_entry(dictionary: Dictionary, entry: Entry, allow_bare: bool) -> None:
+    language = dictionary.lexicon.language
+    words = tuple(map(language.fold, entry.words))
+    word = PHRASE_JOINER.join(words)
+    if _RESERVED.fullmatch(word):
         raise BadPronunciation("graphs reserve this spelling; rename the word or remove the line")
-    if is_noise(entry, lexicon.language.phones):
+    if is_noise(entry, language.phones):
+        dictionary.noises.add(word)
         return
-    if entry.word in _SENTENCE_MARKS:
+    if word.upper() in _SENTENCE_MARKS:
         raise BadPronunciation("language models reserve this spelling; remove the line")
     probability = entry.numbers[0] if entry.numbers else 1.0
     if not 0 < probability <= 1:
         raise BadPronunciation(f"the probability must be above 0 and at most 1, not {probability:g}")
-    by_rule = None if entry.fields else pronounce_by_rule(entry.word, lexicon.language)
-    for pronunciation in [by_rule] if by_rule else parse_pronunciation(entry.fields, lexicon.language):
-        lexicon.add(entry.word, pronunciation, probability)
+    if allow_bare and not (entry.fields or entry.numbers or word.startswith("#")):
+        dictionary.bare.append(words)
+        return
+    by_rule = None if entry.fields else pronounce_by_rule(word, language)
+    pronunciations = [by_rule] if by_rule else parse_pronunciation(entry.fields, language)
+    for pronunciation in pronunciations:
+        dictionary.lexicon.add(word, pronunciation, probability)
+    if len(pronunciations) > 1:
+        dictionary.unstressed.add(word)
+    if len(words) > 1:
+        dictionary.phrases[word] = words
 
 
-def split_entries(text: str, phones: Collection[str] | None) -> Iterator[Entry]:
-    """Each pronunciation of the file, cut into fields. `phones` is None where they are not known yet."""
-    lines = [
-        (number, re.split(r"\s(?:#(?!\d)|;;;)", line, maxsplit=1)[0])
-        for number, line in numbered_lines(text)
-        if not line.startswith((";;;", "##", "//")) and line.split(maxsplit=1)[0] != "#"
+def _report_faults(
+    source: object, faults: list[tuple[Entry, BadPronunciation]], language: Language, skip: bool
+) -> None:
+    lines_by_phone = defaultdict(list)
+    if sum(isinstance(error, UnknownPhones) for _, error in faults) > _LINES_NAMED_SINGLY:
+        for entry, error in faults:
+            for phone in error.phones if isinstance(error, UnknownPhones) else ():
+                lines_by_phone[phone].append(str(entry.line))
+    problems = [
+        (entry.line, f"{language.fold(' '.join(entry.words))[:80]}: {error}")
+        for entry, error in faults
+        if not (lines_by_phone and isinstance(error, UnknownPhones))
     ]
-    # A bare 1 may be a phone. It is a probability where the whole file has that column.
-    has_column = all(len(f := line.split()) > 2 and _NUMBER.fullmatch(f[1]) for _, line in lines)
-    for number, line in lines:
-        head, slash, rest = line.replace("\t", " ").partition(" /")
-        if slash and head.strip() and "/" not in (phones or ()) and (written := _BETWEEN_SLASHES.findall("/" + rest)):
-            word = _headword("_".join(head.split()))
-            yield from (Entry(number, word, [], one.split()) for one in written)
-            continue
-        word, *fields = line.split()
-        numbers: list[float] = []
-        for text in fields[:4]:
-            text = text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text
-            may_be_phone = text.isdigit() and (phones is None or text in phones)
-            if not _NUMBER.fullmatch(text) or (may_be_phone and (numbers or not has_column or text != "1")):
-                break
-            numbers.append(float(text))
-        yield Entry(number, _headword(word), numbers, fields[len(numbers) :])
+    summary = [
+        f"{source}: unknown phone {phone} in {len(lines)} line(s): {', '.join(lines)}"
+        for phone, lines in sorted(lines_by_phone.items(), key=lambda item: -len(item[1]))
+    ]
+    if summary:
+        summary.append(f"the phones of `{language.name}` are {' '.join(sorted(language.phones))}")
+    try:
+        raise_problems(source, problems)
+    except StressAsrError as error:
+        summary.insert(0, str(error))
+    report = "\n".join(summary)
+    if not skip:
+        raise StressAsrError(f"{report}\ncorrect them, or leave them out with --skip-bad-lines")
+    log.warning("%s\nleft out %d bad line(s)", report, len(faults))
 
 
-def _headword(word: str) -> str:
-    return fold_word(_VARIANT_NUMBER.sub("", word))
+def _warn_of_merges(source: object, spellings: dict[str, dict[str, set[str]]]) -> None:
+    """`spellings` has each word's written forms, with their pronunciations."""
+    merged = ["/".join(forms) for forms in spellings.values() if len(set(map(frozenset, forms.values()))) > 1]
+    if merged:
+        log.warning(
+            "%s: spellings that differ only in case, and sound different, became one word: %s. "
+            "If they are different words, set `casing` in the language pack (docs/languages.md)",
+            source,
+            listed(merged, 10),
+        )

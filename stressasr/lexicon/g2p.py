@@ -46,7 +46,8 @@ class G2P:
             (word, [phone for syllable in variant.syllables for phone in marked_phones(syllable)])
             for word in sorted(lexicon)
             for variant in lexicon[word]
-            if sum(syllable.stress == PRIMARY for syllable in variant.syllables) == 1 and len(word) <= MAX_LETTERS
+            if sum(syllable.stress == PRIMARY for syllable in variant.syllables) == lexicon.language.has_stress
+            and len(word) <= MAX_LETTERS
         ]
         words = [[f"{letter}\t{' '.join(phones)}" for letter, phones in word[::-1]] for word in align_letters(pairs)]
         if not words:
@@ -79,7 +80,8 @@ class G2P:
             return None
         stresses = [phone.stress for phone in phones if phone.nucleus]
         found = syllabify([phone.phones[0] for phone in phones], stresses, self.language)
-        return found if PRIMARY in stresses or not stresses else with_stress_on(found, 0)
+        lacks_stress = self.language.has_stress and stresses and PRIMARY not in stresses
+        return with_stress_on(found, 0) if lacks_stress else found
 
 
 _UNDECOMPOSABLE = {"Æ": "AE", "Œ": "OE", "Ø": "O", "ẞ": "SS", "Ł": "L", "Đ": "D", "Ð": "TH", "Þ": "TH"}

@@ -6,9 +6,10 @@ from functools import cached_property
 from pathlib import Path
 
 from stressasr.common.files import digest, write_text
-from stressasr.common.progress import log, progress
+from stressasr.common.progress import listed, log, progress
 from stressasr.common.storage import load_json, save_json, unreadable
 from stressasr.common.text import read_bytes
+from stressasr.grammar.symbols import is_noise
 from stressasr.lexicon.g2p import G2P
 from stressasr.lexicon.language import LANGUAGE_FILE, Language, load_language
 from stressasr.lexicon.lexicon import Lexicon, Variant
@@ -98,18 +99,21 @@ class Lang:
         return normalise(text, self.language, self.lexicon)
 
     def lexicon_for(self, words: Iterable[str]) -> Lexicon:
-        """Pronunciations of these words. Those that even G2P cannot say are left out; each guess is listed once."""
+        """Pronunciations of these words. Noises, and words that even G2P cannot say, are left out.
+
+        Each guess is listed once.
+        """
         words = list(dict.fromkeys(words))
         chosen = self.lexicon.subset(words)
-        unknown = [word for word in words if word not in chosen]
+        unknown = [word for word in words if word not in chosen and not is_noise(word)]
         new = [word for word in unknown if word not in self._guessed]
         for word in progress(new, "pronouncing new words"):
             self._guessed[word] = self._guess(word)
         said = [word for word in new if self._guessed[word]]
         if said and not self.language.spelling:
-            log.warning("not in the lexicon, so pronounced by G2P: %s", _listed(said))
+            log.warning("not in the lexicon, so pronounced by G2P: %s", listed(said, _WORDS_LISTED))
         if unsaid := [word for word in new if not self._guessed[word]]:
-            log.warning("cannot pronounce, so left out (add them with --lexicon): %s", _listed(unsaid))
+            log.warning("cannot pronounce, so left out (add them with --lexicon): %s", listed(unsaid, _WORDS_LISTED))
         for word in unknown:
             if pronunciation := self._guessed[word]:
                 chosen.add(word, pronunciation)
@@ -124,8 +128,3 @@ class Lang:
             said = pronounce_by_rule(word.removeprefix(CONTINUES), self.language)
             return with_stress_on(said, None) if said and continues(word) else said
         return self.g2p.pronounce(word) if self.g2p else None
-
-
-def _listed(words: list[str]) -> str:
-    more = f" and {len(words) - _WORDS_LISTED} more" if len(words) > _WORDS_LISTED else ""
-    return " ".join(word[:60] for word in words[:_WORDS_LISTED]) + more

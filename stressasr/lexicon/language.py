@@ -7,8 +7,9 @@ from typing import Any
 
 from stressasr.common.errors import StressAsrError
 from stressasr.common.files import data_folder
-from stressasr.common.text import fold_word, read_text
+from stressasr.common.text import CASINGS, fold_word, read_text
 from stressasr.common.toml import parse_toml
+from stressasr.lexicon.tones import TONE_LETTERS
 
 LANGUAGE_FILE = "language.toml"
 
@@ -29,6 +30,7 @@ class Language:
     onset_clusters: frozenset[tuple[str, ...]] = frozenset()
     function_words: frozenset[str] = frozenset()
     default_stress: str = ""
+    casing: str = "upper"
     numbers: str = ""
     decimal_mark: str = "."
     aliases: dict[str, str] = field(default_factory=dict)
@@ -45,6 +47,23 @@ class Language:
     @cached_property
     def vowel_set(self) -> frozenset[str]:
         return frozenset(self.vowels)
+
+    @cached_property
+    def has_capital_phones(self) -> bool:
+        """As ARPAbet has, which no word in lower case can be taken for."""
+        return all(phone.isascii() and phone.isupper() for phone in self.phones)
+
+    @cached_property
+    def has_tones(self) -> bool:
+        return any(len(vowel) > 1 and (vowel[-1].isdigit() or vowel[-1] in TONE_LETTERS) for vowel in self.vowels)
+
+    @property
+    def has_stress(self) -> bool:
+        return self.default_stress != "none"
+
+    def fold(self, word: str) -> str:
+        """The spelling under which this language's words are matched."""
+        return fold_word(word, self.casing)
 
     def is_onset(self, cluster: tuple[str, ...]) -> bool:
         if len(cluster) > 1:
@@ -80,9 +99,10 @@ def parse_language(text: str, source: object) -> Language:
     problems += [problem for key, value in data.items() if (problem := _type_problem(key, value))]
     if not problems:
         data.update({key: tuple(dict.fromkeys(data.get(key, "").split())) for key in _WORD_LISTS})
-        data["function_words"] = frozenset(map(fold_word, data["function_words"]))
+        casing = data.get("casing", "upper")
+        data["function_words"] = frozenset(fold_word(word, casing) for word in data["function_words"])
         data["onset_clusters"] = frozenset(tuple(c.split()) for c in data.get("onset_clusters", ()))
-        data["spelling"] = {fold_word(key): value for key, value in data.get("spelling", {}).items()}
+        data["spelling"] = {fold_word(key, casing): value for key, value in data.get("spelling", {}).items()}
         language = Language(source=text, **data)
         problems = _phone_problems(language)
     if problems:
@@ -95,7 +115,10 @@ def _type_problem(key: str, value: Any) -> str | None:
         return isinstance(items, list) and all(isinstance(item, str) for item in items)
 
     if key == "default_stress":
-        return None if value in ("first", "last", "penultimate") else f"`{key}` must be first, last or penultimate"
+        is_known = value in ("first", "last", "penultimate", "none")
+        return None if is_known else f"`{key}` must be first, last, penultimate or none"
+    if key == "casing":
+        return None if value in CASINGS else f"`{key}` must be one of {', '.join(CASINGS)}"
     if key == "decimal_mark":
         return None if value in (".", ",") else f"`{key}` must be a full stop or a comma"
     if key in _STRINGS:

@@ -4,31 +4,38 @@ import re
 import unicodedata
 from collections.abc import Container, Iterator
 
-from stressasr.common.text import fold_word
 from stressasr.lexicon.language import Language
 
 _PLAIN_MARKS = str.maketrans({"‘": "'", "`": "'", "´": "'", "‐": "-", "‑": "-", "\u200b": None, "\xad": None})
 _OUTER_PUNCTUATION = '"“”„«»‹›()[]{}.,;:!?¡¿…—–-*_'
-_NON_SPEECH = re.compile(r"[<\[{](/?S|UNK|SIL|SILENCE|NOISE|SPOKEN_NOISE|LAUGH\w*|COUGH\w*|MUSIC|INAUDIBLE)[>\]}]")
-_LETTERS = r"(?:[^\W\d_]|[\u0300-\u036f\u0900-\u0dff])+"  # \w leaves out combining marks and Indic vowel signs
+_NON_SPEECH = re.compile(
+    r"[<\[{](/?S|UNK|SIL|SILENCE|NOISE|SPOKEN_NOISE|LAUGH\w*|COUGH\w*|MUSIC|INAUDIBLE)[>\]}]", re.IGNORECASE
+)
+# \w leaves out the accents and vowel signs of these scripts, and the joiners that Persian and Indic words hold.
+_MARKS = (
+    r"\u0300-\u036f\u0483-\u0489\u0591-\u05bd\u05bf\u05c1\u05c2\u05c7\u064b-\u065f\u0670\u0900-\u0963\u0970-\u0dff"
+    r"\u0e31\u0e34-\u0e3a\u0e47-\u0e4e\u0eb1\u0eb4-\u0ebc\u0ec8-\u0ecd\u102b-\u103e\u17b4-\u17d3"
+)
+_LETTERS = rf"(?:[^\W\d_]|[{_MARKS}])(?:[^\W\d_]|[{_MARKS}\u200c\u200d])*"
 _PIECE = re.compile(
-    r"(?P<sign>[$£€])?(?P<number>\d+(?:[.,]\d+)*)(?P<ending>(?:ST|ND|RD|TH|'?S)(?![^\W\d_]))?"
+    r"(?P<sign>[$£€])?(?P<number>\d+(?:[.,]\d+)*)(?P<ending>(?i:ST|ND|RD|TH|'?S)(?![^\W\d_]))?"
     rf"|(?P<word>'?{_LETTERS}(?:['-]{_LETTERS})*'?)|(?P<symbol>\S)"
 )
 _LONGEST_NUMBER = 15
 
 
 def normalise(text: str, language: Language, known: Container[str] = ()) -> list[str]:
-    """Upper-case words with no punctuation, and numbers spelled out. A spelling in `known` is left whole.
+    """Words in the pack's casing, with no punctuation, and numbers spelled out. A spelling in `known` is left whole.
 
     >>> from stressasr.lexicon.language import load_language
     >>> " ".join(normalise("Hello,world! It’s 25 “well-known” words…", load_language("en")))
     "HELLO WORLD IT'S TWENTY FIVE WELL KNOWN WORDS"
     """
     words = []
-    for token in fold_word(text.translate(_PLAIN_MARKS)).split():
+    for token in language.fold(text.translate(_PLAIN_MARKS)).split():
         bare = token.strip(_OUTER_PUNCTUATION)
-        if token.isascii() and token.isalpha():
+        is_transliterated = language.casing == "kept" and token in known  # its marks may be letters
+        if (token.isascii() and token.isalpha()) or is_transliterated:
             words.append(token)
         elif bare in known:
             words.append(bare)
@@ -46,7 +53,7 @@ def _split_token(token: str, language: Language, known: Container[str]) -> Itera
         else:
             symbol = piece["symbol"]
             spoken = _say_symbol(symbol, language) if symbol else _say_number(piece, language)
-            yield from re.findall(r"[\w']+", fold_word(spoken))
+            yield from re.findall(r"[\w']+", language.fold(spoken))
 
 
 def _split_word(word: str, known: Container[str]) -> list[str]:
@@ -71,7 +78,8 @@ def _say_number(piece: re.Match[str], language: Language) -> str:
             return " ".join(map(say, digits))
         return str(num2words(int(digits), lang=language.numbers, to=kind))
 
-    number, ending = piece["number"], piece["ending"] or ""
+    number = piece["number"]
+    ending = (piece["ending"] or "").upper()
     point = re.escape(language.decimal_mark)
     parts = re.fullmatch(rf"(\d+|\d{{1,3}}(?:[^\d{point}]\d{{3}})+)(?:{point}(\d+))?", number)
     if parts is None:  # a list or a date

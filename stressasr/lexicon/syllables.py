@@ -48,6 +48,10 @@ def with_stress_on(pronunciation: Pronunciation, position: int | None) -> Pronun
     return tuple(s._replace(stress=int(i == position)) for i, s in enumerate(pronunciation))
 
 
+def phones_of(pronunciation: Pronunciation) -> tuple[str, ...]:
+    return tuple(phone for syllable in pronunciation for phone in syllable.phones)
+
+
 def marked_phones(syllable: SyllableShape) -> list[str]:
     """The phones in CMUdict's style, with the stress as a digit after the vowel."""
     nucleus = [f"{syllable.nucleus}{syllable.stress}"] if syllable.nucleus else []

@@ -6,17 +6,27 @@ from dataclasses import dataclass, field
 
 from stressasr.lexicon.language import Language
 from stressasr.lexicon.syllables import PRIMARY, SECONDARY, UNSTRESSED, Pronunciation, syllabify, with_stress_on
+from stressasr.lexicon.tones import NON_SYLLABIC, tones_on_vowels
 
 MAX_PHONES = 200
 BOUNDARIES = frozenset(".-·")
 STRESS_MARKS = {"ˈ": PRIMARY, "'": PRIMARY, "’": PRIMARY, "ˌ": SECONDARY}
 TIES = str.maketrans("", "", "\u0361\u035c\u203f")
-_LONGEST_SYMBOL = 6
+_LONGEST_SYMBOL = 12
 _DEFAULT_POSITIONS = {"first": 0, "last": -1, "penultimate": -2}
 
 
 class BadPronunciation(ValueError):
     pass
+
+
+class UnknownPhones(BadPronunciation):
+    def __init__(self, phones: list[str], fields: list[str], language: Language) -> None:
+        known = " ".join(sorted(language.phones))
+        super().__init__(
+            f"unknown phone in {', '.join(dict.fromkeys(fields))}; the phones of `{language.name}` are {known}"
+        )
+        self.phones = list(dict.fromkeys(phones))
 
 
 @dataclass
@@ -48,7 +58,10 @@ def parse_pronunciation(fields: Sequence[str], language: Language) -> list[Pronu
     """The pronunciation; or, where stress is not marked and the language has no rule, one for each place."""
     if len(fields) > 2 * MAX_PHONES or sum(map(len, fields)) > 10 * MAX_PHONES:
         raise BadPronunciation(f"over the limit of {MAX_PHONES} phones")
-    reading = _read_symbols(fields, language) or _read_symbols([f.upper() for f in fields], language, False)
+    fields = _with_diphthongs_joined(fields, language)
+    reading = _read_symbols(fields, language) or _read_symbols([f.upper() for f in fields], language, any_script=False)
+    if reading is None and language.has_tones:
+        fields = _with_diphthongs_joined(tones_on_vowels([text.strip("/[]") for text in fields], digits=True), language)
     reading = reading or _read_ipa(fields, language)
     if not reading.phones:
         raise BadPronunciation("no phones; write them after the word")
@@ -56,7 +69,7 @@ def parse_pronunciation(fields: Sequence[str], language: Language) -> list[Pronu
         raise BadPronunciation(f"over the limit of {MAX_PHONES} phones")
     stresses = [stress or UNSTRESSED for stress in reading.stresses]
     pronunciation = syllabify(reading.phones, stresses, language, reading.boundaries)
-    if not stresses or any(stress is not None for stress in reading.stresses):
+    if not stresses or not language.has_stress or any(stress is not None for stress in reading.stresses):
         return [pronunciation]
     return _unmarked_variants(pronunciation, language)
 
@@ -70,6 +83,26 @@ def pronounce_by_rule(word: str, language: Language) -> Pronunciation | None:
         return parse_pronunciation(" ".join(language.spelling.get(x, ".") for x in letters).split(), language)[0]
     except BadPronunciation:
         return None
+
+
+def _with_diphthongs_joined(fields: Sequence[str], language: Language) -> list[str]:
+    """Some dictionaries put a space inside a diphthong, as in `h a ʊ̯ s`."""
+    joined: list[str] = []
+    for text in fields:
+        may_glide = NON_SYLLABIC in text or (text in ("ɪ", "ʊ") and text not in language.phones)
+        if joined and may_glide and (both := _diphthong(joined[-1], text, language)):
+            joined[-1] = both
+        else:
+            joined.append(text)
+    return joined
+
+
+def _diphthong(first: str, second: str, language: Language) -> str | None:
+    for both in (first + second, first + second.replace(NON_SYLLABIC, "")):
+        symbol = both.lstrip("".join(STRESS_MARKS))
+        if language.aliases.get(symbol, symbol) in language.vowel_set:
+            return both
+    return None
 
 
 def _unmarked_variants(pronunciation: Pronunciation, language: Language) -> list[Pronunciation]:
@@ -100,7 +133,8 @@ def _read_symbols(fields: Sequence[str], language: Language, any_script: bool = 
 def _read_ipa(fields: Sequence[str], language: Language) -> _Reading:
     reading = _Reading(language)
     known = dict.fromkeys([*language.phones, *language.aliases, *BOUNDARIES, *STRESS_MARKS], "")
-    unknown = []
+    unknown_fields = []
+    unknown_phones = []
     for text in fields:
         text = text.strip("/[]").translate(TIES)
         if text and (parts := _split_digit(text, language)):
@@ -109,17 +143,18 @@ def _read_ipa(fields: Sequence[str], language: Language) -> _Reading:
         symbols = list(longest_matches(text.replace(":", "ː") if ":" not in "".join(known) else text, known))
         symbols = [s if s in known else unicodedata.normalize("NFD", s)[0] for s in symbols]
         # `KS` is a slip for `K S` or an unknown phone, never unspaced IPA.
-        if (text.isascii() and text.isupper()) or not all(s in known or _is_diacritic(s) for s in symbols):
-            unknown.append(text)
+        lacking = [symbol for symbol in symbols if symbol not in known and not _is_diacritic(symbol)]
+        if lacking or (text.isascii() and text.isupper()):
+            unknown_fields.append(text)
+            unknown_phones += lacking if len(fields) == 1 and not text.isupper() else [text]
             continue
+        if len(symbols) > 1 and any(language.aliases.get(s, s) in language.vowel_set for s in symbols[1:]):
+            reading.add(".")  # the field is a whole syllable or word
         for symbol in symbols:
             if symbol in known:
                 reading.add(symbol)
-    if unknown:
-        names = ", ".join(dict.fromkeys(unknown))
-        raise BadPronunciation(
-            f"unknown phone in {names}; the phones of `{language.name}` are {' '.join(sorted(language.phones))}"
-        )
+    if unknown_fields:
+        raise UnknownPhones(unknown_phones, unknown_fields, language)
     return reading
 
 

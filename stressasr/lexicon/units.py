@@ -1,7 +1,6 @@
 """Acoustic units: phones that know their syllable's stress and their place in it (van Dalen 2005)."""
 
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 from stressasr.lexicon.language import Language
@@ -32,6 +31,8 @@ class Unit(NamedTuple):
 class UnitInventory:
     """Secondary stress counts as none: dictionaries disagree about it, and it is hard to hear."""
 
+    has_phones = True  # as against letters
+
     def __init__(self, language: Language, options: UnitOptions) -> None:
         self.language = language
         self.options = options
@@ -45,7 +46,7 @@ class UnitInventory:
         ]
         self.units = list(dict.fromkeys(found))
         self._index = {unit: index for index, unit in enumerate(self.units)}
-        self.of_syllable = cache(self._of_syllable)
+        self._by_syllable: dict[SyllableShape, tuple[int, ...]] = {}
 
     def __len__(self) -> int:
         return len(self.units)
@@ -68,15 +69,18 @@ class UnitInventory:
     def of(self, pronunciation: Pronunciation) -> tuple[int, ...]:
         return tuple(unit for syllable in pronunciation for unit in self.of_syllable(syllable))
 
-    def _of_syllable(self, syllable: SyllableShape) -> tuple[int, ...]:
-        positions = ["onset"] * len(syllable.onset) + [""] + ["coda"] * len(syllable.coda)
-        return tuple(
-            self._index[self._unit(phone, syllable.stress == PRIMARY, position)]
-            for phone, position in zip(syllable.phones, positions, strict=False)
-        )
+    def of_syllable(self, syllable: SyllableShape) -> tuple[int, ...]:
+        if syllable not in self._by_syllable:
+            positions = ["onset"] * len(syllable.onset) + [""] + ["coda"] * len(syllable.coda)
+            self._by_syllable[syllable] = tuple(
+                self._index[self._unit(phone, syllable.stress == PRIMARY, position)]
+                for phone, position in zip(syllable.phones, positions, strict=False)
+            )
+        return self._by_syllable[syllable]
 
     def _unit(self, phone: str, stressed: bool, position: str) -> Unit:
         if self.options.merge_length:
             phone = self.language.long.get(phone, phone)
         tells_stress = self.options.stress == "syllables" or (self.options.stress == "vowels" and not position)
+        tells_stress = tells_stress and self.language.has_stress
         return Unit(phone, stressed if tells_stress else None, position if self.options.positions else "")

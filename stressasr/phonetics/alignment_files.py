@@ -9,7 +9,7 @@ from pathlib import Path
 
 from stressasr.common.errors import StressAsrError
 from stressasr.common.progress import log, progress
-from stressasr.common.text import fold_word, numbered_lines, read_text
+from stressasr.common.text import numbered_lines, read_text
 from stressasr.corpus.folders import walk_folder
 from stressasr.lexicon.inference import choose_language
 from stressasr.lexicon.language import Language
@@ -111,7 +111,7 @@ def _word(text: str, phones: list[Interval], language: Language) -> Word | None:
         readings = parse_pronunciation([p + s * (p in language.vowel_set and s in "012") for p, s in labels], language)
     except BadPronunciation:
         return None
-    is_weak = len(readings[0]) == 1 and fold_word(text) in language.function_words
+    is_weak = len(readings[0]) == 1 and language.fold(text) in language.function_words
     shapes = with_stress_on(readings[0], None) if len(readings) > 1 or is_weak else readings[0]
     if sum(len(shape.phones) for shape in shapes) != len(phones):
         return None
@@ -119,4 +119,4 @@ def _word(text: str, phones: list[Interval], language: Language) -> Word | None:
     for shape in shapes:
         own = [Phone(phone, *next(times)[:2]) for phone in shape.phones]
         syllables.append(Syllable(own[0].start, own[-1].end, shape.stress, own))
-    return Word(fold_word(text), phones[0].start, phones[-1].end, 1.0, syllables)
+    return Word(language.fold(text), phones[0].start, phones[-1].end, 1.0, syllables)

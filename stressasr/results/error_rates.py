@@ -33,6 +33,11 @@ class Errors:
         """Per cent."""
         return float(100 * self.per_utterance.sum() / self.counts[:, 0].sum())
 
+    @property
+    def has_interval(self) -> bool:
+        """Resampling one utterance shows nothing."""
+        return len(self.counts) > 1
+
     def interval(self) -> tuple[float, float]:
         return bootstrap(100 * self.per_utterance, self.counts[:, 0])
 
@@ -43,9 +48,9 @@ class Errors:
     def summary(self, name: str) -> str:
         """In the form that Kaldi prints, with the interval added."""
         length, substituted, deleted, inserted = self.counts.sum(0)
-        low, high = self.interval()
         counts = f"{self.per_utterance.sum()} / {length}, {inserted} ins, {deleted} del, {substituted} sub"
-        return f"%{name} {self.rate:.2f} [ {counts} ] 95% interval {low:.2f} to {high:.2f}"
+        interval = " 95% interval {:.2f} to {:.2f}".format(*self.interval()) if self.has_interval else ""
+        return f"%{name} {self.rate:.2f} [ {counts} ]{interval}"
 
 
 def bootstrap(numerators: Array, denominators: Array) -> tuple[float, float]:

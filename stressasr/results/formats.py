@@ -12,6 +12,7 @@ from stressasr.results.textgrid import format_textgrid
 from stressasr.results.types import Result, Word
 
 GRID_SUFFIX = ".TextGrid"
+SHARDS_FOLDER = ".shards"  # in an output folder of `decode`
 _STRESS_MARKS = ("", "ˈ", "ˌ")
 _LONGEST_NAME = 200  # bytes
 
@@ -41,13 +42,23 @@ def json_line(fields: object) -> str:
 
 
 def format_ctm(result: Result) -> str:
-    name = one_field(result.id)
-    return "".join(f"{name} 1 {w.start:.2f} {w.end - w.start:.2f} {w.word} {w.confidence:.2f}\n" for w in result.words)
+    """Channels count from 1, and each one's words stand together, as sclite wants them."""
+    words = sorted(result.words, key=lambda word: word.channel or 0)
+    return "".join(ctm_line(result.id, str((word.channel or 0) + 1), word) for word in words)
+
+
+def ctm_line(name: str, channel: str, word: Word, offset: float = 0.0) -> str:
+    times = f"{offset + word.start:.2f} {word.end - word.start:.2f}"
+    return f"{one_field(name)} {channel} {times} {word.word} {word.confidence:.2f}\n"
 
 
 def format_table(result: Result) -> str:
     width = max((len(word.word) for word in result.words), default=0)
-    rows = [f"{w.start:7.2f} {w.end:7.2f}  {w.confidence:.2f}  {w.word:{width}}  {_syllables(w)}" for w in result.words]
+    rows = []
+    for word in result.words:
+        speaker = "" if word.speaker is None else f"{word.speaker}: "
+        times = f"{word.start:7.2f} {word.end:7.2f}"
+        rows.append(f"{times}  {word.confidence:.2f}  {speaker}{word.word:{width}}  {_syllables(word)}")
     return "\n".join([f"{result.id}: {result.text}", *rows, ""])
 
 

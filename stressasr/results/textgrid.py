@@ -22,6 +22,15 @@ class Interval(NamedTuple):
 
 
 def tiers_of(result: Result) -> dict[str, list[Interval]]:
+    """Each speaker has tiers of their own, named as the Montreal Forced Aligner names them."""
+    tiers = {}
+    for speaker, part in result.by_speaker().items():
+        prefix = "" if speaker is None else f"{speaker} - "
+        tiers |= {prefix + name: tier for name, tier in _tiers_of_one(part).items()}
+    return tiers
+
+
+def _tiers_of_one(result: Result) -> dict[str, list[Interval]]:
     syllables = [syllable for word in result.words for syllable in word.syllables]
     tiers = {
         "words": [Interval(word.start, word.end, word.word) for word in result.words],
@@ -78,7 +87,7 @@ def _grid(duration: float, kind: str, items: str, tiers: Mapping[str, Sequence[S
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", *span]
     lines += ["tiers? <exists>", f"size = {len(tiers)}", "item []:"]
     for number, (name, entries) in enumerate(tiers.items(), 1):
-        tier = [f'class = "{kind}"', f'name = "{name}"', *span, f"{items}: size = {len(entries)}"]
+        tier = [f'class = "{kind}"', f"name = {_quoted(name)}", *span, f"{items}: size = {len(entries)}"]
         for index, fields in enumerate(entries, 1):
             tier += [f"{items} [{index}]:", *(f"    {field}" for field in fields)]
         lines += [f"    item [{number}]:", *(f"        {line}" for line in tier)]

@@ -31,12 +31,16 @@ class Word:
     expected: list[int] | None = None  # the syllables, from 0, where the lexicon allows primary stress
     heard: int | None = None  # where the audio has it
     wrong: float | None = None  # the probability that it is misplaced
+    speaker: str | None = None  # where each has a channel of their own
+    channel: int | None = None  # that channel, from 0
 
     @property
     def phones(self) -> list[Phone]:
         return [phone for syllable in self.syllables for phone in syllable.phones]
 
-    def _shifted(self, seconds: float) -> "Word":
+    def shifted(self, seconds: float) -> "Word":
+        """A copy that is so much later."""
+
         def later(item: Any, **parts: Any) -> Any:
             return replace(item, start=item.start + seconds, end=item.end + seconds, **parts)
 
@@ -53,6 +57,7 @@ class Mismatch:
     end: float
     text: str  # the transcript's words that were not found; empty for speech that it lacks
     position: int  # how many of the transcript's words come before
+    speaker: str | None = None
 
 
 @dataclass
@@ -65,6 +70,16 @@ class Result:
     @property
     def text(self) -> str:
         return " ".join(word.word for word in self.words)
+
+    def by_speaker(self) -> "dict[str | None, Result]":
+        """Each speaker's part. A result with no speakers is one part, under None."""
+        speakers = {word.speaker for word in self.words} | {found.speaker for found in self.mismatches}
+        parts = {}
+        for speaker in sorted(speakers, key=str) or [None]:
+            words = [word for word in self.words if word.speaker == speaker]
+            mismatches = [found for found in self.mismatches if found.speaker == speaker]
+            parts[speaker] = Result(self.id, self.duration, words, mismatches)
+        return parts
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--format json` prints."""

@@ -9,7 +9,7 @@ from stressasr.common.errors import StressAsrError
 from stressasr.common.progress import log, progress
 from stressasr.common.storage import Array
 from stressasr.corpus.audio import load_audio
-from stressasr.corpus.inputs import required_transcript
+from stressasr.corpus.transcripts import required_transcript
 from stressasr.corpus.utterance import Utterance
 from stressasr.features.frames import SAMPLE_RATE
 from stressasr.features.inputs import Measurements

@@ -8,7 +8,7 @@ from stressasr.acoustic.model import PREDICTOR_FILE, SEARCH_DURATIONS_FILE, Mode
 from stressasr.common.errors import StressAsrError
 from stressasr.common.storage import Array
 from stressasr.corpus.audio import load_audio
-from stressasr.corpus.inputs import required_transcript
+from stressasr.corpus.transcripts import required_transcript
 from stressasr.corpus.utterance import Utterance
 from stressasr.duration.distributions import DurationCounts
 from stressasr.duration.factors import Factors

@@ -8,7 +8,7 @@ import numpy as np
 from stressasr.acoustic.model import Model
 from stressasr.common.errors import StressAsrError
 from stressasr.corpus.audio import load_audio
-from stressasr.corpus.inputs import required_transcript
+from stressasr.corpus.transcripts import required_transcript
 from stressasr.corpus.utterance import Utterance
 from stressasr.features.frames import SAMPLE_RATE
 from stressasr.jobs.run import run_job

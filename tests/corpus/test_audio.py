@@ -5,7 +5,8 @@ import pytest
 import soundfile
 
 from stressasr import StressAsrError
-from stressasr.corpus.audio import convert_samples, load_audio
+from stressasr.corpus.audio import load_audio
+from stressasr.corpus.samples import convert_samples
 from stressasr.corpus.utterance import Utterance
 from tests.helpers import need_program
 

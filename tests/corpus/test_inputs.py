@@ -5,7 +5,8 @@ import pytest
 import soundfile
 
 from stressasr.corpus.audio import load_audio
-from stressasr.corpus.inputs import find_utterances, transcript_of
+from stressasr.corpus.inputs import find_utterances
+from stressasr.corpus.transcripts import transcript_of
 from tests.helpers import SAMPLES, write
 
 

@@ -66,7 +66,7 @@ def test_a_rule_may_end_in_itself():
         ("public <s> = <s> a | b;", "only at its end"),
         ("<s> = a;", "no public rule"),
         ("public <s> = (a | );", "expected a word"),
-        ("import <other.*>;", "imports"),
+        ("import <other.*>;", "needs the grammar other"),
         ("public <s> = " + "(" * 9999 + "a" + ")" * 9999 + ";", "limit of 200"),
         ("public <r0> = a;" + "".join(f"public <r{n + 1}> = <r{n}> <r{n}>;" for n in range(60)), "limit of 1,000,000"),
     ],

@@ -47,7 +47,7 @@ def test_all_bad_lines_are_reported_in_one_run(english):
     text = "GOOD G UH1 D\nBARE\n\nODD Q AA1\n#0 AH0\n<eps> SIL\nHALF 0.5\nLIKELY 7.0 L AY1\n#a comment\n"
     with pytest.raises(StressAsrError) as error:
         parse_lexicon(text, "lex", english)
-    lines = str(error.value).splitlines()[1:]
+    lines = str(error.value).splitlines()[1:-1]
     assert [line.split(":")[1] for line in lines] == ["2", "4", "5", "6", "7", "8"]
     assert "no phones" in lines[0] and "unknown phone in Q" in lines[1]
 

@@ -1,0 +1,66 @@
+"""The one guard that every command passes before it writes: no output may be an input."""
+
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from stressasr.common.errors import StressAsrError
+from stressasr.corpus.folders import TRANSCRIPT_SUFFIXES
+from stressasr.corpus.inputs import listing_files
+from stressasr.corpus.utterance import Utterance
+
+
+class Guard:
+    """Files are compared as the system sees them, so a link or another spelling of a path is no way round."""
+
+    def __init__(self, outputs: Iterable[Path | None]) -> None:
+        """Takes every file that the command may write or replace."""
+        self._existing: dict[tuple[int, int], Path] = {}
+        self._planned: dict[str, Path] = {}
+        for output in filter(None, outputs):
+            if (identity := _identity(output)) is None:
+                self._planned[os.path.realpath(output)] = output
+            elif os.path.isfile(output):  # writing to a terminal or a pipe destroys nothing
+                self._existing[identity] = output
+
+    def check(self, inputs: Iterable[Path | None]) -> None:
+        for path in filter(None, inputs):
+            self._check_one(path)
+
+    def check_corpus(self, inputs: Iterable[Path], utterances: Iterable[Utterance] = ()) -> None:
+        """Results may go into a corpus's folder, but not over its listings, its audio or its transcripts."""
+        for path in inputs:
+            for listing in listing_files(path):
+                self._check_one(listing)
+                if output := self._planned.get(os.path.realpath(listing)):
+                    raise StressAsrError(f"{output} would then be read as a part of {path}; write somewhere else")
+        for _ in self.watch(utterances):
+            pass
+
+    def watch(self, utterances: Iterable[Utterance]) -> Iterator[Utterance]:
+        """Checks each as it comes, for a corpus that is too large to list first."""
+        transcripts = {
+            output.suffix for output in self._existing.values() if output.suffix.lower() in TRANSCRIPT_SUFFIXES
+        }
+        for utterance in utterances:
+            if self._existing:
+                for path in filter(None, (*utterance.audio_files, utterance.text_path)):
+                    self._check_one(path)
+                # A TextGrid beside its audio is the user's, even where a .txt is read in its place.
+                for suffix in transcripts if utterance.text_path else ():
+                    self._check_one((utterance.text_path or Path()).with_suffix(suffix))
+            yield utterance
+
+    def _check_one(self, path: Path) -> None:
+        if (identity := _identity(path)) in self._existing:
+            raise StressAsrError(
+                f"{self._existing[identity]} is an input, and would be overwritten; write somewhere else"
+            )
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return None
+    return status.st_dev, status.st_ino

@@ -1,0 +1,138 @@
+"""The syntax of the Java Speech Grammar Format, version 1.0: from one file's text to its rules."""
+
+import math
+import re
+from contextlib import suppress
+from typing import NamedTuple
+
+from stressasr.common.errors import StressAsrError
+from stressasr.common.text import decode_text
+
+MAX_DEPTH = 200  # of brackets and rule references together
+
+_TOKEN = re.compile(
+    r"""(?P<skip>\s+|//[^\n]*|/\*.*?\*/|\{(?:[^\\}]|\\.)*\}|\#JSGF[^;\n]*;?)
+    |/\s*(?P<weight>(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?)f?\s*/
+    |<(?P<rule>[^<>\s]+)>
+    |["“](?P<quoted>(?:[^\\"”]|\\.)*)["”]
+    |(?P<mark>[;=|*+()\[\]])
+    |(?P<word>[^\s;=|*+()\[\]<>{}/"“]+)""",
+    re.VERBOSE | re.DOTALL | re.IGNORECASE,
+)
+_CLOSERS = {"(": ")", "[": "]"}
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    line: int
+
+
+class Node(NamedTuple):
+    kind: str  # "words", "rule", "sequence", "choice" or "repeat"
+    line: int
+    text: str = ""
+    children: tuple["Node", ...] = ()
+    costs: tuple[float, ...] = ()  # of a choice's children
+
+
+def jsgf_text(content: bytes, source: object) -> str:
+    """A header may name an encoding. Editors save UTF-8 whatever it says, so that is tried first."""
+    header = re.match(rb"#JSGF +V[\d.]+ +([\w-]{1,40})", content)
+    for encoding in ("utf-8", header[1].decode()) if header else ():
+        with suppress(LookupError, ValueError):
+            content = content.decode(encoding).encode()
+            break
+    return decode_text(content, source)
+
+
+class RuleFile:
+    """The rules of one grammar, and the names that it takes from others."""
+
+    def __init__(self, text: str, source: object) -> None:
+        self.source = source
+        self.name = ""  # with its package, if it has one
+        self.imports: list[Node] = []
+        self.rules: dict[str, Node] = {}
+        self.public: list[str] = []
+        self.references: list[Node] = []
+        self._tokens: list[_Token] = []
+        position, line = 0, 1
+        while position < len(text):
+            if (match := _TOKEN.match(text, position)) is None:
+                raise self.error(line, f"cannot read {text[position : position + 20]!r}; is a mark left unclosed?")
+            if (kind := str(match.lastgroup)) != "skip":
+                self._tokens.append(_Token(match[kind] if kind == "mark" else kind, match[kind], line))
+            position, line = match.end(), line + match[0].count("\n")
+        self._tokens = [_Token("end", "the end of the file", line), *reversed(self._tokens)]
+        self._read_rules()
+
+    def error(self, line: int, problem: str) -> StressAsrError:
+        return StressAsrError(f"{self.source}:{line}: {problem}")
+
+    def _accept(self, kind: str, text: str | None = None) -> _Token | None:
+        token = self._tokens[-1]
+        return self._tokens.pop() if token.kind == kind and text in (None, token.text.lower()) else None
+
+    def _expect(self, kind: str, wanted: str) -> _Token:
+        if token := self._accept(kind):
+            return token
+        raise self.error(self._tokens[-1].line, f"expected {wanted}, and found {self._tokens[-1].text[:40]}")
+
+    def _read_rules(self) -> None:
+        if self._accept("word", "grammar"):
+            self.name = self._expect("word", "the grammar's name").text
+            self._expect(";", "`;`")
+        while not self._accept("end"):
+            if self._accept("word", "import"):
+                imported = self._expect("rule", "what to import, as in `import <other.*>;`")
+                self.imports.append(Node("rule", imported.line, imported.text))
+                self._expect(";", "`;`")
+                continue
+            is_public = self._accept("word", "public")
+            name = self._expect("rule", "a rule, as in `public <name> = yes | no;`")
+            if name.text in self.rules:
+                raise self.error(name.line, f"<{name.text}> is defined twice; join the two with `|`")
+            self._expect("=", "`=`")
+            self.rules[name.text] = self._choice(0)
+            self._expect(";", "`;` at the end of the rule")
+            self.public += [name.text] if is_public else []
+
+    def _choice(self, depth: int) -> Node:
+        line = self._tokens[-1].line
+        if depth > MAX_DEPTH:
+            raise self.error(line, f"over the limit of {MAX_DEPTH} nested brackets")
+        weights: list[float] = []
+        children: list[Node] = []
+        while not children or self._accept("|"):
+            weight = self._accept("weight")
+            weights.append(float(weight.text) if weight else 1.0)
+            items = [self._item(depth)]
+            while self._tokens[-1].kind in ("word", "quoted", "rule", *_CLOSERS):
+                items.append(self._item(depth))
+            children.append(Node("sequence", line, children=tuple(items)))
+        if not 0 < (total := sum(weights)) < math.inf:
+            raise self.error(line, "the weights must have a finite sum above 0")
+        costs = tuple(math.log(total) - math.log(weight) if weight else math.inf for weight in weights)
+        return Node("choice", line, children=tuple(children), costs=costs)
+
+    def _item(self, depth: int) -> Node:
+        if token := self._accept("(") or self._accept("["):
+            node = self._choice(depth + 1)
+            self._expect(_CLOSERS[token.kind], f"`{_CLOSERS[token.kind]}`")
+            node = _optional(node) if token.kind == "[" else node
+        elif token := self._accept("rule"):
+            node = Node("rule", token.line, token.text)
+            self.references.append(node)
+        else:
+            token = self._accept("quoted") or self._expect("word", "a word, a rule or a bracket")
+            node = Node("words", token.line, re.sub(r"\\(.)", r"\1", token.text))
+        operators = set()
+        while token := self._accept("*") or self._accept("+"):
+            operators.add(token.kind)
+        node = Node("repeat", node.line, children=(node,)) if operators else node
+        return _optional(node) if "*" in operators else node
+
+
+def _optional(node: Node) -> Node:
+    return Node("choice", node.line, children=(node, Node("words", node.line)), costs=(0.0, 0.0))

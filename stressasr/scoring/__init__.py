@@ -1,0 +1,1 @@
+"""Error rates of whole systems: references in any format, and the differences between systems."""

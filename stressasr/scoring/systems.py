@@ -1,0 +1,125 @@
+"""Systems' outputs against a reference."""
+
+import json
+import os
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from pathlib import Path
+
+from stressasr.common.errors import StressAsrError
+from stressasr.common.progress import log
+from stressasr.common.text import read_text
+from stressasr.corpus.transcripts import TEXT_FILE, table_of
+from stressasr.lexicon.language import Language
+from stressasr.results.error_rates import Errors
+from stressasr.scoring.formats import Segment, Transcription, read_transcription
+from stressasr.scoring.readings import choices_of, nearest_reading, spoken_words
+
+_STATS_FILE = "stats.json"
+_IGNORED = "IGNORE_TIME_SEGMENT_IN_SCORING"
+
+
+@dataclass(frozen=True)
+class Scored:
+    name: str
+    errors: dict[str, Errors]  # "WER" and "LER"
+    is_complete: bool
+    search_seconds: float | None  # for an hour of audio
+    by_segment: bool  # whether the errors have a row for each segment of an STM, and not for each id
+
+
+class Reference:
+    def __init__(self, path: Path, language: Language) -> None:
+        self._path = path
+        self._language = language
+        self._file = table_of(path) if path.is_dir() else path
+        self._said = read_transcription(path)
+
+    def score(self, path: Path) -> Scored:
+        """A folder with no `text` of its own may have one in each subfolder, as cross-validation leaves them."""
+        folds = [] if (path / TEXT_FILE).exists() else sorted(text.parent for text in path.glob(f"*/{TEXT_FILE}"))
+        heard = self._read_hypotheses(folds or [path])
+        said = self._said.segments
+        heard_by_id = _with_ids_of(said, heard.segments)
+        by_segment = self._said.is_timed and self._said.has_markup and heard.is_timed
+        pair_up = _by_time if by_segment else _whole
+        pairs = [pair for name, segments in said.items() for pair in pair_up(segments, heard_by_id.get(name, []))]
+        errors = self._errors(pairs)
+        if not errors["WER"].counts[:, 0].any() or not said.keys() & heard_by_id.keys():
+            raise StressAsrError(f"{self._path} has no words, or shares no id with {path}")
+        # A CTM has no line for a recording in which nothing was heard.
+        missing = sorted(said.keys() - heard_by_id)
+        if missing:
+            (log.warning if heard.is_timed else log.error)(
+                "no hypothesis, so counted as deleted: %s", " ".join(missing)
+            )
+        if extra := sorted(heard_by_id.keys() - said):
+            log.warning("no reference, so left out: %s", " ".join(extra))
+        if not by_segment and any(s.text.upper() == _IGNORED for segments in said.values() for s in segments):
+            log.warning("%s has no times, so its words in the segments to ignore count as errors; give a CTM", path)
+        name = path.parent.name if path.name == TEXT_FILE else path.name
+        return Scored(name, errors, heard.is_timed or not missing, _search_seconds(folds or [path]), by_segment)
+
+    def _read_hypotheses(self, paths: Sequence[Path]) -> Transcription:
+        segments: dict[str, list[Segment]] = {}
+        for path in paths:
+            source = path / TEXT_FILE if (path / TEXT_FILE).is_file() else path
+            if source.exists() and os.path.samefile(source, self._file or self._path):
+                raise StressAsrError(f"{source} is the reference itself; name the true transcripts first")
+            found = read_transcription(source)
+            if repeated := segments.keys() & found.segments:
+                raise StressAsrError(f"{path}: another part has {min(repeated)} too; name one of them")
+            segments |= found.segments
+        return Transcription(segments, found.is_timed)
+
+    def _errors(self, pairs: Sequence[tuple[str, str]]) -> dict[str, Errors]:
+        word_pairs = []
+        forgiven = []
+        for said, heard in pairs:
+            hypothesis = spoken_words(heard, self._language)
+            reading, left_out = nearest_reading(choices_of(said, self._language, self._said.has_markup), hypothesis)
+            word_pairs.append((reading, hypothesis))
+            forgiven.append(len(left_out))
+        words = Errors.of(word_pairs)
+        words.counts[:, 0] += forgiven or 0
+        return {"WER": words, "LER": Errors.of((" ".join(said), " ".join(heard)) for said, heard in word_pairs)}
+
+
+def _with_ids_of(said: dict[str, list[Segment]], heard: dict[str, list[Segment]]) -> dict[str, list[Segment]]:
+    """Sphinx writes in upper case the ids of files that are named in lower case, and sclite matches them."""
+    unmatched = {name.upper(): name for name in said.keys() - heard}
+    return {name if name in said else unmatched.pop(name.upper(), name): own for name, own in heard.items()}
+
+
+def _whole(said: Sequence[Segment], heard: Sequence[Segment]) -> Iterator[tuple[str, str]]:
+    yield " ".join(s.text for s in said if s.text.upper() != _IGNORED), " ".join(s.text for s in heard)
+
+
+def _by_time(said: Sequence[Segment], heard: Sequence[Segment]) -> Iterator[tuple[str, str]]:
+    """As in sclite, a word belongs to the first segment of its channel that ends after its middle, or else the last."""
+    channels = sorted({segment.channel for segment in said})
+    if len(channels) > 1 and (unknown := {word.channel for word in heard} - set(channels)):
+        raise StressAsrError(
+            f"the hypothesis has a channel {min(unknown)}, and the reference only {', '.join(channels)}"
+        )
+    names_agree = len(channels) > 1 or channels[0] in {word.channel for word in heard}
+    for channel in channels:
+        segments = [segment for segment in said if segment.channel == channel]
+        ends = list(accumulate((segment.end for segment in segments), max))
+        words: list[list[str]] = [[] for _ in segments]
+        for word in heard:
+            if word.channel == channel or not names_agree:
+                words[min(bisect_left(ends, (word.start + word.end) / 2), len(segments) - 1)].append(word.text)
+        for segment, own in zip(segments, words, strict=True):
+            if segment.text.upper() != _IGNORED:
+                yield segment.text, " ".join(own)
+
+
+def _search_seconds(folders: Sequence[Path]) -> float | None:
+    try:
+        stats = [json.loads(read_text(folder / _STATS_FILE)) for folder in folders]
+        return float(3600 * sum(one["search_seconds"] for one in stats) / sum(one["audio_seconds"] for one in stats))
+    except (StressAsrError, ValueError, KeyError, TypeError, ZeroDivisionError):
+        return None
