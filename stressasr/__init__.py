@@ -4,18 +4,38 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from stressasr.common.errors import StressAsrError
+from stressasr.common.version import VERSION
 from stressasr.results.types import Mismatch, Phone, Result, Syllable, Word
 
 if TYPE_CHECKING:
-    from stressasr.recognizer import Recognizer
-    from stressasr.search.lattice import Lattice
-    from stressasr.streaming import Stream
+    from stressasr.pipeline.files import align_files, decode_files
+    from stressasr.pipeline.recognizer import Recognizer
+    from stressasr.pipeline.stream import Stream
+    from stressasr.search.lattice.lattice import Lattice
 
-__version__ = "0.1.0"
-__all__ = ["Lattice", "Mismatch", "Phone", "Recognizer", "Result", "Stream", "StressAsrError", "Syllable", "Word"]
+__version__ = VERSION
+__all__ = [
+    "Lattice",
+    "Mismatch",
+    "Phone",
+    "Recognizer",
+    "Result",
+    "Stream",
+    "StressAsrError",
+    "Syllable",
+    "Word",
+    "align_files",
+    "decode_files",
+]
 
-# On demand, since they load torch or numba.
-_HEAVY = {"Recognizer": "recognizer", "Stream": "streaming", "Lattice": "search.lattice"}
+# On demand, since they load numpy and numba.
+_HEAVY = {
+    "Lattice": "search.lattice.lattice",
+    "Recognizer": "pipeline.recognizer",
+    "Stream": "pipeline.stream",
+    "align_files": "pipeline.files",
+    "decode_files": "pipeline.files",
+}
 
 
 def __getattr__(name: str) -> Any:

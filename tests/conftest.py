@@ -6,7 +6,7 @@ import pytest
 
 from stressasr.cli.main import main
 from stressasr.lexicon.language import load_language
-from tests.helpers import need
+from tests.helpers import OTHER_SENTENCE, SENTENCE, need, write
 
 ROOT = Path(__file__).parent.parent
 
@@ -53,3 +53,15 @@ def run(capsys):
     yield run
     log = logging.getLogger("stressasr")
     log.handlers, log.propagate = [], True
+
+
+@pytest.fixture(scope="session")
+def cases(corpora):
+    """Small inputs of the kinds that users bring."""
+    return corpora / "cases"
+
+
+@pytest.fixture(scope="session")
+def few_words(tmp_path_factory):
+    """The flag for a list of the two short samples' words, whose graph compiles at once."""
+    return "--words", write(tmp_path_factory.mktemp("words") / "list", f"{SENTENCE} {OTHER_SENTENCE}")

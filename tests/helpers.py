@@ -1,19 +1,25 @@
 import importlib
+import json
 import math
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 
 from stressasr.duration.automata import PARTS, UnitAutomata, hmm_automata, hsmm_automata
 from stressasr.grammar.acceptor import BACKOFF
 from stressasr.graph.graph import EPSILON, Graph, Transducer
 
 SAMPLES = Path(__file__).parent / "samples"
+STORED = Path(__file__).parent / "stored"
 SENTENCE = "HE WAS NOT AN ILL DISPOSED YOUNG MAN"  # what 0880.wav says
+OTHER_SENTENCE = "HE MIGHT EVEN HAVE BEEN MADE AMIABLE HIMSELF"  # 0930.wav
+PROGRAM = [sys.executable, "-m", "stressasr"]
 # A toy language whose phones are tones, so that the true boundaries are known.
 HERTZ = {"AA": 400, "IY": 900, "S": 3000, "M": 1700}
 WORDS = {"SA": "S AA1", "ME": "M IY1", "MASSY": "M AA1 S IY0", "SEMA": "S IY0 M AA1"}
@@ -103,3 +109,33 @@ def sentence_cost(grammar, words):
     for word in words:
         costs = closed(step(costs, word, {}))
     return min((cost + grammar.final_cost[state] for state, cost in costs.items()), default=math.inf)
+
+
+def ffmpeg(*arguments):
+    """What it writes to standard output."""
+    return subprocess.check_output([need_program("ffmpeg"), "-v", "error", "-y", *map(str, arguments)])
+
+
+def samples_of(path):
+    return soundfile.read(path, dtype="float32")[0]
+
+
+def write_call(speech, path):
+    """A stereo file: SENTENCE on channel 0, and from 3 s on OTHER_SENTENCE on channel 1."""
+    first = samples_of(speech / "0880.wav")
+    second = samples_of(speech / "0930.wav")
+    frames = np.random.default_rng(0).normal(0, 1e-4, (48_000 + len(second), 2))
+    frames[: len(first), 0] += first
+    frames[48_000:, 1] += second
+    path.parent.mkdir(parents=True, exist_ok=True)
+    soundfile.write(path, frames, 16_000)
+    return path
+
+
+def json_lines(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+def program(*arguments, **options):
+    """Runs the command in a process of its own."""
+    return subprocess.run([*PROGRAM, *map(str, arguments)], capture_output=True, **options)

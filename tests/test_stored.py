@@ -5,7 +5,6 @@ The models learnt the toy language of tones, which is synthetic.
 
 import json
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,9 +13,8 @@ from stressasr import Recognizer, StressAsrError
 from stressasr.common.storage import FORMAT_VERSIONS, load_arrays
 from stressasr.jobs.store import ShardStore
 from stressasr.phonetics.alignment_files import read_alignments
-from tests.helpers import SENTENCE, say, write
+from tests.helpers import SENTENCE, STORED, say, write
 
-STORED = Path(__file__).parent / "stored"
 WORDS = ["MASSY", "SA", "SEMA", "ME", "ME", "SA"]
 SAMPLES = say(WORDS, np.random.default_rng(99))[0]
 

@@ -73,17 +73,21 @@ def prepare(utterances: Sequence[Utterance], work: Path) -> float:
 
 
 def our_decoder(engine_name: str, folder: Path) -> Callable[[float], Decoder]:
-    import torch
 
     from stressasr.graph.decoding import DecodingGraph
     from stressasr.search.engines import make_engine
     from stressasr.search.reading import word_labels
 
     decoding = DecodingGraph.load(folder, load_language("en"))
-    engine = make_engine(engine_name, decoding.graph, torch.device("cpu"))
+    if engine_name == "k2":  # in this process, so that its time and memory are counted
+        from stressasr.search.k2_engine import K2Engine
+
+        engine = K2Engine(decoding.lg, "cpu")
+    else:
+        engine = make_engine(engine_name, decoding.lg, "cpu")
     return lambda beam: (
         lambda scores: [
-            decoding.words[label] for label in word_labels(decoding.graph, engine.search(scores, beam, MAX_ACTIVE))
+            decoding.words[label] for label in word_labels(decoding.lg, engine.search(scores, beam, MAX_ACTIVE))
         ]
     )
 
@@ -132,9 +136,9 @@ def sweep(name: str, folder: Path, references: Sequence[list[str]], beams: Seque
 def nanoseconds_a_visit(folder: Path, utterances: int) -> float:
     """A visit is an arc scanned, or a slot advanced by a frame. The time is that of the whole search."""
     from stressasr.graph.decoding import DecodingGraph
-    from stressasr.search.cpu import CpuEngine
+    from stressasr.search.cpu.engine import CpuEngine
 
-    engine = CpuEngine(DecodingGraph.load(folder, load_language("en")).graph)
+    engine = CpuEngine(DecodingGraph.load(folder, load_language("en")).lg)
     scores = [np.load(folder.parent / f"{index}.npy") for index in range(utterances)]
     engine.search(scores[0], 12, MAX_ACTIVE)
     engine.visits, began = 0, time.process_time()
@@ -171,8 +175,8 @@ def end_to_end(name: str, utterances: Sequence[Utterance], references: Sequence[
 
         recognizer = Recognizer.load(name, engine="cpu")
         recognizer.decode(utterances[0])
-        words_only = partial(recognizer._transcriber.transcribe, words_only=True)  # as `decode` with text output
-        return timed(lambda item: words_only(item)[0].text.split(), iter(utterances), references)
+        words_only = partial(recognizer.decode_all, words_only=True)  # as `decode` with text output
+        return timed(lambda item: words_only([item])[0].result.text.split(), iter(utterances), references)
     import pocketsphinx
 
     decoder = pocketsphinx.Decoder(samprate=RATE, loglevel="FATAL")
@@ -197,7 +201,7 @@ def sample(corpus: Path, minutes: float) -> list[Utterance]:
 
 
 def main(corpus: str, minutes: str = "7") -> None:
-    from stressasr.search.engines import k2_problem
+    from stressasr.search.k2_process import k2_problem
 
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     utterances = sample(Path(corpus), float(minutes))

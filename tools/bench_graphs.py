@@ -9,10 +9,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from stressasr.acoustic.model import Model
 from stressasr.cli.main import main as stressasr
 from stressasr.grammar.arpa import write_arpa
 from stressasr.grammar.estimate import estimate
+from stressasr.model.folder import Model
 from tools.bench import alone
 
 

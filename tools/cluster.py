@@ -13,6 +13,8 @@ from stressasr.results.formats import SHARDS_FOLDER
 
 Process = subprocess.Popen[bytes]
 
+_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
 
 def wait_until(holds: Callable[[], object], seconds: float = 3600) -> None:
     deadline = time.monotonic() + seconds
@@ -33,15 +35,24 @@ def running(*arguments: object, folder: Path | None = None) -> Iterator[Process]
 
 
 @contextmanager
+def scheduler(folder: Path) -> Iterator[str]:
+    """Its address."""
+    file = folder / "scheduler.json"
+    with running("dask", "scheduler", *_LOOPBACK, "--port", 0, "--scheduler-file", file, folder=folder):
+        wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"), 120)
+        yield json.loads(file.read_text())["address"]
+
+
+def worker_command(address: str) -> tuple[object, ...]:
+    return "dask", "worker", address, *_LOOPBACK, "--nthreads", 1
+
+
+@contextmanager
 def cluster(folder: Path) -> Iterator[tuple[str, list[Process]]]:
     """The scheduler's address, and two workers."""
-    file = folder / "scheduler.json"
-    local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
     with ExitStack() as stack:
-        stack.enter_context(running("dask", "scheduler", *local, "--port", 0, "--scheduler-file", file, folder=folder))
-        wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"), 120)
-        address = json.loads(file.read_text())["address"]
-        worker = ("dask", "worker", address, *local, "--nthreads", 1, "--no-nanny")
+        address = stack.enter_context(scheduler(folder))
+        worker = (*worker_command(address), "--no-nanny")
         yield address, [stack.enter_context(running(*worker, folder=folder)) for _ in range(2)]
 
 

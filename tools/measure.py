@@ -21,12 +21,10 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 import soxr
-import torch
 from scipy.stats import rankdata
 
 from stressasr import Recognizer, Result, Word
-from stressasr.acoustic.ctc import CtcModel
-from stressasr.acoustic.model import Model
+from stressasr.acoustic.protocol import Wanted
 from stressasr.common.files import data_folder
 from stressasr.common.storage import Array
 from stressasr.common.text import read_text
@@ -39,10 +37,10 @@ from stressasr.lexicon.g2p import G2P
 from stressasr.lexicon.language import load_language
 from stressasr.lexicon.lexicon import Lexicon
 from stressasr.lexicon.syllables import Pronunciation, syllabify, with_stress_on
+from stressasr.model.folder import Model
 from stressasr.results.error_rates import Errors, bootstrap, correct_words
 from stressasr.results.textgrid import parse_textgrid
-from stressasr.search.spelling import greedy_words
-from stressasr.transcriber import Choices, CtcTranscriber, Transcriber
+from stressasr.search.rescore.letters import greedy_words
 
 RATE = 16_000
 DIGITS = ("ZERO", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN", "EIGHT", "NINE")
@@ -116,7 +114,7 @@ def recognition(corpora: Path, part: str = "test") -> Figures:
     said = [required_transcript(item).split() for item in utterances]
     results = [recognizer.decode(item) for item in utterances]
     right = np.concatenate([correct_words(w, r.text.split()) for w, r in zip(said, results, strict=True)])
-    vocabulary = set(recognizer._transcriber.decoding.words)
+    vocabulary = set(recognizer.graph.words)
     return {
         "WER": rate(word_errors(utterances, (result.text for result in results))),
         "confidence AUC": auc([word.confidence for result in results for word in result.words], right.tolist()),
@@ -132,19 +130,23 @@ def lattices(corpora: Path) -> Figures:
 
 
 def _large_and_greedy(utterances: Sequence[Utterance]) -> Figures:
-    transcriber = Transcriber(Model("large"), Choices()).prepared()
-    letters, outputs, seconds = transcriber.model.encoder.letters, defaultdict(list), []
+    recognizer = Recognizer.load("large")
+    transcriber = recognizer.transcriber
+    outputs = defaultdict(list)
+    seconds = []
     with tempfile.NamedTemporaryFile("w", encoding="utf-8") as tokens:
-        print(*letters, sep="\n", file=tokens, flush=True)
-        ctc = CtcTranscriber(CtcModel("small", torch.device("cpu"), Path(tokens.name), 1.0), Choices(), 0.02)
+        print(*recognizer.model.acoustic.encoder.alphabet, sep="\n", file=tokens, flush=True)
+        ctc = Recognizer.load(tokens=tokens.name)
     for item in utterances:
         began = time.process_time()
-        heard = transcriber.listener.hear(item.id, load_audio(item, RATE), timing=False, search=True)
-        outputs["large"].append(transcriber.search(heard, 0).words)
-        seconds.append((heard.duration, time.process_time() - began))
-        outputs["without the letters"].append(transcriber.search(replace(heard, letters=None), 0).words)
-        outputs["greedy"].append(greedy_words(heard.letters, letters))
-        outputs["letters through our graph"].append(ctc.decoder.decode(ctc.model.unit_scores(heard.letters)).words)
+        (emissions,) = recognizer.model.acoustic.emit([load_audio(item, RATE)], Wanted(search=True))
+        outputs["large"].append(transcriber.search([emissions])[0].words)
+        seconds.append((emissions.duration, time.process_time() - began))
+        outputs["without the letters"].append(transcriber.search([replace(emissions, letters=None)])[0].words)
+        alphabet, log_probs = emissions.letters
+        outputs["greedy"].append(greedy_words(log_probs, alphabet))
+        (spelt,) = ctc.transcriber.search([ctc.model.score_reader.emissions(log_probs)])
+        outputs["letters through our graph"].append(spelt.words)
     errors = {n: word_errors(utterances, (" ".join(w.word for w in one) for one in v)) for n, v in outputs.items()}
     return {
         **{f"WER, {name}": rate(one) for name, one in errors.items()},

@@ -21,7 +21,7 @@ from stressasr.corpus.transcripts import required_transcript
 from stressasr.corpus.utterance import Utterance
 from stressasr.lexicon.language import load_language
 from stressasr.results.tables import markdown
-from stressasr.search.lattice import Lattice
+from stressasr.search.lattice.lattice import Lattice
 from stressasr.semivowels import rules
 from stressasr.semivowels.detection import CUES, find_candidates
 from stressasr.semivowels.events import Event, find_semivowels
@@ -145,7 +145,7 @@ def classes_in_phones(lattice: Lattice, events: Sequence[Event]) -> Array:
 def rescoring(corpora: Path) -> Iterator[str]:
     """Each phone of a path gains log P(event | phone) / P(event). Dev gives those odds, and their scale."""
     recognizer = Recognizer.load()
-    phone_of = np.array(recognizer._model.inventory.phone_ids)
+    phone_of = np.array(recognizer.model.inventory.phone_ids)
     utterances = {part: librispeech(corpora, part) for part in ("dev", "test")}
 
     def heard(item: Utterance) -> tuple[Lattice, Array]:

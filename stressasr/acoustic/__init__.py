@@ -1,1 +1,1 @@
-"""Acoustic scorers and the model folder."""
+"""Acoustic models: from samples to emissions. Only this package and `training` know their kinds."""

@@ -6,24 +6,26 @@ serves only a token that repeats the one before it, which would otherwise merge 
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
-import torch
-from scipy.special import log_softmax, logsumexp
 
-from stressasr.acoustic.model import Model, Settings
+from stressasr.acoustic.protocol import Emissions, Wanted
+from stressasr.common.arrays import log_softmax
 from stressasr.common.errors import StressAsrError
 from stressasr.common.storage import Array
-from stressasr.common.text import fold_word, numbered_lines, read_text
+from stressasr.common.text import numbered_lines
+from stressasr.corpus.samples import Samples
+from stressasr.corpus.utterance import Seconds
 from stressasr.duration.automata import PARTS, UnitAutomata
 from stressasr.lexicon.lang import Lang
 from stressasr.lexicon.language import Language
 from stressasr.lexicon.lexicon import Lexicon
-from stressasr.lexicon.syllables import UNSTRESSED, Pronunciation, SyllableShape
+from stressasr.lexicon.syllables import UNSTRESSED, Pronunciation, SyllableShape, phones_of
 from stressasr.lexicon.units import UnitInventory, UnitOptions
 
+NOT_AUDIO = "with --tokens the input is the CTC model's output as .npy, not audio"
 _BLANKS = ("<BLK>", "<BLANK>", "<PAD>", "[PAD]", "<CTC_BLANK>", "<EPS>", "<EPSILON>", "_", "-")  # by preference
 _SPACES = ("|", "<SPACE>", "<SP>", " ", "▁")
 _PAUSES = ("SIL", "<SIL>", "SP")
@@ -53,7 +55,8 @@ class TokenInventory(UnitInventory):
     """Unit 0 is silence, and each symbol has two: for itself, and for its repetition. Stress marks are merged."""
 
     def __init__(self, tokens: list[str], language: Language, source: Path) -> None:
-        self.language, self.options = language, UnitOptions()
+        self.language = language
+        self.options = UnitOptions()
         upper = [token.upper() for token in tokens]
         blank = next((upper.index(name) for name in _BLANKS if name in upper), None)
         if blank is None:
@@ -62,7 +65,7 @@ class TokenInventory(UnitInventory):
             raise StressAsrError(f"{source} holds word pieces, and only letters and phones can be decoded")
         phones = [_phone_of(token, language) for token in tokens]
         self.has_phones = len(language.phones & set(phones)) >= 0.9 * len(language.phones)
-        symbols = phones if self.has_phones else [fold_word(token) for token in tokens]
+        symbols = phones if self.has_phones else [language.fold(token) for token in tokens]
         self.columns: dict[str, list[int]] = {}
         for column, (symbol, name) in enumerate(zip(symbols, upper, strict=True)):
             if column != blank:
@@ -89,46 +92,66 @@ def _phone_of(token: str, language: Language) -> str:
     return next((form for form in forms if form in language.phones), token)
 
 
-class CtcModel(Model):
-    """It takes its lexicon and its n-grams from one of our models."""
+class CtcOutputs:
+    """The acoustic model and the reader of stored scores, for a network that runs elsewhere."""
 
-    inventory: TokenInventory
+    context_frames = 0
 
-    def __init__(self, name: str | Path, device: torch.device, tokens: Path, acoustic_scale: float) -> None:
-        super().__init__(name, device)
-        self.tokens, self.shipped_name, self.encoder = parse_tokens(read_text(tokens), tokens), None, None
-        self.inventory = TokenInventory(self.tokens, self.lang.language, tokens)
-        beam = 24 * max(acoustic_scale, 1)
-        self.settings = Settings(acoustic_scale, duration="hmm", word_cost=-1, silence_cost=0, beam=beam, k2_beam=beam)
+    def __init__(self, tokens: list[str], source: Path, language: Language, frame_seconds: Seconds) -> None:
+        self.tokens = tokens
+        self.columns = len(tokens)
+        self.token_inventory = TokenInventory(tokens, language, source)
+        self.inventory: UnitInventory = self.token_inventory
+        self.frame_seconds = frame_seconds
+        self.log_prior: Array = np.zeros(PARTS * len(self.inventory), np.float32)
 
-    def lexicon_for(self, lang: Lang, words: Iterable[str]) -> Lexicon:
-        """Words with a symbol that the tokens lack are left out."""
-        words, chosen = list(words), Lexicon(lang.language)
-        known = lang.lexicon_for(words) if self.inventory.has_phones else None
-        for word in words:
-            spelling = [((SyllableShape(tuple(word), "", (), UNSTRESSED),), 1.0)] * ("." not in word)
-            for syllables, probability in spelling if known is None else known.get(word):
-                if all(phone in self.inventory.columns for syllable in syllables for phone in syllable.phones):
-                    chosen.add(word, syllables, probability)
-        return chosen
+    def emit(self, batch: Sequence[Samples], wanted: Wanted) -> list[Emissions]:
+        raise StressAsrError(NOT_AUDIO)
 
-    def search_automata(self, name: str | None = None) -> UnitAutomata:
-        units = len(self.inventory)
-        entry, exit = np.full((2, units, PARTS), -np.inf, np.float32)
-        entry[0, 1] = entry[1::2, 1] = entry[2::2, 0] = exit[:, 1:] = 0
-        transitions = np.where(np.eye(PARTS) + np.eye(PARTS, k=1), 0, -np.inf) - [0, 0, _TRAILING_COST]
-        return UnitAutomata(np.arange(PARTS), entry, np.tile(transitions.astype(np.float32), (units, 1, 1)), exit)
+    def speech_levels(self, rows: Array) -> Array:
+        return rows.max(1) - rows[:, self.token_inventory.blank]
 
-    def unit_scores(self, outputs: Array) -> Array:
+    def emissions(self, rows: Array) -> Emissions:
         """From [frames, tokens] of logits, probabilities or their logarithms, to the units' columns."""
-        if outputs.min() >= 0 and np.allclose(outputs.sum(1), 1, atol=0.01):
-            outputs = np.log(outputs + 1e-30)
-        log_probs, inventory = log_softmax(outputs, axis=1), self.inventory
+        inventory = self.token_inventory
+        are_probabilities = rows.min() >= 0 and np.allclose(rows.sum(1), 1, atol=0.01)
+        log_probs = log_softmax(np.log(rows + 1e-30) if are_probabilities else rows)
         if inventory.has_spaces:  # every word ends in a space, which a model may leave out after the last
-            last = np.where(np.isin(np.arange(outputs.shape[1]), inventory.pauses), 0, _LOWEST)
+            last = np.where(np.isin(np.arange(self.columns), inventory.pauses), 0, _LOWEST)
             log_probs = np.vstack([log_probs, last])
         scores = np.repeat(log_probs[:, [inventory.blank]], PARTS * len(inventory), axis=1)
         scores[:, 1] = log_probs[:, inventory.pauses].max(1)
-        symbols = np.stack([logsumexp(log_probs[:, columns], axis=1) for columns in inventory.columns.values()], 1)
-        scores[:, PARTS + 1 :: PARTS] = np.repeat(symbols, 2, axis=1)
-        return (self.settings.acoustic_scale * np.maximum(scores, _LOWEST)).astype(np.float32)
+        symbols = [np.logaddexp.reduce(log_probs[:, columns], axis=1) for columns in inventory.columns.values()]
+        scores[:, PARTS + 1 :: PARTS] = np.repeat(np.stack(symbols, 1), 2, axis=1)
+        scores = np.maximum(scores, _LOWEST).astype(np.float32)
+        return Emissions(len(rows) * self.frame_seconds, scores, scores, shows_edges=False)
+
+    def lexicon_for(self, lang: Lang, words: Iterable[str]) -> Lexicon:
+        """Words with a symbol that the tokens lack are left out."""
+        words = list(words)
+        known = lang.lexicon_for(words) if self.inventory.has_phones else _spelt_out(words, lang.language)
+        chosen = Lexicon(lang.language)
+        for word in words:
+            for syllables, probability in known.get(word):
+                if all(phone in self.token_inventory.columns for phone in phones_of(syllables)):
+                    chosen.add(word, syllables, probability)
+        return chosen
+
+    def automata(self) -> UnitAutomata:
+        units = len(self.inventory)
+        entry = np.full((units, PARTS), -np.inf, np.float32)
+        entry[0, 1] = 0  # silence
+        entry[1::2, 1] = 0  # a token
+        entry[2::2, 0] = 0  # its repetition, after a blank
+        exit = np.full_like(entry, -np.inf)
+        exit[:, 1:] = 0
+        transitions = np.where(np.eye(PARTS) + np.eye(PARTS, k=1), 0, -np.inf) - [0, 0, _TRAILING_COST]
+        return UnitAutomata(np.arange(PARTS), entry, np.tile(transitions.astype(np.float32), (units, 1, 1)), exit)
+
+
+def _spelt_out(words: Iterable[str], language: Language) -> Lexicon:
+    lexicon = Lexicon(language)
+    for word in words:
+        if "." not in word:  # which a stored lexicon takes for the edge of a syllable
+            lexicon.add(word, (SyllableShape(tuple(word), "", (), UNSTRESSED),))
+    return lexicon

@@ -1,61 +1,95 @@
-"""Diagonal Gaussian mixtures on cepstra."""
+"""The classical acoustic model: spliced MFCCs, LDA, and Gaussian mixtures for tied triphones. It runs on the CPU."""
 
-import math
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
 
-import torch
-from torch import Tensor
+import numpy as np
 
-from stressasr.features.filterbank import NUM_BANDS
-from stressasr.features.inputs import deltas
+from stressasr.acoustic.hearing import CONTEXT_FRAMES, Features
+from stressasr.acoustic.protocol import Emissions, Wanted
+from stressasr.common.arrays import log_softmax
+from stressasr.common.errors import StressAsrError
+from stressasr.common.storage import Array, load_arrays, save_arrays, unreadable
+from stressasr.corpus.samples import Samples
+from stressasr.duration.automata import PARTS
+from stressasr.features.cepstra import spliced_cepstra
+from stressasr.features.frames import FRAME_SECONDS
+from stressasr.features.inputs import NUM_INPUTS
+from stressasr.lexicon.triphones import TriphoneInventory
+from stressasr.lexicon.units import UnitInventory
 
-_CEPSTRA = 13
-_COSINES = torch.cos(math.pi / NUM_BANDS * (torch.arange(NUM_BANDS)[:, None] + 0.5) * torch.arange(_CEPSTRA))
-
-
-def static_cepstra(inputs: Tensor) -> Tensor:
-    return inputs[:, :NUM_BANDS] @ _COSINES
-
-
-def cepstra(inputs: Tensor) -> Tensor:
-    """From `network_inputs` to MFCCs with their first and second deltas, [frames, 39]."""
-    static = static_cepstra(inputs)
-    change = deltas(static)
-    return torch.cat([static, change, deltas(change)], 1)
+_TEMPERATURE = 0.5  # mixtures are surer than a network; so tempered, the same beams and scales serve both
+_FRAMES_AT_ONCE = 256
 
 
-@dataclass
-class Mixtures:
-    weights: Tensor  # [states, components]
-    means: Tensor  # [states, components, features]
-    variances: Tensor  # [states, components, features]
+@dataclass(frozen=True)
+class GmmWeights:
+    """All arrays but `tied` are float32."""
 
-    def select(self, states: Tensor | slice) -> "Mixtures":
-        return Mixtures(self.weights[states], self.means[states], self.variances[states])
+    stress_features: bool
+    projection: Array  # [spliced features, dimensions]
+    weights: Array  # [columns, components]
+    means: Array  # [columns, components, dimensions]
+    variances: Array  # [columns, components, dimensions]
+    log_prior: Array  # [columns]
+    tied: Array  # as in TriphoneInventory
 
-    def component_scores(self, frames: Tensor) -> Tensor:
-        """[frames, components, states]: the log of weight times density."""
-        linear, constant = self._coefficients
-        scores = torch.addmm(constant, torch.cat([frames, frames**2], 1), linear)
-        return scores.view(len(frames), *self.weights.T.shape)
+    def save(self, path: Path) -> None:
+        arrays = asdict(self)
+        save_arrays(path, "mixtures", arrays, stress_features=arrays.pop("stress_features"))
 
-    def scores(self, frames: Tensor) -> Tensor:
-        """[frames, states]: log-likelihoods by the best component, which is close to the sum and far quicker."""
-        return torch.cat([self.component_scores(piece).amax(1) for piece in frames.split(256)])
 
-    @cached_property
-    def _coefficients(self) -> tuple[Tensor, Tensor]:
-        precision = 1 / self.variances
-        constant = self.weights.log() - 0.5 * (self.means**2 * precision + (2 * math.pi * self.variances).log()).sum(2)
-        linear = torch.cat([self.means * precision, -0.5 * precision], 2)
-        return linear.permute(2, 1, 0).flatten(1), constant.T.flatten()
+class GmmModel:
+    """A state's likelihood is its best component's, which is close to the sum and far quicker."""
 
-    def split(self, states: Tensor | None = None) -> "Mixtures":
-        """Twice the components: each one moved a little to either side. Only the chosen states use the new ones."""
-        share = torch.full((len(self.weights), 1), 0.5) if states is None else states[:, None] / 2
-        offset = 0.4 * share[..., None] * self.variances.sqrt() * torch.randn_like(self.means).sign()
-        means = torch.cat([self.means + offset, self.means - offset], 1)
-        return Mixtures(
-            torch.cat([self.weights * (1 - share), self.weights * share], 1), means, self.variances.repeat(1, 2, 1)
-        )
+    frame_seconds = FRAME_SECONDS
+    context_frames = CONTEXT_FRAMES
+
+    def __init__(self, weights: GmmWeights, base: UnitInventory) -> None:
+        self.inventory: UnitInventory = TriphoneInventory(base, weights.tied)
+        self.log_prior = weights.log_prior
+        self._weights = weights
+        # A component's log-likelihood is linear in a frame's values and their squares.
+        precisions = 1 / weights.variances
+        spreads = weights.means**2 * precisions + np.log(2 * np.pi * weights.variances)
+        with np.errstate(divide="ignore"):
+            self._constants = (np.log(weights.weights) - 0.5 * spreads.sum(2)).T.ravel()
+        slopes = np.concatenate([weights.means * precisions, -0.5 * precisions], 2)
+        self._slopes = slopes.transpose(2, 1, 0).reshape(slopes.shape[2], -1)
+
+    @classmethod
+    def load(cls, path: Path, inventory: UnitInventory, device: str) -> "GmmModel":
+        arrays, header = load_arrays(path, "mixtures")
+        phones = max(inventory.phone_ids) + 1
+        try:
+            weights = GmmWeights(bool(header["stress_features"]), **arrays)
+            if weights.tied.shape != (len(inventory), phones, phones):
+                raise StressAsrError(f"{path.parent}: its units do not match its mixtures; train it again")
+            model = cls(weights, inventory)
+            units = model.log_posteriors(np.zeros((1, NUM_INPUTS), np.float32)).shape[1] // PARTS
+            if not np.array_equal(np.unique(weights.tied), np.arange(units)):
+                raise ValueError("its tree does not match its mixtures")
+        except (KeyError, TypeError, ValueError, IndexError) as error:
+            raise unreadable(path, error) from error
+        return model
+
+    def emit(self, batch: Sequence[Samples], wanted: Wanted) -> list[Emissions]:
+        found = []
+        for samples in batch:
+            features = Features.of(samples, wanted, uses_pitch=self._weights.stress_features)
+            log_posteriors = self.log_posteriors(features.inputs)
+            found.append(features.emissions(log_posteriors, log_posteriors))
+        return found
+
+    def log_posteriors(self, inputs: Array) -> Array:
+        """float32 [frames, columns], from `network_inputs`."""
+        projected = spliced_cepstra(inputs, self._weights.stress_features) @ self._weights.projection
+        found = np.empty((len(inputs), len(self.log_prior)), np.float32)
+        for first in range(0, len(inputs), _FRAMES_AT_ONCE):
+            frames = projected[first : first + _FRAMES_AT_ONCE]
+            by_component = np.hstack([frames, frames**2]) @ self._slopes
+            by_component += self._constants
+            best = by_component.reshape(len(frames), -1, len(self.log_prior)).max(1)
+            found[first : first + _FRAMES_AT_ONCE] = log_softmax(_TEMPERATURE * best + self.log_prior)
+        return found

@@ -1,14 +1,67 @@
-"""Acoustic scores on disk, as .npy files."""
+"""Scores as the search adds them, and on disk as .npy files."""
 
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
+from stressasr.acoustic.protocol import Emissions
 from stressasr.common.errors import StressAsrError
 from stressasr.common.files import atomic_file
 from stressasr.common.storage import Array
+from stressasr.corpus.utterance import Seconds
+from stressasr.duration.automata import PARTS
 
 _LOWEST = -1e4  # stands for log 0
+
+
+@dataclass(frozen=True)
+class ScoreScale:
+    """From log-posteriors to log-likelihoods that are weighed beside the grammar's costs."""
+
+    acoustic: float
+    prior: float
+    log_prior: Array  # float32 [columns]
+
+    def scores(self, log_posteriors: Array) -> Array:
+        scores = log_posteriors - np.float32(self.prior) * self.log_prior
+        return np.multiply(scores, np.float32(self.acoustic), out=scores)
+
+    def log_posteriors(self, scores: Array) -> Array:
+        return scores / np.float32(self.acoustic) + np.float32(self.prior) * self.log_prior
+
+
+class ScoreReader(Protocol):
+    """What the rows of a .npy file mean."""
+
+    @property
+    def columns(self) -> int: ...
+
+    def speech_levels(self, rows: Array) -> Array:
+        """[frames]: lowest in the pauses."""
+        ...
+
+    def emissions(self, rows: Array) -> Emissions: ...
+
+
+@dataclass(frozen=True)
+class OwnScores:
+    """The reader of what `stressasr scores` writes."""
+
+    scale: ScoreScale
+    frame_seconds: Seconds
+
+    @property
+    def columns(self) -> int:
+        return len(self.scale.log_prior)
+
+    def speech_levels(self, rows: Array) -> Array:
+        return rows.max(1) - rows[:, :PARTS].max(1)
+
+    def emissions(self, rows: Array) -> Emissions:
+        log_posteriors = self.scale.log_posteriors(rows)
+        return Emissions(len(rows) / (1 / self.frame_seconds), log_posteriors, log_posteriors)
 
 
 def save_scores(path: Path, scores: Array) -> None:

@@ -13,6 +13,7 @@ from stressasr.cli import options
 if TYPE_CHECKING:
     from stressasr.corpus.utterance import Utterance
     from stressasr.phonetics.analysis import Token
+    from stressasr.pipeline.options import DecodeOptions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,16 +26,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from stressasr.cli.batch import single_voice_utterances
     from stressasr.common.errors import StressAsrError
-    from stressasr.corpus.inputs import find_utterances
     from stressasr.jobs.run import run_job
     from stressasr.phonetics.analysis import Contrasts
+    from stressasr.pipeline.options import DecodeOptions
     from stressasr.report.analysis import plot, tables
 
     if args.plot and args.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise StressAsrError(f"cannot draw {args.plot}; end its name in .png, .svg or .pdf")
-    utterances = find_utterances(args.inputs, args.allow_pipes)
-    measured = list(run_job(partial(_job, args), utterances, args.jobs))
+    flags = DecodeOptions(**options.recognizer_flags(args, "channel"))
+    utterances = single_voice_utterances(args, lambda _: [args.plot], flags.input_files())
+    with flags.shared_among(args.jobs) as shared:
+        measured = list(run_job(partial(_job, shared), utterances, args.jobs))
     if not any(measured):
         raise StressAsrError("nothing to analyse: no word was aligned")
     contrasts = Contrasts.of(measured)
@@ -44,15 +48,22 @@ def run(args: argparse.Namespace) -> int:
     return options.exit_status(len(measured), len(utterances))
 
 
-def _job(args: argparse.Namespace) -> Callable[["Utterance"], list["Token"]]:
-    from stressasr.acoustic.model import Model
-    from stressasr.corpus.audio import load_audio
+def _job(flags: "DecodeOptions") -> Callable[["Utterance"], list["Token"]]:
+    from stressasr.acoustic.protocol import Wanted
     from stressasr.corpus.transcripts import required_transcript
-    from stressasr.features.frames import SAMPLE_RATE
     from stressasr.phonetics.analysis import measure_tokens
-    from stressasr.search.engines import choose_device
-    from stressasr.transcriber import Choices, Transcriber
+    from stressasr.pipeline.alignment import transcript_words
+    from stressasr.pipeline.recognizer import Recognizer
+    from stressasr.pipeline.segments import emissions_of, whole_audio
 
-    listener = Transcriber(Model(args.model, choose_device(args.device)), Choices(args.lexicon)).listener
-    _ = listener.model.encoder
-    return lambda item: measure_tokens(listener, item.id, load_audio(item, SAMPLE_RATE), required_transcript(item))
+    recognizer = Recognizer(flags).prepared()
+
+    def measure(utterance: "Utterance") -> list["Token"]:
+        (emissions,) = emissions_of([whole_audio(utterance)], recognizer.model, Wanted(timing=True, prosody=True))
+        words = transcript_words(required_transcript(utterance), recognizer.lang)
+        aligned = recognizer.annotator.aligner.align(
+            emissions.log_posteriors, words, recognizer.lang.lexicon_for(words)
+        )
+        return measure_tokens(aligned.words, emissions, recognizer.model.acoustic.log_prior)
+
+    return measure

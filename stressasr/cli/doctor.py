@@ -6,7 +6,7 @@ import argparse
 import platform
 import shutil
 
-from stressasr import __version__
+from stressasr.common.version import VERSION
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,17 +14,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    import onnxruntime
     import torch
 
-    from stressasr.acoustic.model import Model
+    from stressasr.acoustic.devices import device_problem
+    from stressasr.acoustic.runtime import thread_count
     from stressasr.common.files import cache_folder
-    from stressasr.search.engines import HOW_TO_GET_K2, check_engine, k2_problem
+    from stressasr.model.folder import Model
+    from stressasr.search.engines import HOW_TO_GET_K2, check_engine
+    from stressasr.search.k2_process import k2_problem
 
     def engine_state(name: str, device: str) -> str:
         try:
-            return "works" if check_engine(name, torch.device(device)) else "FAILS: it gives a wrong path"
+            return "works" if check_engine(name, device) else "FAILS: it gives a wrong path"
         except Exception as error:  # whatever is broken, this command is there to name it
             return f"FAILS: {error}"
+
+    def model_state(name: str) -> str:
+        try:
+            model = Model(name)
+            model.prepare()
+        except Exception as error:
+            return f"FAILS: {error}"
+        return f"opens, with {len(model.inventory)} units"
+
+    def card_state(device: str) -> str:
+        if cause := device_problem(device):
+            return f"FAILS: {cause}"
+        return "works, without k2" if problem else engine_state("k2", device)
 
     def tool_state(name: str, use: str) -> str:
         return (
@@ -34,12 +51,12 @@ def run(args: argparse.Namespace) -> int:
     problem = k2_problem()
     devices = [f"cuda:{index}" for index in range(torch.cuda.device_count())]
     rows = {
-        "stressasr": f"{__version__}, Python {platform.python_version()}, torch {torch.__version__}",
-        "model small": f"opens, with {len(Model('small').inventory)} units",
+        "stressasr": f"{VERSION}, Python {platform.python_version()}, torch {torch.__version__}",
+        "model small": model_state("small"),
         "engine cpu": engine_state("cpu", "cpu"),
         "engine k2": f"{problem}. {HOW_TO_GET_K2}" if problem else engine_state("k2", "cpu"),
-        "device cpu": f"works, with {torch.get_num_threads()} threads",
-        **{f"device {name}": "works, without k2" if problem else engine_state("k2", name) for name in devices},
+        "device cpu": f"works, with {thread_count()} threads and ONNX Runtime {onnxruntime.__version__}",
+        **{f"device {name}": card_state(name) for name in devices},
         **({} if devices else {"device cuda": "none. It needs an NVIDIA GPU, its driver, and a CUDA build of torch"}),
         "ffmpeg": tool_state("ffmpeg", "reading m4a and video"),
         "graphviz": tool_state("dot", "`graph --draw`"),

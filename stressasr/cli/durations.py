@@ -41,14 +41,13 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _predict(args: argparse.Namespace) -> int:
-    from stressasr.acoustic.model import Model
     from stressasr.duration.predictor import DurationPredictor
-    from stressasr.lexicon.formats import read_lexicon
+    from stressasr.pipeline.options import DecodeOptions
+    from stressasr.pipeline.recognizer import Recognizer
 
-    model = Model(args.model)
-    predictor = DurationPredictor.load(args.predictor) if args.predictor else model.predictor()
-    lang = model.lang.with_words(read_lexicon(args.lexicon, model.lang.language)) if args.lexicon else model.lang
-    for word, phone, seconds in predictor.read_aloud(args.predict, lang):
+    recognizer = Recognizer(DecodeOptions(**options.recognizer_flags(args)))
+    predictor = DurationPredictor.load(args.predictor) if args.predictor else recognizer.model.predictor()
+    for word, phone, seconds in predictor.read_aloud(args.predict, recognizer.lang):
         print(f"{word}\t{phone}\t{1000 * seconds:.0f}")
     return 0
 
@@ -58,6 +57,8 @@ def _fit(args: argparse.Namespace) -> int:
     from stressasr.phonetics.duration_study import DurationStudy
     from stressasr.report.duration_tables import summary, write_study
 
+    if args.output:
+        _guard(args)
     results, language, failures = _alignments(args, args.inputs, args.language and load_language(args.language))
     if args.held_out:
         held_out, _, more = _alignments(args, args.held_out, language)
@@ -69,6 +70,18 @@ def _fit(args: argparse.Namespace) -> int:
     if args.output:
         write_study(study, tried, args.output)
     return 1 if failures + more else 0
+
+
+def _guard(args: argparse.Namespace) -> None:
+    from stressasr.corpus.guard import Guard
+    from stressasr.lexicon.language import pack_paths
+    from stressasr.pipeline.options import DecodeOptions
+    from stressasr.report.duration_tables import STUDY_FILES
+
+    guard = Guard(args.output / name for name in STUDY_FILES)
+    guard.check([args.predictor, *DecodeOptions(**options.recognizer_flags(args)).input_files()])
+    guard.check(pack_paths(args.language) if args.language else ())
+    guard.check_corpus([*args.inputs, *args.held_out])
 
 
 def _split(results: list[Result]) -> tuple[list[Result], list[Result]]:
@@ -90,14 +103,12 @@ def _alignments(
         utterances, failures = files.read_alignments(paths)
         language = language or files.language_of(utterances, inputs[0])
         return files.as_results(utterances, language), language, failures
-    from functools import partial
+    from stressasr.corpus.inputs import find_utterances, single_voices
+    from stressasr.model.folder import Model
+    from stressasr.pipeline.files import align_utterances
+    from stressasr.pipeline.options import DecodeOptions
 
-    from stressasr.acoustic.model import Model
-    from stressasr.cli.batch import alignment_job
-    from stressasr.corpus.inputs import find_utterances
-    from stressasr.jobs.run import run_job
-
-    found = find_utterances(inputs)
-    flags = argparse.Namespace(**vars(args), text=None, engine="cpu", duration=None)
-    results = list(run_job(partial(alignment_job, flags), found, args.jobs))
+    found = single_voices(find_utterances(inputs))
+    flags = DecodeOptions(**options.recognizer_flags(args), engine="cpu")
+    results = [result for _, result in align_utterances(found, flags, jobs=args.jobs)]
     return results, Model(args.model).lang.language, len(found) - len(results)

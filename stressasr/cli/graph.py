@@ -17,23 +17,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stressasr.acoustic.model import Model
-    from stressasr.common.files import check_replaceable, write_text
     from stressasr.common.progress import log
-    from stressasr.compiler import GrammarFile, build_graph
-    from stressasr.graph.decoding import DRAWING_FILE, EXPANDED_FILE, GRAPH_FILE
-    from stressasr.graph.export import draw, write_hclg
-    from stressasr.lexicon.formats import read_lexicon
+    from stressasr.pipeline.options import DecodeOptions
+    from stressasr.pipeline.recognizer import Recognizer
 
-    check_replaceable(args.output, GRAPH_FILE)
-    model = Model(args.model)
-    extra = read_lexicon(args.lexicon, model.lang.language) if args.lexicon else None
-    grammar = GrammarFile.choose(model, lm=args.lm, words=args.words, grammar=args.grammar)
-    decoding = build_graph(model, grammar, extra, args.duration)
-    with decoding.saving(args.output) as folder:
-        if args.expand:
-            write_hclg(decoding.graph, folder / EXPANDED_FILE)
-        if args.draw:
-            write_text(folder / DRAWING_FILE, draw(decoding, model.inventory.names))
-    log.info("wrote %s: %s words, %s arcs", args.output, f"{len(decoding.words):,}", f"{len(decoding.graph.arcs):,}")
+    recognizer = Recognizer(DecodeOptions(**options.recognizer_flags(args)))
+    recognizer.save_graph(args.output, expand=args.expand, draw=args.draw)
+    graph = recognizer.graph
+    log.info("wrote %s: %s words, %s arcs", args.output, f"{len(graph.words):,}", f"{len(graph.lg.arcs):,}")
     return 0

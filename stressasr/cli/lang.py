@@ -17,23 +17,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--stress", choices=("none", "vowels", "syllables"), default="syllables", help=about)
     parser.add_argument("--no-positions", action="store_true", help="onset and coda consonants share their units")
     parser.add_argument("--merge-length", action="store_true", help="long and short phones share their units")
+    options.add_skip_bad_lines(parser)
     options.add_output(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from stressasr.acoustic.model import MODEL_FILE
     from stressasr.common.errors import StressAsrError
-    from stressasr.common.files import atomic_folder
+    from stressasr.common.files import atomic_folder, check_replaceable
     from stressasr.common.progress import log
     from stressasr.common.text import read_text
-    from stressasr.graph.export import write_kaldi_lang
+    from stressasr.corpus.guard import Guard
+    from stressasr.graph.export import KALDI_LANG_FILES, write_kaldi_lang
     from stressasr.lexicon.formats import parse_lexicon
     from stressasr.lexicon.inference import choose_language
-    from stressasr.lexicon.lang import G2P_FILE, LANG_FILE, Lang
-    from stressasr.lexicon.language import load_language
+    from stressasr.lexicon.lang import G2P_FILE, LANG_FILE, LANG_FILES, Lang
+    from stressasr.lexicon.language import load_language, pack_paths
     from stressasr.lexicon.lexicon import Lexicon
     from stressasr.lexicon.units import UnitOptions
+    from stressasr.model.settings import MODEL_FILE
 
+    guard = Guard(args.output / name for name in (*LANG_FILES, *KALDI_LANG_FILES))
+    guard.check([args.lexicon, args.lexicon / LANG_FILE] if args.lexicon else ())
+    guard.check(pack_paths(args.language) if args.language else ())
+    check_replaceable(args.output, LANG_FILE)
     if (args.output / MODEL_FILE).exists():
         raise StressAsrError(f"{args.output} holds a model; name a new or empty folder")
     units = UnitOptions(args.stress, not args.no_positions, args.merge_length)
@@ -46,7 +52,8 @@ def run(args: argparse.Namespace) -> int:
         lang = Lang.load(args.lexicon).with_units(units)
     else:
         text = read_text(args.lexicon)
-        lexicon = parse_lexicon(text, args.lexicon, language or choose_language(text, args.lexicon))
+        language = language or choose_language(text, args.lexicon)
+        lexicon = parse_lexicon(text, args.lexicon, language, skip_bad_lines=args.skip_bad_lines)
         log.info("read %s words in the phones of the language pack `%s`", f"{len(lexicon):,}", lexicon.language.name)
         lang = Lang.build(lexicon, units)
     with atomic_folder(args.output, LANG_FILE, (G2P_FILE,)) as folder:

@@ -28,16 +28,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from stressasr.common.errors import StressAsrError
     from stressasr.common.progress import log, progress
-    from stressasr.corpus.transcripts import sentences_of
+    from stressasr.corpus.guard import Guard
+    from stressasr.corpus.inputs import find_utterances
+    from stressasr.corpus.transcripts import TEXT_FILE, is_corpus, sentences_of
     from stressasr.grammar.arpa import write_arpa
     from stressasr.grammar.estimate import estimate
-    from stressasr.lexicon.lang import Lang
+    from stressasr.lexicon.lang import LANG_FILES, Lang
     from stressasr.lexicon.language import load_language
     from stressasr.lexicon.morphs import find_morphs, single_phones
     from stressasr.lexicon.normalise import normalise
 
     if (args.all_words or args.morphs) and not args.lang:
         raise StressAsrError("--all-words and --morphs need --lang")
+    guard = Guard([args.output])
+    guard.check(args.lang / name for name in (LANG_FILES if args.lang else ()))
+    texts = [*args.texts, *args.exclude]
+    guard.check(path / TEXT_FILE if path.is_dir() else path for path in texts)
+    corpora = list(filter(is_corpus, texts))
+    guard.check_corpus(corpora, find_utterances(corpora, allow_pipes=True) if args.output.exists() else ())
     lang = Lang.load(args.lang) if args.lang else None
     language, known = (lang.language, set(lang.lexicon)) if lang else (load_language("en"), set())
 
@@ -46,7 +54,8 @@ def run(args: argparse.Namespace) -> int:
             lines = progress(sentences_of(path), f"reading {path.name}")
             yield from (normalise(line, language, known) for line in lines)
 
-    excluded, extra = set(map(tuple, read(args.exclude))), list(known) if args.all_words else []
+    excluded = set(map(tuple, read(args.exclude)))
+    extra = list(known) if args.all_words else []
     sentences: Iterable[list[str]] = (words for words in read(args.texts) if tuple(words) not in excluded)
     if args.morphs:
         sentences = list(sentences)

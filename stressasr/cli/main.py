@@ -8,9 +8,9 @@ import os
 import sys
 from collections.abc import Sequence
 
-from stressasr import __version__
 from stressasr.common.errors import StressAsrError
 from stressasr.common.progress import log, send_messages_to_stderr
+from stressasr.common.version import VERSION
 
 COMMANDS = (
     *("decode", "lattices", "align", "stress", "report", "semivowels", "durations", "analyse", "score", "scores"),
@@ -22,7 +22,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "stressasr", description="Recognise and align speech, and hear where the stress falls.", allow_abbrev=False
     )
-    parser.add_argument("--version", action="version", version=f"stressasr {__version__}")
+    parser.add_argument("--version", action="version", version=f"stressasr {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name in COMMANDS:
         module = importlib.import_module(f"stressasr.cli.{name}")
@@ -41,9 +41,10 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def program() -> int:
-    """The installed command. Collecting garbage among torch's imports, and again at exit, would cost it a second."""
+    """The installed command. Collecting garbage among its imports, and again at exit, would slow a short job."""
     if sys.getfilesystemencoding() == "ascii":  # such a locale can spell no path or text with an accent
         os.execve(sys.executable, sys.orig_argv[:1] + ["-X", "utf8"] + sys.orig_argv[1:], os.environ)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our products in numpy are too small for more
     gc.set_threshold(200_000)
     status = main()
     gc.freeze()

@@ -2,6 +2,7 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 
 def positive(text: str) -> int:
@@ -91,3 +92,37 @@ def add_output(parser: argparse.ArgumentParser, kind: str = "DIR") -> None:
 
 def exit_status(done: int, total: int) -> int:
     return 0 if done == total else 1 if done else 2
+
+
+def add_by_recording(parser: argparse.ArgumentParser) -> None:
+    about = "in a CTM, give each segment's recording, its channel, and times on the recording's clock"
+    parser.add_argument("--by-recording", action="store_true", help=about)
+
+
+def add_decoding(parser: argparse.ArgumentParser) -> None:
+    """What `decode` and `lattices` share."""
+    add_inputs(parser)
+    add_model(parser)
+    add_grammars(parser, compiled=True)
+    add_lexicon(parser)
+    parser.add_argument("--rescore", type=Path, metavar="ARPA", help="rescore the lattice with a larger n-gram model")
+    add_engine(parser)
+    add_device(parser)
+    parser.add_argument("--beam", type=float, metavar="B", help="wider is slower and surer (default: the model's)")
+    add_jobs(parser)
+    ctc = parser.add_argument_group("another toolkit's CTC model, whose outputs are the INPUT as ID.npy")
+    ctc.add_argument("--tokens", type=Path, metavar="FILE", help="its letters or phones: tokens.txt or vocab.json")
+    about = "seconds from one of its frames to the next (default: 0.02)"
+    ctc.add_argument("--frame-shift", type=above_zero, metavar="S", help=about)
+    about = "the weight of its outputs beside the grammar (default: 1)"
+    ctc.add_argument("--ctc-scale", type=above_zero, metavar="X", help=about)
+
+
+def recognizer_flags(args: argparse.Namespace, *without: str) -> dict[str, Any]:
+    """Those of the command's flags that `Recognizer.load` takes."""
+    from dataclasses import fields
+
+    from stressasr.pipeline.options import DecodeOptions
+
+    names = (field.name for field in fields(DecodeOptions))
+    return {name: getattr(args, name) for name in names if hasattr(args, name) and name not in without}

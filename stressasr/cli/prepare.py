@@ -27,7 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _parts(text: str) -> tuple[int, set[int]]:
     kept, _, total = text.rpartition("/")
-    parts, chosen = options.positive(total), set(map(options.positive, kept.split(",")))
+    parts = options.positive(total)
+    chosen = set(map(options.positive, kept.split(",")))
     if max(chosen) > parts:
         raise argparse.ArgumentTypeError(f"there is no part {max(chosen)} among {parts}")
     return parts, chosen

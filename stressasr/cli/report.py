@@ -19,19 +19,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stressasr.cli.batch import warn_of_mismatches
+    from stressasr.cli.batch import single_voice_utterances
     from stressasr.common.files import write_text
     from stressasr.corpus.audio import load_audio
-    from stressasr.corpus.inputs import find_utterances
     from stressasr.corpus.transcripts import transcript_of
     from stressasr.corpus.utterance import Utterance
     from stressasr.features.frames import SAMPLE_RATE
     from stressasr.jobs.run import run_job
-    from stressasr.recognizer import Recognizer
+    from stressasr.pipeline.files import warn_of_mismatches
+    from stressasr.pipeline.options import DecodeOptions
+    from stressasr.pipeline.recognizer import Recognizer
     from stressasr.report.page import Page
 
-    utterances = find_utterances(args.inputs, args.allow_pipes)
-    recognizer = Recognizer.load(args.model, lexicon=args.lexicon, device=args.device)
+    path = args.output
+    if path is not None and path.suffix.lower() not in (".html", ".htm"):
+        path = path / "report.html"
+    flags = DecodeOptions(**options.recognizer_flags(args, "channel"))
+    utterances = single_voice_utterances(args, lambda _: [path], flags.input_files())
+    recognizer = Recognizer(flags).prepared()
     page = Page()
 
     def add(utterance: Utterance) -> None:
@@ -45,9 +50,8 @@ def run(args: argparse.Namespace) -> int:
         page.add(warn_of_mismatches(result), samples)
 
     done = len(list(run_job(lambda: add, utterances)))
-    if done and args.output is None:
+    if done and path is None:
         print(page.html(), end="")
     elif done:
-        is_file = args.output.suffix.lower() in (".html", ".htm")
-        write_text(args.output if is_file else args.output / "report.html", page.html())
+        write_text(path, page.html())
     return options.exit_status(done, len(utterances))

@@ -23,6 +23,7 @@ def run(args: argparse.Namespace) -> int:
 
     reference = Reference(args.reference, load_language(args.language))
     scored = {path: reference.score(path) for path in filter(None, [args.compare, *args.hypotheses])}
-    systems, base = [scored[path] for path in args.hypotheses], scored.get(args.compare)
+    systems = [scored[path] for path in args.hypotheses]
+    base = scored.get(args.compare)
     print(table(systems, base) if len(systems) > 1 else summary(systems[0], base), end="")
     return 0 if all(system.is_complete for system in scored.values()) else 1

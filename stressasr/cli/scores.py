@@ -3,8 +3,10 @@
 example: stressasr scores recordings/ -o scores/"""
 
 import argparse
+from pathlib import Path
 
 from stressasr.cli import options
+from stressasr.cli.batch import single_voice_utterances
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,16 +19,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from stressasr.acoustic.scores import save_scores
     from stressasr.corpus.folders import SCORES_SUFFIX
-    from stressasr.corpus.inputs import find_utterances
     from stressasr.corpus.utterance import Utterance
     from stressasr.jobs.run import run_job
-    from stressasr.recognizer import Recognizer
+    from stressasr.model.folder import model_files
+    from stressasr.pipeline.recognizer import Recognizer
     from stressasr.results.formats import file_name
 
-    utterances = find_utterances(args.inputs, args.allow_pipes)
+    def path_of(name: str) -> Path:
+        return Path(args.output, file_name(name, SCORES_SUFFIX))
+
+    utterances = single_voice_utterances(args, lambda ids: map(path_of, ids), model_files(args.model))
     recognizer = Recognizer.load(args.model, device=args.device)
 
     def write(utterance: Utterance) -> None:
-        save_scores(args.output / file_name(utterance.id, SCORES_SUFFIX), recognizer.scores(utterance))
+        save_scores(path_of(utterance.id), recognizer.scores(utterance))
 
     return options.exit_status(len(list(run_job(lambda: write, utterances))), len(utterances))

@@ -21,15 +21,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from functools import partial
 
-    from stressasr.cli.batch import check_output, write_texts
-    from stressasr.corpus.inputs import find_utterances
+    from stressasr.cli.batch import single_voice_utterances
     from stressasr.jobs.run import run_job
-    from stressasr.results.formats import GRID_SUFFIX
+    from stressasr.results.formats import GRID_SUFFIX, check_output, output_paths, write_texts
 
-    utterances = find_utterances(args.inputs, args.allow_pipes)
-    check_output(args, len(utterances))
-    found = run_job(partial(_job, args.format), utterances, args.jobs)
-    done = write_texts(args, found, "semivowels.jsonl" if args.format == "json" else GRID_SUFFIX)
+    target = "semivowels.jsonl" if args.format == "json" else GRID_SUFFIX
+    utterances = single_voice_utterances(args, partial(output_paths, target, args.output))
+    check_output(target, args.output, len(utterances))
+    done = write_texts(run_job(partial(_job, args.format), utterances, args.jobs), target, args.output)
     return options.exit_status(done, len(utterances))
 
 

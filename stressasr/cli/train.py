@@ -41,16 +41,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stressasr.acoustic import wav2vec2
-    from stressasr.acoustic.model import Model
-    from stressasr.acoustic.network import NetworkShape
+    from stressasr.acoustic.devices import check_device
+    from stressasr.acoustic.encoders import wav2vec2
+    from stressasr.acoustic.weights import NetworkShape
+    from stressasr.cli.batch import single_voice_utterances
     from stressasr.common.errors import StressAsrError
-    from stressasr.corpus.inputs import find_utterances
     from stressasr.grammar.arpa import read_arpa
-    from stressasr.lexicon.lang import Lang
-    from stressasr.search.engines import choose_device
-    from stressasr.training.adaptation import read_phone_map
-    from stressasr.training.train import Plan, train_model, train_on_encoder
+    from stressasr.lexicon.lang import LANG_FILES, Lang
+    from stressasr.model.folder import Model, model_files
+    from stressasr.training.adaptation import network_of, read_phone_map
+    from stressasr.training.train import Plan, checkpoint_paths, train_model, train_on_encoder
 
     if args.wav2vec2 and (args.lang or args.lm or args.align_with):
         raise StressAsrError("--wav2vec2 takes the lang, the n-grams and the alignments from its model")
@@ -58,23 +58,28 @@ def run(args: argparse.Namespace) -> int:
         raise StressAsrError("--epochs 0 would leave the network untrained; it is for use with --start-from")
     if args.phone_map and not args.start_from:
         raise StressAsrError("--phone-map is for use with --start-from")
-    device = choose_device(args.device)
+    device = args.device
+    check_device(device)
+    inputs = [args.lm, args.phone_map, *(args.lang / name for name in (LANG_FILES if args.lang else ()))]
+    for name in filter(None, (args.wav2vec2 or args.start_from or "small", args.align_with)):
+        inputs += model_files(name)
+    utterances = single_voice_utterances(
+        args, lambda _: [*model_files(args.output), *checkpoint_paths(args.output)], inputs
+    )
     base = Model(args.wav2vec2 or args.start_from or "small", device)
     lang = Lang.load(args.lang) if args.lang else base.lang
-    lm = read_arpa(args.lm) if args.lm else None
+    lm = read_arpa(args.lm, lang.language.casing) if args.lm else None
     encoded = wav2vec2.WIDTH if args.wav2vec2 else 0
     shape = NetworkShape(lang.inventory.phone_ids, args.width, args.blocks, not args.no_stress_features, encoded)
-    start, aligner = base if args.start_from else None, Model(args.align_with, device) if args.align_with else None
+    start = base if args.start_from else None
+    aligner = Model(args.align_with, device) if args.align_with else None
     if start:
-        if start.classical or start.network.shape.encoded:
-            raise StressAsrError("--start-from takes a network that is not on top of wav2vec 2.0")
-        shape = replace(start.network.shape, phone_ids=shape.phone_ids, search_head=False)
+        shape = replace(network_of(start).shape, phone_ids=shape.phone_ids, search_head=False)
         aligner = aligner or (start if lang.language.phones <= start.lang.language.phones else None)
     nearest = read_phone_map(args.phone_map, lang.inventory, base) if args.phone_map else None
     plan = Plan(
         shape, args.epochs, args.sequence_epochs, args.device, start, aligner, args.gmm, args.tied_units, nearest
     )
-    utterances = find_utterances(args.inputs, args.allow_pipes)
     if args.wav2vec2:
         return 1 if train_on_encoder(utterances, base, plan, args.output) else 0
     return 1 if train_model(utterances, lang, lm, plan, args.output) else 0

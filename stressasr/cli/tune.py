@@ -24,19 +24,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stressasr.acoustic.model import Model
-    from stressasr.corpus.inputs import find_utterances
+    from stressasr.acoustic.devices import check_device
+    from stressasr.corpus.inputs import find_utterances, single_voices
     from stressasr.duration.presets import load_preset, preset_names
-    from stressasr.search.engines import choose_device
+    from stressasr.model.folder import Model
     from stressasr.tuning.search_durations import fit_search_durations
     from stressasr.tuning.tune import hear_items, tune
 
     for name in args.methods:
         load_preset(name)
-    utterances = find_utterances(args.inputs, args.allow_pipes)
-    model = Model(Path(args.model), choose_device(args.device))
-    items = hear_items(model, utterances, args.degrade)
-    training = find_utterances(args.durations or (), args.allow_pipes)
+    check_device(args.device)
+    utterances = single_voices(find_utterances(args.inputs, args.allow_pipes), args.channel)
+    model = Model(Path(args.model), args.device)
+    items = hear_items(model, utterances, degrade=args.degrade)
+    training = single_voices(find_utterances(args.durations or (), args.allow_pipes), args.channel)
     fitted = fit_search_durations(model, training) if training else 0
-    tune(model, items, args.methods or preset_names() * bool(training), args.quick, args.letters)
+    tune(model, items, args.methods or preset_names() * bool(training), quick=args.quick, letters=args.letters)
     return options.exit_status(len(items) + fitted, len(utterances) + len(training))

@@ -1,4 +1,4 @@
-"""Ragged arrays, kept as flat values and offsets."""
+"""Small operations on arrays. A ragged one is kept as flat values and offsets."""
 
 import numpy as np
 
@@ -16,3 +16,8 @@ def gather_rows(offsets: Array, rows: Array) -> tuple[Array, Array]:
     lengths = offsets[rows + 1] - begin
     owner = np.repeat(np.arange(len(rows)), lengths)
     return owner, np.arange(len(owner)) + (begin - (np.cumsum(lengths) - lengths))[owner]
+
+
+def log_softmax(rows: Array) -> Array:
+    shifted = rows - rows.max(1, keepdims=True)
+    return shifted - np.log(np.exp(shifted).sum(1, keepdims=True))

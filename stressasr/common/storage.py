@@ -12,7 +12,7 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from stressasr.common.errors import StressAsrError
-from stressasr.common.files import atomic_file, write_text
+from stressasr.common.files import atomic_file, digest, write_text
 
 Array = NDArray[Any]
 
@@ -83,6 +83,20 @@ def load_arrays(path: Path, kind: str) -> tuple[dict[str, Array], dict[str, Any]
     if (stored := header.pop("checksum", None)) is not None and stored != _checksum(arrays, header):
         raise unreadable(path, "it has changed since it was written")
     return arrays, header
+
+
+def file_fingerprint(path: Path) -> str:
+    """Of a stored file, or of its absence. Arrays with a checksum are known by their header, and are not read."""
+    if not path.exists():
+        return ""
+    try:
+        with open(path, "rb") as file:
+            if path.suffix != ".safetensors":
+                return digest(file.read())
+            header = file.read(min(int.from_bytes(file.read(8), "little"), path.stat().st_size))
+            return digest(header, str(path.stat().st_size) if b'\\"checksum\\"' in header else file.read())
+    except OSError as error:
+        raise unreadable(path, error.strerror) from error
 
 
 def unreadable(path: Path, cause: object) -> StressAsrError:

@@ -88,7 +88,8 @@ def _numbered_if_repeated(items: Iterable[Utterance]) -> Iterator[Utterance]:
     for item in items:
         name = _plain_id(item)
         while count := copies[one_field(name)]:
-            copies[one_field(name)], name = count + 1, f"{name}-{count + 1}"
+            copies[one_field(name)] = count + 1
+            name = f"{name}-{count + 1}"
         copies[one_field(name)] = 1
         yield replace(item, id=name)
 
@@ -134,7 +135,8 @@ def _with_distinct_ids(utterances: list[Utterance]) -> list[Utterance]:
             names = [f"{name}-{path.suffix[1:]}" for name, path in zip(names, paths, strict=True)]
         taken.discard(one_field(ids[group[0]]))
         for index, name in zip(group, names, strict=True):
-            ids[index], copy = name, 1
+            ids[index] = name
+            copy = 1
             while one_field(ids[index]) in taken:
                 copy += 1
                 ids[index] = f"{name}-{copy}"

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
-from scipy.special import fdtrc
 
 from stressasr.common.storage import Array
 from stressasr.duration.products import Form, SumOfProducts, additive, klatt, multiplicative
@@ -38,6 +37,8 @@ def _explains(groups: Array, residuals: Array, degrees: int, values: Array) -> b
     if degrees < 1 or spare < 1 or between < 1e-8 * (values @ values):
         return False
     noise = max(residuals @ residuals - between, 1e-300) / spare
+    from scipy.special import fdtrc  # slow to import, and predicting does not need it
+
     return bool(fdtrc(degrees, spare, between / degrees / noise) < _SIGNIFICANCE)
 
 

@@ -1,8 +1,8 @@
 """The expanded-state HMM (Russell and Cook 1987): each part is a small Markov chain with one acoustic score."""
 
 import numpy as np
-from numba import njit
 
+from stressasr.common.jit import jit
 from stressasr.common.storage import Array
 from stressasr.duration.automata import UnitAutomata
 from stressasr.duration.distributions import mean_frames
@@ -34,7 +34,7 @@ def fit_chains(distributions: Array, states: int, passes: int = _PASSES) -> tupl
     return within.reshape(*distributions.shape[:-1], states, states), leave.reshape(*distributions.shape[:-1], states)
 
 
-@njit(cache=True)
+@jit()
 def _baum_welch(wanted: Array, within: Array, leave: Array, passes: int) -> None:
     """All durations are counted in one pass: `backward` sums over where a path may end."""
     frames, states = np.flatnonzero(wanted > _NEGLIGIBLE * wanted.max())[-1] + 1, len(leave)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from stressasr.common.storage import Array
 
@@ -50,6 +49,8 @@ class SumOfProducts:
 
         Each scale is drawn to having no effect, as hard as by `pull` segments. So a level never seen has none.
         """
+        from scipy.sparse import csr_matrix  # slow to import, and predicting does not need it
+
         unit = float(np.average(durations, weights=weights))
         cells, means, counts = _cell_means(levels, durations / unit, weights, sorted({f for t in form for f in t}))
         slots = [(term, factor) for term, factors in enumerate(form) for factor in factors]

@@ -3,17 +3,18 @@
 from functools import cache
 
 import numpy as np
-import torch
-from torch import Tensor
 
 from stressasr.common.storage import Array
-from stressasr.features.frames import SAMPLE_RATE, count_frames, windows
+from stressasr.features.frames import SAMPLE_RATE, count_frames, hann_taper, tapered_windows
+from stressasr.features.spectra import power_spectra
 
 NUM_BANDS = 64
-_WINDOW, _FFT = 400, 512
-_LOWEST, _HIGHEST = 40.0, 7700.0
+_WINDOW = 400  # samples
+_FFT = 512  # samples
+_LOWEST = 40.0  # hertz
+_HIGHEST = 7700.0  # hertz
 _PRE_EMPHASIS = 0.97
-_FRAMES_AT_ONCE = 1000
+_FRAMES_AT_ONCE = 256
 
 
 def band_edges() -> Array:
@@ -28,19 +29,20 @@ def emphasis(hertz: Array) -> Array:
 
 
 @cache
-def _filters(device: torch.device) -> Tensor:
-    hertz, edges = np.fft.rfftfreq(_FFT, 1 / SAMPLE_RATE), band_edges()
+def _filters() -> Array:
+    """float32 [bins, NUM_BANDS]."""
+    hertz = np.linspace(0, SAMPLE_RATE / 2, _FFT // 2 + 1)
+    edges = band_edges()
     triangles = np.stack([np.interp(hertz, edges[b : b + 3], [0, 1, 0]) for b in range(NUM_BANDS)], axis=1)
-    return torch.tensor(triangles * emphasis(hertz)[:, None], dtype=torch.float32, device=device)
+    return (triangles * emphasis(hertz)[:, None]).astype(np.float32)
 
 
-def mel_power(samples: Array, device: torch.device) -> Tensor:
+def mel_power(samples: Array) -> Array:
     """float32 [frames, NUM_BANDS], pre-emphasised."""
     total = count_frames(len(samples))
-    taper = torch.hann_window(_WINDOW, periodic=False, device=device)
-    power = torch.empty(total, NUM_BANDS, device=device)
+    taper = hann_taper(_WINDOW)
+    power = np.empty((total, NUM_BANDS), np.float32)
     for first in range(0, total, _FRAMES_AT_ONCE):
         last = min(first + _FRAMES_AT_ONCE, total)
-        spectrum = torch.fft.rfft(windows(samples, _WINDOW, first, last, device) * taper, _FFT)
-        power[first:last] = (spectrum.real.square() + spectrum.imag.square()) @ _filters(device)
+        power[first:last] = power_spectra(tapered_windows(samples, taper, first, last), _FFT) @ _filters()
     return power

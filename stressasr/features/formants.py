@@ -3,9 +3,9 @@
 from itertools import combinations_with_replacement
 
 import numpy as np
-from numba import njit
 from scipy.fft import dct
 
+from stressasr.common.jit import jit
 from stressasr.common.storage import Array
 
 _POLES = 7  # pairs: the five formants below the ceiling, and two for the voice's own spectrum or a nasal's
@@ -15,11 +15,15 @@ _EMPHASIS_FROM = 100.0  # hertz
 _CHOICES = np.array([c for c in combinations_with_replacement(range(_CANDIDATES), 3) if c[0] < c[2]])
 _NEUTRAL = np.array([480.0, 1450.0, 2500.0])  # hertz, for a vocal tract that has five formants below 5 kHz
 _PULL = np.array([0.6, 0.6, 2.0])  # towards those, for each squared natural logarithm
-_HIGHEST, _EXCESS_COST = np.array([850.0, 2100.0, 2700.0]), 8.0  # above these, the next formant is more likely
+_HIGHEST = np.array([850.0, 2100.0, 2700.0])
+_EXCESS_COST = 8.0  # above these, the next formant is more likely
 _FRONT_F3 = np.log(1.35)  # but a high F2 may push F3 this far above itself
 _JUMP = np.array([6.0, 8.0, 6.0])  # for each natural logarithm
-_BANDWIDTH_COST, _MERGE_COST, _SKIP_COST = 1 / 900, 0.9, 0.5
-_LOWEST, _WIDEST = 180.0, 900.0
+_BANDWIDTH_COST = 1 / 900
+_MERGE_COST = 0.9
+_SKIP_COST = 0.5
+_LOWEST = 180.0
+_WIDEST = 900.0
 
 
 def track_formants(power: Array, hertz: Array, wanted: Array, ceiling: float, top: float) -> Array:
@@ -27,7 +31,8 @@ def track_formants(power: Array, hertz: Array, wanted: Array, ceiling: float, to
 
     The voice has five formants below `ceiling`, and the recording has nothing above `top`.
     """
-    formants, frames = np.full((len(power), 3), np.nan, np.float32), np.flatnonzero(wanted)
+    formants = np.full((len(power), 3), np.nan, np.float32)
+    frames = np.flatnonzero(wanted)
     if not len(frames):
         return formants
     band = hertz[hertz <= min(ceiling, top)]
@@ -37,7 +42,8 @@ def track_formants(power: Array, hertz: Array, wanted: Array, ceiling: float, to
     spectra += 1e-6 * spectra.mean(1, keepdims=True) + 1e-30
     spectra **= _SHARPENING
     poles = _poles(np.ascontiguousarray(dct(spectra, 1)[:, : 2 * pairs + 1]))
-    centres, widths = np.angle(poles) * band[-1] / np.pi, -np.log(np.abs(poles) + 1e-9) * 2 * band[-1] / np.pi
+    centres = np.angle(poles) * band[-1] / np.pi
+    widths = -np.log(np.abs(poles) + 1e-9) * 2 * band[-1] / np.pi
     is_resonance = (centres > _LOWEST) & (centres < band[-1] - 50) & (widths < _WIDEST)
     order = np.argsort(np.where(is_resonance, centres, np.inf), 1)[:, :_CANDIDATES]
     neutral = _NEUTRAL * ceiling / 5000
@@ -56,14 +62,15 @@ def track_formants(power: Array, hertz: Array, wanted: Array, ceiling: float, to
     return formants
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@jit(fastmath=True, error_model="numpy")
 def _poles(correlations: Array) -> Array:
     """Levinson's recursion, and then Durand and Kerner's roots, which start from those of the frame before."""
     order = correlations.shape[1] - 1
     poles = np.empty((len(correlations), order), np.complex128)
     roots = 0.9 * np.exp(2j * np.pi * (np.arange(order) + 0.3) / order)
     for frame, r in enumerate(correlations):
-        a, error = np.zeros(order + 1), r[0]
+        a = np.zeros(order + 1)
+        error = r[0]
         a[0] = 1
         for n in range(1, order + 1):
             reflection = 0.0
@@ -76,7 +83,8 @@ def _poles(correlations: Array) -> Array:
         for _ in range(100):
             moved = 0.0
             for n in range(order):
-                value, others = 1 + 0j, 1 + 0j
+                value = 1 + 0j
+                others = 1 + 0j
                 for k in range(order):
                     value = value * roots[n] + a[k + 1]
                     if k != n:
@@ -90,10 +98,11 @@ def _poles(correlations: Array) -> Array:
     return poles
 
 
-@njit(cache=True, fastmath=True)
+@jit(fastmath=True)
 def _best_tracks(logs: Array, costs: Array, continues: Array, jump: Array) -> Array:
     frames, choices = costs.shape
-    total, came_from = costs.copy(), np.zeros((frames, choices), np.int8)
+    total = costs.copy()
+    came_from = np.zeros((frames, choices), np.int8)
     for frame in range(1, frames):
         for now in range(choices):
             best = 1e30
@@ -103,9 +112,12 @@ def _best_tracks(logs: Array, costs: Array, continues: Array, jump: Array) -> Ar
                     for n in range(3):
                         cost += jump[n] * abs(logs[frame, now, n] - logs[frame - 1, before, n])
                 if cost < best:
-                    best, came_from[frame, now] = cost, before
+                    best = cost
+                    came_from[frame, now] = before
             total[frame, now] += best
-    tracks, choice = np.empty((frames, 3)), np.argmin(total[-1])
+    tracks = np.empty((frames, 3))
+    choice = np.argmin(total[-1])
     for frame in range(frames - 1, -1, -1):
-        tracks[frame], choice = logs[frame, choice], came_from[frame, choice]
+        tracks[frame] = logs[frame, choice]
+        choice = came_from[frame, choice]
     return tracks

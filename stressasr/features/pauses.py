@@ -8,8 +8,9 @@ from stressasr.common.storage import Array
 from stressasr.features.frames import HOP
 
 _WHOLE = 9000  # frames; up to this length there is no cut
-_SHORTEST, _LONGEST = 3000, 6000
-_PAUSE = 30
+_SHORTEST = 3000  # frames
+_LONGEST = 6000  # frames
+_PAUSE = 30  # frames
 
 
 def frame_levels(samples: Array) -> Array:

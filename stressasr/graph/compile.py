@@ -1,35 +1,91 @@
 """min(det(L∘G))."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-import pynini
 
 from stressasr.common.errors import StressAsrError
+from stressasr.common.helper import Helper
 from stressasr.common.memory import require_memory
 from stressasr.common.progress import log
-from stressasr.grammar.acceptor import Acceptor
+from stressasr.duration.automata import UnitAutomata
+from stressasr.grammar.acceptor import BACKOFF, Acceptor
 from stressasr.graph.grammar_fst import grammar_fst
-from stressasr.graph.graph import EPSILON, Transducer
+from stressasr.graph.graph import EPSILON, NO_WORD, Graph, Transducer
 from stressasr.graph.lexicon_fst import Costs, lexicon_fst
 from stressasr.graph.openfst import FstArrays, from_pynini, to_pynini
 from stressasr.lexicon.lexicon import Lexicon
 from stressasr.lexicon.units import UnitInventory
 
-_BYTES_PER_ARC = 900  # at the peak of compilation, for each arc of G; tools/bench_graphs.py measures it
+if TYPE_CHECKING:
+    import pynini
+
+# At the peak of compilation; tools/bench_graphs.py measures them.
+_BYTES_PER_ARC = 900  # of G
+_BYTES_PER_PHONE = 400  # of each word on its way to each state of G
+_SAFE_HERE = 20_000_000  # bytes; a larger graph is compiled in a helper process
 _DELTA = 1e-5  # costs this close count as equal
 _LARGE = 50_000  # arcs of G from which the steps are worth announcing
 
 
-def check_fits(grammar_arcs: int) -> None:
+def check_ngrams_fit(count: int) -> None:
+    """Before they are even read."""
+    _check_fits(count * _BYTES_PER_ARC, count)
+
+
+def _check_fits(needed: int, arcs: int) -> None:
     require_memory(
-        grammar_arcs * _BYTES_PER_ARC,
-        f"a graph of {grammar_arcs:,} n-grams or arcs",
-        lambda share: f"prune the model with `stressasr lm TEXT --max-ngrams {int(0.8 * share * grammar_arcs)}`",
+        needed,
+        f"a graph of {arcs:,} n-grams or arcs",
+        lambda share: f"prune the model with `stressasr lm TEXT --max-ngrams {int(0.8 * share * arcs)}`",
     )
+
+
+def estimate_memory(grammar: Acceptor, lexicon: Lexicon) -> int:
+    """Bytes. The arcs of G that read one word into one state share the word's phones, so those count once."""
+    phones = np.array([lexicon.count_phones(word) for word in grammar.words], np.int64)
+    spoken = grammar.label != BACKOFF
+    ways = np.unique(grammar.target[spoken].astype(np.int64) * len(phones) + grammar.label[spoken])
+    by_phones = _BYTES_PER_PHONE * int(phones[ways % max(len(phones), 1)].sum())
+    return max(by_phones, _BYTES_PER_ARC * len(grammar.label))
+
+
+def compile_graph(
+    grammar: Acceptor, lexicon: Lexicon, inventory: UnitInventory, costs: Costs, automata: UnitAutomata
+) -> Graph:
+    """The result's word labels index `sorted(lexicon)`.
+
+    OpenFst ends its process when memory runs out, and does not give all of it back afterwards. So a large graph is
+    compiled in a process of its own.
+    """
+    needed = estimate_memory(grammar, lexicon)
+    _check_fits(needed, len(grammar.label))
+    if needed < _SAFE_HERE:
+        return _compile_graph(grammar, lexicon, inventory, costs, automata)
+    helper = Helper()
+    try:
+        return helper.call(_compile_graph, grammar, lexicon, inventory, costs, automata)
+    except MemoryError as error:
+        raise StressAsrError(
+            f"compiling the graph ran out of memory; it needs over {needed / 1e9:.1f} GB. Make the grammar smaller, "
+            "prune the n-grams with `stressasr lm --max-ngrams`, or run `stressasr graph` on a larger machine"
+        ) from error
+    finally:
+        helper.close()
+
+
+def _compile_graph(
+    grammar: Acceptor, lexicon: Lexicon, inventory: UnitInventory, costs: Costs, automata: UnitAutomata
+) -> Graph:
+    lg = compile_lg(grammar, lexicon, inventory, costs)
+    ids = {word: index for index, word in enumerate(sorted(lexicon))}
+    lg.word = np.array([*(ids.get(word, NO_WORD) for word in grammar.words), NO_WORD])[lg.word]
+    return Graph.of(lg, automata)
 
 
 def compile_lg(grammar: Acceptor, lexicon: Lexicon, inventory: UnitInventory, costs: Costs) -> Transducer:
     """The result's word labels index `grammar.words`. Words that the lexicon lacks drop out."""
-    check_fits(len(grammar.label))
+    import pynini
 
     def announce(step: int, name: str) -> None:
         if len(grammar.label) > _LARGE:
@@ -49,7 +105,9 @@ def compile_lg(grammar: Acceptor, lexicon: Lexicon, inventory: UnitInventory, co
     return lg
 
 
-def compose(lexicon: FstArrays, grammar: FstArrays) -> pynini.Fst:
+def compose(lexicon: FstArrays, grammar: FstArrays) -> "pynini.Fst":
+    import pynini
+
     return pynini.compose(to_pynini(lexicon).arcsort("olabel"), to_pynini(grammar).arcsort("ilabel"))
 
 

@@ -3,14 +3,14 @@
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from stressasr.common.errors import StressAsrError
-from stressasr.common.files import atomic_folder, write_text
+from stressasr.common.files import atomic_folder, digest, write_text
 from stressasr.common.storage import load_json, save_json, unreadable
 from stressasr.duration.automata import UnitAutomata
 from stressasr.graph.graph import Graph
@@ -20,9 +20,29 @@ from stressasr.lexicon.lexicon import Lexicon
 from stressasr.lexicon.syllables import Pronunciation
 from stressasr.lexicon.units import UnitInventory
 
-GRAPH_FILE, WORDS_FILE, EXPANDED_FILE, DRAWING_FILE = "graph.json", "words.txt", "HCLG.fst", "graph.svg"
+GRAPH_FILE = "graph.json"
+WORDS_FILE = "words.txt"
+EXPANDED_FILE = "HCLG.fst"
+DRAWING_FILE = "graph.svg"
 _GRAPH_ARRAYS = ("offsets", "arcs", "arc_words", "final_cost")
 _AUTOMATA_ARRAYS = ("parts", "entry", "transitions", "exit")
+_CHECKED_FILES = (*(f"{name}.npy" for name in _GRAPH_ARRAYS + _AUTOMATA_ARRAYS), WORDS_FILE, LEXICON_FILE)
+GRAPH_FILES = (GRAPH_FILE, *_CHECKED_FILES, EXPANDED_FILE, DRAWING_FILE)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a graph was made from. A field that is None was not stored by the version that wrote the graph."""
+
+    inputs: str = ""  # a fingerprint of them all
+    model: str = ""  # its `graph_fingerprint`
+    search_durations: str | None = None  # their fingerprint
+    shipped_model: str | None = None
+    duration: str = "hmm"
+    ngram: bool = False
+    own_ngrams: bool = False  # the model's
+    units: list[str] = field(default_factory=list)
+    added: list[Any] | None = None  # the words of each phrase that `--lexicon` added to the n-grams, and its cost
 
 
 def symbol_table(names: list[str]) -> str:
@@ -31,11 +51,17 @@ def symbol_table(names: list[str]) -> str:
 
 @dataclass(frozen=True)
 class DecodingGraph:
-    graph: Graph
-    words: list[str]  # what `graph.arc_words` index
+    """LG with its words, their pronunciations and its origin."""
+
+    lg: Graph
+    words: list[str]  # what `lg.arc_words` index
     lexicon: Lexicon
-    origin: dict[str, Any] = field(default_factory=dict)  # fingerprints of the inputs, and the units' names
+    origin: Origin = field(default_factory=Origin)
     _spellings: dict[str, dict[tuple[int, ...], Pronunciation]] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def fingerprint(self) -> str:
+        return digest(repr(self.origin), str(len(self.lg.arcs)))
 
     def spellings(self, word: str, inventory: UnitInventory) -> dict[tuple[int, ...], Pronunciation]:
         """Each way to say the word, by its units in the graph's own inventory."""
@@ -50,12 +76,13 @@ class DecodingGraph:
     def saving(self, folder: Path) -> Iterator[Path]:
         """Write the folder, whole or not at all. The block may add files to the path that it gets."""
         with atomic_folder(folder, GRAPH_FILE, (EXPANDED_FILE, DRAWING_FILE)) as temporary:
-            for owner, names in ((self.graph, _GRAPH_ARRAYS), (self.graph.automata, _AUTOMATA_ARRAYS)):
+            for owner, names in ((self.lg, _GRAPH_ARRAYS), (self.lg.automata, _AUTOMATA_ARRAYS)):
                 for name in names:
                     np.save(temporary / f"{name}.npy", getattr(owner, name))
             write_text(temporary / WORDS_FILE, symbol_table(self.words))
             self.lexicon.save(temporary / LEXICON_FILE)
-            fields = {"start": int(self.graph.start), "slots": self.graph.num_slots, "origin": self.origin}
+            origin = {} if self.origin == Origin() else asdict(self.origin)
+            fields = {"start": int(self.lg.start), "slots": self.lg.num_slots, "origin": origin}
             save_json(temporary / GRAPH_FILE, "graph", {**fields, "checksum": _checksum(temporary, fields)})
             yield temporary
 
@@ -76,16 +103,17 @@ class DecodingGraph:
                 np.asarray(np.load(folder / f"{name}.npy", mmap_mode="c")) for name in _GRAPH_ARRAYS + _AUTOMATA_ARRAYS
             )
             lines = (folder / WORDS_FILE).read_bytes().decode().split("\n")[1:-1]
-        except (OSError, ValueError, KeyError) as error:
+            origin = Origin(**header["origin"])
+        except (OSError, ValueError, KeyError, TypeError) as error:
             raise unreadable(folder, error) from error
         graph = Graph(header["start"], offsets, arcs, arc_words, final_cost, header["slots"], UnitAutomata(*weights))
         words = [line.rpartition(" ")[0] for line in lines]
-        return cls(graph, words, Lexicon.load(folder / LEXICON_FILE, language), header["origin"])
+        return cls(graph, words, Lexicon.open_sorted(folder / LEXICON_FILE, language), origin)
 
 
 def _checksum(folder: Path, header: dict[str, Any]) -> int:
     total = zlib.crc32(f"{header['start']} {header['slots']}".encode())
-    for name in [*(f"{name}.npy" for name in _GRAPH_ARRAYS + _AUTOMATA_ARRAYS), WORDS_FILE, LEXICON_FILE]:
+    for name in _CHECKED_FILES:
         with open(folder / name, "rb") as file:
             while block := file.read(1 << 20):
                 total = zlib.crc32(block, total)

@@ -17,6 +17,7 @@ from stressasr.graph.openfst import FstArrays, to_bytes, to_pynini
 from stressasr.lexicon.lang import Lang
 
 MAX_DRAWN_ARCS = 2000
+KALDI_LANG_FILES = ("L.fst", "L_disambig.fst", "phones.txt", WORDS_FILE)
 
 
 def write_hclg(graph: Graph, path: Path) -> None:
@@ -36,9 +37,9 @@ def write_kaldi_lang(lang: Lang, folder: Path) -> None:
     write_text(folder / WORDS_FILE, symbol_table([*words, "#0", "<s>", "</s>"]))
 
 
-def draw(decoding: DecodingGraph, unit_names: list[str]) -> str:
+def draw(graph: DecodingGraph, unit_names: list[str]) -> str:
     """LG as SVG."""
-    fst = decoding.graph.transducer()
+    fst = graph.lg.transducer()
     if len(fst.source) > MAX_DRAWN_ARCS:
         raise StressAsrError(f"the graph has {len(fst.source):,} arcs, and at most {MAX_DRAWN_ARCS:,} can be drawn")
     if shutil.which("dot") is None:
@@ -47,7 +48,7 @@ def draw(decoding: DecodingGraph, unit_names: list[str]) -> str:
     lines += [f"{node} [shape=doublecircle];" for node in np.flatnonzero(np.isfinite(fst.final_cost))]
     for source, target, unit, word, cost in zip(fst.source, fst.target, fst.unit, fst.word, fst.cost, strict=True):
         label = "ε" if unit == EPSILON else unit_names[unit]
-        label += ("" if word == NO_WORD else f":{decoding.words[word]}") + (f"/{cost:.2f}" if cost else "")
+        label += ("" if word == NO_WORD else f":{graph.words[word]}") + (f"/{cost:.2f}" if cost else "")
         escaped = html.escape(label).replace("\\", "\\\\")
         lines.append(f'{source} -> {target} [label="{escaped}"];')
     ran = subprocess.run(["dot", "-Tsvg"], input="\n".join([*lines, "}"]), capture_output=True, encoding="utf-8")

@@ -15,7 +15,8 @@ from stressasr.jobs.store import ShardStore
 from stressasr.jobs.workers import Job, Workers, local_workers
 
 SHARD_SECONDS = 120.0
-_MOST_IN_SHARD, _MOST_WAITING = 256, 2000
+_MOST_IN_SHARD = 256
+_MOST_WAITING = 2000
 _BYTES_A_SECOND = 16_000  # about FLAC's
 
 Outcome = TypeVar("Outcome")
@@ -72,13 +73,17 @@ def _item(utterance: Utterance, store: ShardStore | None) -> _Item:
 
 def _shards(items: Iterable[_Item], most_seconds: Seconds, workers: Workers) -> Iterator[list[_Item]]:
     """The first are small, so that results begin at once and a few files still spread over the workers."""
-    shard, seconds, given = [], 0.0, 0.0
+    shard = []
+    seconds = 0.0
+    given = 0.0
     for item in items:
         shard.append(item)
         seconds += 0 if item.is_done else _rough_seconds(item.utterance)
         if seconds > min(most_seconds, given / (4 * workers.room())) or len(shard) == _MOST_IN_SHARD:
             yield shard
-            shard, seconds, given = [], 0.0, given + seconds
+            given += seconds
+            shard = []
+            seconds = 0.0
     yield shard
 
 
@@ -103,7 +108,8 @@ def _in_order(workers: Workers, shards: Iterator[list[_Item]], store: ShardStore
         for future in wait(running, 0 if has_room and shard is not None else 1, FIRST_COMPLETED).done:
             finished = running.pop(future)
             for item, outcome in zip(finished, future.result(), strict=True):
-                item.outcome, item.is_done = outcome, True
+                item.outcome = outcome
+                item.is_done = True
             if store:
                 store.add({i.key: i.outcome for i in finished if i.key and not isinstance(i.outcome, StressAsrError)})
         while waiting and waiting[0].is_done:

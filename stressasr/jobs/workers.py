@@ -13,6 +13,8 @@ from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from stressasr.common.errors import StressAsrError
 from stressasr.common.progress import log, send_messages_to_stderr
 from stressasr.corpus.utterance import Utterance
@@ -63,10 +65,9 @@ def finished(outcomes: Sequence[Any]) -> "Future[Sequence[Any]]":
 
 
 def use_one_thread() -> None:
-    os.environ.update(OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
-    import torch
-
-    torch.set_num_threads(1)
+    """The environment reaches the libraries that are yet to be loaded, and the helper processes."""
+    os.environ.update(OMP_NUM_THREADS="1", MKL_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    threadpool_limits(1)
 
 
 def _start(make_job: Callable[[], Job], watched: Connection, first: Any) -> None:

@@ -52,8 +52,8 @@ def read_additions(path: Path, lang: Lang, *, skip_bad_lines: bool = False) -> A
 def _with_known_stress(dictionary: Dictionary, lang: Lang, source: Path) -> Lexicon:
     """A word with no stress marks keeps the model's stress, if the model has it with as many syllables."""
     lexicon = dictionary.lexicon.subset(word for word in dictionary.lexicon if word not in dictionary.unstressed)
-    kept = []
-    left_open = []
+    kept: list[str] = []
+    left_open: list[str] = []
     for word in sorted(dictionary.unstressed):
         known = {_stress_pattern(variant.syllables) for variant in lang.lexicon.get(word)}
         lengths = {len(pattern) for pattern in known if any(pattern)}
@@ -97,9 +97,10 @@ def _split_phrase(
     phones = phones_of(syllables)
     stresses = [syllable.stress for syllable in syllables for _ in syllable.phones]
     guides = [phones_of(known[0].syllables) if known else tuple(word) for word, known in zip(words, usual, strict=True)]
-    matched = {}
-    for _, first, last, other_first, other_last in Levenshtein.opcodes([p for guide in guides for p in guide], phones):
-        matched |= {index: min(other_first + index - first, other_last) for index in range(first, last)}
+    matched: dict[int, int] = {}
+    for block in Levenshtein.opcodes([phone for guide in guides for phone in guide], phones):
+        for index in range(block.src_start, block.src_end):
+            matched[index] = min(block.dest_start + index - block.src_start, block.dest_end)
     edges = [0, *(matched[index] for index in accumulate(map(len, guides[:-1]))), len(phones)]
     shares: list[Pronunciation] = []
     for start, end in zip(edges, edges[1:], strict=False):

@@ -4,9 +4,9 @@ import unicodedata
 from pathlib import Path
 
 import numpy as np
-from numba import njit
 
 from stressasr.common.arrays import offsets_of
+from stressasr.common.jit import jit
 from stressasr.common.progress import log
 from stressasr.common.storage import Array
 from stressasr.grammar.acceptor import BACKOFF, ngram_acceptor
@@ -91,7 +91,7 @@ def _plain_letters(letter: str) -> str:
     return _UNDECOMPOSABLE.get(letter) or unicodedata.normalize("NFKD", letter)
 
 
-@njit(cache=True)
+@jit()
 def _best_tokens(
     ranges: Array,
     primaries: Array,

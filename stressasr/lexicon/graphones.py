@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
+from stressasr.common.jit import jit
 from stressasr.common.storage import Array
 
 _ITERATIONS = 8
@@ -41,7 +41,7 @@ def _flatten(sequences: Sequence[Sequence[str]]) -> tuple[Array, Array]:
     return np.array(flat), np.cumsum([0, *map(len, sequences)])
 
 
-@njit(cache=True)
+@jit()
 def _expect(
     letters: Array, letter_starts: Array, chunks: Array, phone_starts: Array, table: Array, lengths: Array
 ) -> Array:

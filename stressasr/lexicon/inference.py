@@ -85,7 +85,7 @@ def _has_tones(entries: Sequence[Entry]) -> bool:
 
 
 def _casing_of(entries: Sequence[Entry]) -> str:
-    """Turkish has a dotless i. A transliteration has capitals inside words, or words that only a capital tells apart."""
+    """Turkish has a dotless i. A transliteration has capitals inside words, or ones that tell words apart."""
     spellings = {word for entry in entries for word in entry.words}
     enough = _CASE_MATTERS * len(spellings)
     if sum("ı" in word or "İ" in word for word in spellings) > enough / 2:

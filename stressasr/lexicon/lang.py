@@ -19,7 +19,10 @@ from stressasr.lexicon.transcription import pronounce_by_rule
 from stressasr.lexicon.units import UnitInventory, UnitOptions
 from stressasr.results.morphs import CONTINUES, continues
 
-LANG_FILE, LEXICON_FILE, G2P_FILE = "lang.json", "lexicon.txt.gz", "g2p.safetensors"
+LANG_FILE = "lang.json"
+LEXICON_FILE = "lexicon.txt.gz"
+G2P_FILE = "g2p.safetensors"
+LANG_FILES = (LANG_FILE, LANGUAGE_FILE, LEXICON_FILE, G2P_FILE)
 _WORDS_LISTED = 200
 
 
@@ -56,7 +59,7 @@ class Lang:
             options = replace(UnitOptions(), **header["units"])
         except (KeyError, TypeError) as error:
             raise unreadable(folder / LANG_FILE, error) from error
-        paths = [folder / name for name in (LANG_FILE, LANGUAGE_FILE, LEXICON_FILE, G2P_FILE)]
+        paths = [folder / name for name in LANG_FILES]
         return cls(
             UnitInventory(language, options),
             lambda: Lexicon.load(folder / LEXICON_FILE, language),

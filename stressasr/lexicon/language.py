@@ -73,12 +73,17 @@ class Language:
 
 def load_language(name: str | Path) -> Language:
     """A shipped pack by its name, or a pack's folder or file."""
-    for path in (data_folder("lang") / name / LANGUAGE_FILE, Path(name) / LANGUAGE_FILE, Path(name)):
+    for path in pack_paths(name):
         if path.is_file():
             return parse_language(read_text(path), path)
     raise StressAsrError(
         f"no language pack {name}; choose {', '.join(shipped_languages())}, or a folder with a {LANGUAGE_FILE}"
     )
+
+
+def pack_paths(name: str | Path) -> list[Path]:
+    """Where a pack of this name may be, in order of preference."""
+    return [data_folder("lang") / name / LANGUAGE_FILE, Path(name) / LANGUAGE_FILE, Path(name)]
 
 
 def phone_classes(language: Language) -> dict[str, str]:

@@ -1,1 +1,1 @@
-"""Stress detection and confidence."""
+"""Confidence, stress and landmarks, as functions of emissions; and studies of aligned speech."""

@@ -33,7 +33,8 @@ def alignment_paths(path: Path) -> list[Path]:
 
 def read_alignments(paths: Sequence[Path]) -> tuple[dict[str, list[LabelledWord]], int]:
     """Each utterance's words with their labelled phones, and how many files were named on standard error instead."""
-    found, failures = {}, 0
+    found = {}
+    failures = 0
     for path in progress(paths, "reading alignments"):
         try:
             for name, words in _read_json(path) if path.name == _RESULTS_FILE else _read_textgrid(path):
@@ -47,7 +48,8 @@ def read_alignments(paths: Sequence[Path]) -> tuple[dict[str, list[LabelledWord]
 def _read_json(path: Path) -> Iterator[tuple[str, list[LabelledWord]]]:
     for number, line in numbered_lines(read_text(path)):
         try:
-            fields, words = json.loads(line), []
+            fields = json.loads(line)
+            words = []
             for word in fields["words"]:
                 phones = [(phone, syllable["stress"]) for syllable in word["syllables"] for phone in syllable["phones"]]
                 labelled = [Interval(float(p["start"]), float(p["end"]), f"{p['phone']} {n}") for p, n in phones]
@@ -90,7 +92,8 @@ def language_of(utterances: dict[str, list[LabelledWord]], source: object) -> La
 
 def as_results(utterances: dict[str, list[LabelledWord]], language: Language) -> list[Result]:
     """Words with phones that the language lacks are left out, with a warning."""
-    results, unread = [], []
+    results = []
+    unread = []
     for name, labelled in utterances.items():
         words = [_word(*one, language) for one in labelled]
         unread += [
@@ -115,7 +118,8 @@ def _word(text: str, phones: list[Interval], language: Language) -> Word | None:
     shapes = with_stress_on(readings[0], None) if len(readings) > 1 or is_weak else readings[0]
     if sum(len(shape.phones) for shape in shapes) != len(phones):
         return None
-    times, syllables = iter(phones), []
+    times = iter(phones)
+    syllables = []
     for shape in shapes:
         own = [Phone(phone, *next(times)[:2]) for phone in shape.phones]
         syllables.append(Syllable(own[0].start, own[-1].end, shape.stress, own))

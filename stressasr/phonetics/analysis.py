@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressasr.common.errors import StressAsrError
+from stressasr.acoustic.protocol import Emissions
 from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS
 from stressasr.duration.distributions import MAX_FRAMES
@@ -15,8 +15,8 @@ from stressasr.duration.plu_training import trained_loops
 from stressasr.features.frames import FRAMES_PER_SECOND
 from stressasr.features.inputs import physical_prosody
 from stressasr.lexicon.syllables import PRIMARY
-from stressasr.phonetics.listener import Listener
 from stressasr.results.error_rates import bootstrap
+from stressasr.search.reading import SpokenWord
 
 MEASURES = ("duration (ms)", "intensity (dB)", "tilt (dB)", "pitch (semitones)")
 _LEAST_VOWELS = 30
@@ -31,12 +31,14 @@ class Token(NamedTuple):
     scores: Array  # [frames, PARTS]: log-likelihoods of its own unit
 
 
-def measure_tokens(listener: Listener, name: str, samples: Array, text: str) -> list[Token]:
-    heard, words = listener.hear(name, samples, pitch=True), listener.lang.words_of(text)
-    if not words or heard.prosody is None:
-        raise StressAsrError("the transcript has no words")
-    prosody, scores, tokens = physical_prosody(heard.prosody), heard.log_posteriors - listener.model.log_prior, []
-    for word in listener.aligner.align(heard.log_posteriors, words, listener.lang.lexicon_for(words)).words:
+def measure_tokens(words: Sequence[SpokenWord], emissions: Emissions, log_prior: Array) -> list[Token]:
+    """A token for each phone of the aligned words."""
+    if emissions.prosody is None:
+        raise ValueError("the analysis needs emissions with prosody")
+    prosody = physical_prosody(emissions.prosody)
+    scores = emissions.log_posteriors - log_prior
+    tokens = []
+    for word in words:
         places = [(s, index, phone) for s in word.syllables for index, phone in enumerate(s.phones)]
         for (syllable, index, phone), unit, start, end in zip(
             places, word.units, word.edges, word.edges[1:], strict=False
@@ -63,7 +65,8 @@ class Contrasts:
         tokens = [token for utterance in utterances for token in utterance]
         utterance = np.repeat(np.arange(len(utterances)), [len(one) for one in utterances])
         kind = np.unique([f"{token.phone} {token.is_onset}" for token in tokens], return_inverse=True)[1]
-        values, stressed = np.array([t.values for t in tokens]), np.array([t.stressed for t in tokens])
+        values = np.array([t.values for t in tokens])
+        stressed = np.array([t.stressed for t in tokens])
 
         def means(column: Array) -> Array:
             return (np.bincount(kind, column) / np.bincount(kind))[kind]

@@ -40,7 +40,8 @@ class Segments:
 
     @classmethod
     def of(cls, results: Sequence[Result], inventory: UnitInventory, factors: Factors) -> "Segments":
-        results, rows = [result for result in results if result.words], []
+        results = [result for result in results if result.words]
+        rows = []
         for index, result in enumerate(results):
             words = [(word.word, _shapes(word, factors.language)) for word in result.words]
             pauses = [b.start - a.end >= _PAUSE for a, b in zip(result.words, result.words[1:], strict=False)]
@@ -61,11 +62,13 @@ class Segments:
         return np.array(list(map(speaking_rate, np.split(expected, edges), np.split(self.seconds, edges))))
 
     def mean(self, values: Array) -> Figure:
-        totals, counts = np.bincount(self.utterance, values), np.bincount(self.utterance)
+        totals = np.bincount(self.utterance, values)
+        counts = np.bincount(self.utterance)
         return float(values.mean()), *bootstrap(totals, counts)
 
     def correlation(self, predicted: Array) -> Figure:
-        x, y = predicted, self.seconds
+        x = predicted
+        y = self.seconds
         sums = np.stack([np.bincount(self.utterance, v) for v in (np.ones(len(x)), x, y, x * x, y * y, x * y)], 1)
         draws = np.random.default_rng(0).multinomial(len(sums), np.full(len(sums), 1 / len(sums)), 500)
         n, x, y, xx, yy, xy = np.vstack([sums.sum(0), draws @ sums]).T
@@ -89,7 +92,8 @@ class DurationStudy:
     """The distributions are of whole phones, since an alignment does not show their parts."""
 
     def __init__(self, results: Sequence[Result], language: Language) -> None:
-        self.inventory, self.factors = UnitInventory(language, UnitOptions()), Factors(language)
+        self.inventory = UnitInventory(language, UnitOptions())
+        self.factors = Factors(language)
         self.fitted_on = own = self.segments(results)
         self.counts = np.zeros((len(self.inventory), MAX_FRAMES))
         np.add.at(self.counts, (own.unit, own.frames - 1), 1)

@@ -16,7 +16,8 @@ from stressasr.search.reading import SpokenWord
 _REACH = 15  # frames that an edge may move
 # Edges near the network's are preferred. It is less sure of a start in slow speech, so that spread is a share of the
 # two phones' length. An end's is a few frames, since a vowel may also fade steeply long before it ends.
-_START_SPREAD, _END_SPREAD = 0.2, 3
+_START_SPREAD = 0.2
+_END_SPREAD = 3
 _CLEAR_STEP = 0.15  # of the vowel's peak. Beside most glides and liquids there is none, and the edge stays.
 
 

@@ -19,8 +19,8 @@ from stressasr.lexicon.language import Language
 from stressasr.lexicon.lexicon import Variant
 from stressasr.lexicon.syllables import PRIMARY, UNSTRESSED, Pronunciation, SyllableShape, with_stress_on
 from stressasr.lexicon.units import UnitInventory
-from stressasr.search.cpu import CpuEngine
-from stressasr.search.lanes import Lanes
+from stressasr.search.cpu.engine import CpuEngine
+from stressasr.search.cpu.lanes import Lanes
 from stressasr.search.reading import SpokenWord
 
 EVIDENCE = ("graph", "vowel duration", "consonant duration", "intensity", "tilt", "f0", "f0 rise", "last", "pause")
@@ -59,7 +59,9 @@ def restressed(syllable: SyllableShape, stressed: bool, language: Language) -> l
 class StressDetector:
     def __init__(self, inventory: UnitInventory, automata: UnitAutomata, log_prior: Array) -> None:
         self._log_prior = log_prior
-        self._inventory, self._automata, self._lanes = inventory, automata, Lanes.of(automata)
+        self._inventory = inventory
+        self._automata = automata
+        self._lanes = Lanes.of(automata)
         self._graph = lru_cache(4096)(self._build_graph)
 
     def evidence(
@@ -96,10 +98,12 @@ class StressDetector:
 
 
 def _measure_syllables(syllables: Pronunciation, edges: Array, prosody: Array) -> Array:
-    rows, first = [], 0
+    rows = []
+    first = 0
     lengths = np.log(np.diff(edges))
     for syllable in syllables:
-        nucleus, end = first + len(syllable.onset), first + len(syllable.phones)
+        nucleus = first + len(syllable.onset)
+        end = first + len(syllable.phones)
         vowel = prosody[edges[nucleus] : edges[nucleus + 1]]
         loud = np.exp(2.5 * (vowel[:, _INTENSITY] - vowel[:, _INTENSITY].max()))
         mean = loud @ vowel / loud.sum()

@@ -6,6 +6,8 @@ from stressasr.common.files import write_text
 from stressasr.phonetics.duration_study import DurationStudy, Figure, Segments
 from stressasr.results.formats import one_field
 
+STUDY_FILES = ("predictor.json", "formulas.txt", "rates.tsv", "units.tsv", "plots.pdf")
+
 
 def summary(study: DurationStudy, held_out: Segments) -> str:
     def rows(figures: dict[str, Figure]) -> list[str]:

@@ -3,10 +3,12 @@
 import json
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
+from stressasr.common.errors import StressAsrError
 from stressasr.common.files import atomic_file, digest, write_text
 from stressasr.results.textgrid import format_textgrid
 from stressasr.results.types import Result, Word
@@ -78,6 +80,36 @@ FORMATS: dict[str, tuple[Callable[[Result], str], str]] = {
     "table": (format_table, "table.txt"),
     "textgrid": (format_textgrid, GRID_SUFFIX),
 }
+
+
+def output_paths(target: str, folder: Path | None, ids: Iterable[str]) -> list[Path]:
+    """What `write_texts` would write. `target` is a format's file, or GRID_SUFFIX."""
+    if folder is None:
+        return []
+    return [folder / file_name(name, target) for name in ids] if target == GRID_SUFFIX else [folder / target]
+
+
+def check_output(target: str, folder: Path | None, total: int) -> None:
+    """Fail now, and not after the work."""
+    if target == GRID_SUFFIX and folder is None and total > 1:
+        raise StressAsrError("each utterance has a TextGrid of its own, so name a folder for them with -o")
+    if folder is not None:
+        if folder.exists() and not folder.is_dir():
+            raise StressAsrError(f"{folder} is a file, and the results need a folder; write somewhere else")
+        folder.mkdir(parents=True, exist_ok=True)
+
+
+def write_texts(texts: Iterable[tuple[str, str]], target: str, folder: Path | None) -> int:
+    """Takes ids with their texts, and counts them. If there are none, an earlier run's output stays as it was."""
+    texts = iter(texts)
+    if (first := next(texts, None)) is None:
+        return 0
+    done = 0
+    with result_writer(target, folder) as write:
+        for name, text in chain([first], texts):
+            write(name, text)
+            done += 1
+    return done
 
 
 @contextmanager

@@ -23,7 +23,7 @@ class Interval(NamedTuple):
 
 def tiers_of(result: Result) -> dict[str, list[Interval]]:
     """Each speaker has tiers of their own, named as the Montreal Forced Aligner names them."""
-    tiers = {}
+    tiers: dict[str, list[Interval]] = {}
     for speaker, part in result.by_speaker().items():
         prefix = "" if speaker is None else f"{speaker} - "
         tiers |= {prefix + name: tier for name, tier in _tiers_of_one(part).items()}

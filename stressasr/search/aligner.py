@@ -9,20 +9,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import torch
 
 from stressasr.common.errors import StressAsrError
 from stressasr.common.storage import Array
 from stressasr.duration.automata import UnitAutomata
-from stressasr.features.frames import FRAMES_PER_SECOND
 from stressasr.graph.chain import chain
 from stressasr.graph.graph import EPSILON, NO_WORD, Graph
 from stressasr.lexicon.lexicon import Lexicon, Variant
 from stressasr.lexicon.units import SILENCE, UnitInventory
 from stressasr.results.types import Mismatch
-from stressasr.search.cpu import CpuEngine
+from stressasr.search.cpu.engine import CpuEngine
+from stressasr.search.cpu.lanes import Lanes
 from stressasr.search.engines import make_engine
-from stressasr.search.lanes import Lanes
 from stressasr.search.path import BestPath
 from stressasr.search.reading import SpokenWord
 from stressasr.search.tolerance import Tolerance
@@ -31,7 +29,8 @@ MAX_WORDS = 100_000
 _MOST_WORDS_FOR_K2 = 200  # with no epsilons, the ways to pass over words grow with the square of their number
 _SILENCE_COST = 8.0
 _FILLER_COST = 150.0
-_SKIP_COST, _SKIP_WORD_COST = 120.0, 4.0
+_SKIP_COST = 120.0
+_SKIP_WORD_COST = 4.0
 _BEAMS = (300.0, 800.0, 3000.0, 15_000.0)
 _LOST_FRAMES = 100
 _MAX_ACTIVE = 50_000
@@ -44,11 +43,20 @@ class Alignment:
 
 
 class Aligner:
+    """Finds the frames of known words, from emissions' log-posteriors."""
+
     def __init__(
-        self, inventory: UnitInventory, automata: UnitAutomata, log_prior: Array, k2_device: torch.device | None = None
+        self,
+        inventory: UnitInventory,
+        automata: UnitAutomata,
+        log_prior: Array,
+        frame_seconds: float,
+        k2_device: str | None = None,
     ) -> None:
         """With a device, `align` searches with k2."""
-        self._inventory, self._k2_device = inventory, k2_device
+        self._inventory = inventory
+        self._frames_per_second = 1 / frame_seconds
+        self._k2_device = k2_device
         self._filler = len(inventory)
         rows = [*range(len(inventory)), SILENCE]  # the filler lasts as silence does
         self._automata = UnitAutomata(
@@ -107,14 +115,16 @@ class Aligner:
 
     def _read(self, graph: Graph, path: BestPath, words: Sequence[str], variants: list[list[Variant]]) -> Alignment:
         choices = [(position, variant) for position, options in enumerate(variants) for variant in options]
-        units, labels, edges = graph.arcs["unit"][path.arcs], graph.arc_words[path.arcs], path.edges
+        units = graph.arcs["unit"][path.arcs]
+        labels = graph.arc_words[path.arcs]
+        edges = path.edges
         found = Alignment([], [])
         next_word = next_segment = 0
 
         def flag_gap(word: int, segment: int) -> None:
             filled = next_segment + np.flatnonzero(units[next_segment:segment] == self._filler)
             start, end = edges[[filled[0], filled[-1] + 1] if len(filled) else [next_segment, segment]].tolist()
-            times = (start / FRAMES_PER_SECOND, end / FRAMES_PER_SECOND)
+            times = (start / self._frames_per_second, end / self._frames_per_second)
             if word > next_word:
                 found.mismatches.append(Mismatch("not_in_audio", *times, " ".join(words[next_word:word]), next_word))
             if len(filled):
@@ -128,6 +138,7 @@ class Aligner:
                 found.words.append(
                     SpokenWord(words[position], variant.syllables, units[first:end], edges[first : end + 1])
                 )
-                next_word, next_segment = position + 1, end
+                next_word = position + 1
+                next_segment = end
         flag_gap(len(words), len(units))
         return found

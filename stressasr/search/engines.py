@@ -1,14 +1,13 @@
-"""Choosing an engine and a device."""
-
-import importlib
+"""Choosing an engine."""
 
 import numpy as np
-import torch
 
+from stressasr.acoustic.devices import device_type
 from stressasr.common.errors import StressAsrError
 from stressasr.duration.automata import PARTS, hmm_automata
 from stressasr.graph.graph import NO_WORD, Graph, Transducer
-from stressasr.search.cpu import CpuEngine
+from stressasr.search.cpu.engine import CpuEngine
+from stressasr.search.k2_process import K2Process, k2_problem
 from stressasr.search.path import Engine
 
 HOW_TO_GET_K2 = (
@@ -17,28 +16,9 @@ HOW_TO_GET_K2 = (
 )
 
 
-def k2_problem() -> str | None:
-    """Why k2 cannot be used here, or None if it can."""
-    try:
-        importlib.import_module("k2")
-    except (ImportError, OSError) as error:
-        missing = isinstance(error, ModuleNotFoundError) and error.name == "k2"
-        return "k2 is not installed" if missing else f"k2 does not load with this torch ({error})"
-    return None
-
-
-def choose_device(name: str) -> torch.device:
-    try:
-        device = torch.device(name)
-        torch.zeros(1, device=device).cpu()
-    except (RuntimeError, AssertionError, ImportError) as error:
-        raise StressAsrError(f"the device {name} does not work here; `stressasr doctor` lists those that do") from error
-    return device
-
-
-def choose_engine(name: str, device: torch.device) -> str:
+def choose_engine(name: str, device: str) -> str:
     if name == "auto":
-        return "k2" if device.type == "cuda" and k2_problem() is None else "cpu"
+        return "k2" if device_type(device) == "cuda" and k2_problem() is None else "cpu"
     if name not in ("cpu", "k2"):
         raise StressAsrError(f"no engine {name}; choose auto, cpu or k2")
     if name == "k2" and (problem := k2_problem()):
@@ -46,20 +26,26 @@ def choose_engine(name: str, device: torch.device) -> str:
     return name
 
 
-def make_engine(name: str, graph: Graph, device: torch.device) -> Engine:
-    if name == "cpu":
-        engine = CpuEngine(graph)
-        engine.search(np.zeros((1, PARTS * graph.automata.num_units), np.float32), 1.0, 1)  # loads the compiled code
-        return engine
-    from stressasr.search.k2_engine import K2Engine
-
-    return K2Engine(graph, device)
+def make_engine(name: str, graph: Graph, device: str) -> Engine:
+    if name == "k2":
+        return K2Process(graph, device)
+    engine = CpuEngine(graph)
+    engine.search(np.zeros((1, PARTS * graph.automata.num_units), np.float32), 1.0, 1)  # loads the compiled code
+    return engine
 
 
-def check_engine(name: str, device: torch.device) -> bool:
+def check_engine(name: str, device: str) -> bool:
     """Whether the engine picks the right one of two units."""
-    arcs = np.array([[0, 0], [1, 1], [0, 1], [NO_WORD, NO_WORD], [0, 0]])
-    fst = Transducer(0, arcs[0], arcs[1], arcs[2], arcs[3], arcs[4], np.array([np.inf, 0]))
+    fst = Transducer(
+        start=0,
+        source=np.array([0, 0]),
+        target=np.array([1, 1]),
+        unit=np.array([0, 1]),
+        word=np.array([NO_WORD, NO_WORD]),
+        cost=np.zeros(2),
+        final_cost=np.array([np.inf, 0]),
+    )
     graph = Graph.of(fst, hmm_automata(np.full((2, PARTS), 2.0)))
     scores = np.tile(np.repeat([-3, 0], PARTS).astype(np.float32), (8, 1))
-    return bool(graph.arcs["unit"][make_engine(name, graph, device).search(scores, 10, 100).arcs].tolist() == [1])
+    path = make_engine(name, graph, device).search(scores, 10, 100)
+    return bool(graph.arcs["unit"][path.arcs].tolist() == [1])

@@ -20,6 +20,7 @@ class BestPath:
     complete: bool  # False if no final node was within the beam, so that the path stops where the audio does
     segments: Array = field(default_factory=lambda: np.zeros(0, SEGMENT))  # of rival paths, for a lattice
     continued: bool = False  # it goes on from an earlier path, and not from the graph's start
+    seconds_elsewhere: float = 0.0  # the CPU time of a search in another process
 
 
 class Engine(Protocol):

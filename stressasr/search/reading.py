@@ -29,8 +29,10 @@ class SpokenWord:
 def word_labels(graph: Graph, path: BestPath) -> list[int]:
     """The words that the path outputs. A search keeps no epsilons, so those between its arcs are found again."""
     sources = (np.searchsorted(graph.offsets, path.arcs.astype(np.int32), "right") - 1).tolist()
-    labels, node = [], sources[0] if path.continued and sources else graph.start
-    targets, words = graph.arcs["target"][path.arcs].tolist(), graph.arc_words[path.arcs].tolist()
+    labels = []
+    node = sources[0] if path.continued and sources else graph.start
+    targets = graph.arcs["target"][path.arcs].tolist()
+    words = graph.arc_words[path.arcs].tolist()
     for source, target, word in zip(sources, targets, words, strict=True):
         if source != node:
             labels += _epsilon_paths(graph, node)[source][1]
@@ -59,14 +61,14 @@ def _epsilon_paths(graph: Graph, start: int) -> dict[int, tuple[float, list[int]
     return best
 
 
-def spoken_words(decoding: DecodingGraph, inventory: UnitInventory, path: BestPath) -> list[SpokenWord]:
+def spoken_words(graph: DecodingGraph, inventory: UnitInventory, path: BestPath) -> list[SpokenWord]:
     """Determinization moves labels off their words' edges, so the units are parsed with the lexicon.
 
     A last word that the audio cuts short is left out.
     """
-    arcs = decoding.graph.arcs[path.arcs]
-    names = [decoding.words[label] for label in word_labels(decoding.graph, path)]
-    spans = _parse(tuple(arcs["unit"].tolist()), [decoding.spellings(name, inventory) for name in names])
+    arcs = graph.lg.arcs[path.arcs]
+    names = [graph.words[label] for label in word_labels(graph.lg, path)]
+    spans = _parse(tuple(arcs["unit"].tolist()), [graph.spellings(name, inventory) for name in names])
     return [
         SpokenWord(name, syllables, arcs["unit"][a:b], path.edges[a : b + 1], float(arcs["cost"][a:b].sum()))
         for name, (a, b, syllables) in zip(names, spans, strict=False)
@@ -90,7 +92,8 @@ def _parse(
         if not layer:
             break
         layers.append(layer)
-    spans, end = [], max(layers[-1])
+    spans = []
+    end = max(layers[-1])
     for layer in layers[:0:-1]:
         previous, start, syllables = layer[end]
         spans.append((start, end, syllables))

@@ -1,8 +1,8 @@
 """The best way through a unit's automaton in a given stretch of frames."""
 
 import numpy as np
-from numba import njit
 
+from stressasr.common.jit import jit
 from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS, UnitAutomata
 
@@ -17,28 +17,35 @@ def segment_scores(automata: UnitAutomata, scores: Array, unit: Array, start: Ar
     return totals[index], part_frames[index]
 
 
-@njit(cache=True)
+@jit()
 def _viterbi(
     scores: Array, keys: Array, parts: Array, before: Array, after: Array, entry: Array, moves: Array, exit: Array
 ) -> tuple[Array, Array]:
     """Keys are sorted, so segments that share a unit and a start share one pass."""
-    size, states = len(scores) + 1, len(parts)
-    totals, part_frames = np.empty(len(keys)), np.empty((len(keys), PARTS), np.int32)
+    size = len(scores) + 1
+    states = len(parts)
+    totals = np.empty(len(keys))
+    part_frames = np.empty((len(keys), PARTS), np.int32)
     # Two frames in turn. A path's frames in each part are packed into one number.
-    best, spent = np.empty((2, states)), np.zeros((2, states), np.int64)
+    best = np.empty((2, states))
+    spent = np.zeros((2, states), np.int64)
     frame = now = 0
     for index, key in enumerate(keys):
-        unit, start, end = key // (size * size), key // size % size, key % size
+        unit = key // (size * size)
+        start = key // size % size
+        end = key % size
         if index == 0 or key // size != keys[index - 1] // size:
             frame = start
         while frame < end:
             now = 1 - now
             for state in range(states):
-                best[now, state], spent[now, state] = entry[unit, state] if frame == start else -np.inf, 0
+                best[now, state] = entry[unit, state] if frame == start else -np.inf
+                spent[now, state] = 0
             for move in range(len(before) if frame > start else 0):
                 moved = best[1 - now, before[move]] + moves[unit, move]
                 if moved > best[now, after[move]]:
-                    best[now, after[move]], spent[now, after[move]] = moved, spent[1 - now, before[move]]
+                    best[now, after[move]] = moved
+                    spent[now, after[move]] = spent[1 - now, before[move]]
             for state in range(states):
                 best[now, state] += scores[frame, PARTS * unit + parts[state]]
                 spent[now, state] += 1 << 21 * parts[state]

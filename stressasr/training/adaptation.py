@@ -5,13 +5,22 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from stressasr.acoustic.model import Model
+from stressasr.acoustic.network import NetworkModel
+from stressasr.acoustic.torch_network import Network
 from stressasr.common.errors import StressAsrError
 from stressasr.common.text import numbered_lines, read_text
 from stressasr.duration.automata import PARTS
 from stressasr.lexicon.units import SILENCE_NAME, UnitInventory
+from stressasr.model.folder import Model
 
 PhoneMap = dict[str, list[str]]
+
+
+def network_of(model: Model) -> Network:
+    """The model's network, to be trained further."""
+    if not isinstance(model.acoustic, NetworkModel) or model.acoustic.weights.shape.encoded:
+        raise StressAsrError("--start-from takes a network that is not on top of wav2vec 2.0")
+    return Network.of(model.acoustic.weights)
 
 
 def read_phone_map(path: Path, inventory: UnitInventory, model: Model) -> PhoneMap:
@@ -31,7 +40,8 @@ def read_phone_map(path: Path, inventory: UnitInventory, model: Model) -> PhoneM
 
 def mapped_output_layer(model: Model, inventory: UnitInventory, nearest: PhoneMap) -> dict[str, Tensor]:
     """Each phone starts as the mean of its nearest phones' units, gliding from the first to the last."""
-    network, phones = model.network, list(dict.fromkeys(unit.phone for unit in inventory.units))
+    network = network_of(model)
+    phones = list(dict.fromkeys(unit.phone for unit in inventory.units))
 
     def shares(phone: str) -> Tensor:
         is_its = torch.tensor([unit.phone == phone for unit in model.inventory.units]).float()

@@ -20,7 +20,7 @@ def augment(measured: Measurements, columns: Array, random: Generator) -> tuple[
     """An altered copy, with its alignment stretched to match."""
     tempo = random.uniform(0.8, 1.2) if random.random() < 0.8 else 1.0
     source = np.arange(0, len(measured) - 0.5, tempo).round().astype(np.int64)
-    power = measured.power[torch.from_numpy(source)] @ _warp(random.uniform(0.88, 1.14))
+    power = torch.from_numpy(measured.power[source]) @ _warp(random.uniform(0.88, 1.14))
     f0 = measured.f0[source]
     if random.random() < 0.2:
         power = _reverberate(power, random)
@@ -33,7 +33,7 @@ def augment(measured: Measurements, columns: Array, random: Generator) -> tuple[
     if random.random() < 0.04:  # a noise gate, which leaves digital silence
         energy = power.sum(1, keepdim=True)
         power = power * (energy > energy.max() * 10 ** random.uniform(-5, -3.5))
-    return Measurements(power, f0), columns[source]
+    return Measurements(power.numpy(), f0), columns[source]
 
 
 def slow_down(measured: Measurements, columns: Array, random: Generator) -> tuple[Measurements, Array]:
@@ -44,15 +44,16 @@ def slow_down(measured: Measurements, columns: Array, random: Generator) -> tupl
     position = np.interp(np.arange(int(ends[-1])) + 0.5, ends - np.diff(ends, prepend=0) / 2, np.arange(len(ends)))
     before, after, nearest = (rounded(position).astype(np.int64) for rounded in (np.floor, np.ceil, np.round))
     share = torch.tensor(position - before, dtype=torch.float32)[:, None]
-    power = measured.power[torch.from_numpy(before)].lerp(measured.power[torch.from_numpy(after)], share)
-    return Measurements(power * _speckle(len(power), random) ** 0.4, measured.f0[nearest]), columns[nearest]
+    power = torch.from_numpy(measured.power[before]).lerp(torch.from_numpy(measured.power[after]), share)
+    power = power * _speckle(len(power), random) ** 0.4
+    return Measurements(power.numpy(), measured.f0[nearest]), columns[nearest]
 
 
 def no_speech(frames: int, random: Generator) -> Measurements:
     """Noise alone, or digital silence."""
     power = _noise(frames, random) * _channel(random) * float(random.random() < 0.85)
     hum = 100.0 * (random.random() < 0.1)
-    return Measurements(power, np.full(frames, hum, np.float32))
+    return Measurements(power.numpy(), np.full(frames, hum, np.float32))
 
 
 def mask(inputs: Tensor, random: Generator) -> None:

@@ -27,7 +27,8 @@ def epoch_batches(
     inputs, targets, held = [], [], 0
     for position, index in enumerate(random.permutation(len(examples)), 1):
         for measured, columns in _pieces(examples[index], slow_speech, random):
-            own, encoded = network_inputs(measured), examples[index].encoded
+            own = torch.from_numpy(network_inputs(measured))
+            encoded = examples[index].encoded
             inputs.append(own if encoded is None else torch.cat([own, encoded.float()], 1))
             targets.append(torch.from_numpy(_with_neighbours(columns, np.array(phone_ids))))
             held += len(columns)

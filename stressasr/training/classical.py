@@ -7,10 +7,11 @@ import torch
 from scipy.linalg import eigh
 from torch import Tensor
 
-from stressasr.acoustic.classical import Classical, spliced
+from stressasr.acoustic.gmm import GmmWeights
 from stressasr.common.progress import log
 from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS
+from stressasr.features.cepstra import spliced_cepstra
 from stressasr.features.inputs import network_inputs
 from stressasr.lexicon.triphones import TriphoneInventory, contexts
 from stressasr.lexicon.units import SILENCE, UnitInventory
@@ -29,12 +30,12 @@ _UNSCORED = -1e4
 
 def train_classical(
     examples: Sequence[Example], base: UnitInventory, stress_features: bool, tied_units: int | None
-) -> Classical:
+) -> GmmWeights:
     """The examples end up aligned in the tied units."""
     torch.manual_seed(0)
 
     def inputs(example: Example) -> Tensor:
-        return spliced(network_inputs(example.measured), stress_features)
+        return torch.from_numpy(spliced_cepstra(network_inputs(example.measured), stress_features))
 
     projection = lda([(inputs(e), e.columns) for e in examples if e.columns is not None], PARTS * len(base))
     features = {example.id: inputs(example) @ projection for example in examples}
@@ -72,7 +73,15 @@ def train_classical(
             mixtures = updated(mixtures, frames, states, variance)
         if components in _REALIGN_AFTER:
             realign(examples, score, inventory, count_durations(examples, len(inventory)))
-    return Classical(stress_features, projection, mixtures, inventory.tied, log_prior(examples, len(inventory)))
+    return GmmWeights(
+        stress_features=stress_features,
+        projection=projection.numpy(),
+        weights=mixtures.weights.numpy(),
+        means=mixtures.means.numpy(),
+        variances=mixtures.variances.numpy(),
+        log_prior=log_prior(examples, len(inventory)).numpy(),
+        tied=inventory.tied,
+    )
 
 
 def lda(aligned: Sequence[tuple[Tensor, Array]], num_states: int) -> Tensor:

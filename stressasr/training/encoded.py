@@ -8,7 +8,7 @@ import soxr
 import torch
 from numpy.random import Generator
 
-from stressasr.acoustic.wav2vec2 import Wav2Vec2
+from stressasr.acoustic.encoders.wav2vec2 import Wav2Vec2
 from stressasr.common.errors import StressAsrError
 from stressasr.common.progress import progress
 from stressasr.common.storage import Array, load_arrays, save_arrays
@@ -32,18 +32,18 @@ def encode_examples(
     """From aligned examples. What has been encoded is kept in the folder `store`, for a run that resumes."""
     if sum(len(example.measured) for example in examples) > MAX_HOURS * 360_000:
         raise StressAsrError(f"training on wav2vec 2.0 takes at most {MAX_HOURS} hours; use `prepare --every`")
-    by_id, encoder = {utterance.id: utterance for utterance in utterances}, Wav2Vec2(torch.device(device))
+    by_id, encoder = {utterance.id: utterance for utterance in utterances}, Wav2Vec2(device)
     aligned = [(by_id[example.id], example.columns) for example in examples if example.columns is not None]
     made = []
     for first in progress(range(0, len(aligned), _SHARD), "encoding audio"):
         random, path = np.random.default_rng(first), store / f"{fingerprint}-{first}.safetensors"
         pieces = [piece for item in aligned[first : first + _SHARD] for piece in _pieces(*item, utterances, random)]
         if not path.exists():
-            encoded = (encoder.encode(samples)[0].cpu().numpy() for samples, _ in pieces)
+            encoded = (encoder.encode(samples).hidden for samples, _ in pieces)
             save_arrays(path, "checkpoint", {str(index): values for index, values in enumerate(encoded)})
         stored = load_arrays(path, "checkpoint")[0]
         for index, (samples, columns) in enumerate(pieces):
-            measured = Measurements.of(samples, torch.device("cpu"))
+            measured = Measurements.of(samples)
             made.append(Example(f"{first}-{index}", measured, [], [], columns, torch.from_numpy(stored[str(index)])))
     return made
 

@@ -16,6 +16,7 @@ from stressasr.features.inputs import Measurements
 from stressasr.lexicon.lang import Lang
 from stressasr.lexicon.lexicon import Variant
 from stressasr.lexicon.syllables import Pronunciation
+from stressasr.training.measure import measure
 
 MAX_HOURS = 100  # at about 0.2 GB of memory an hour
 
@@ -37,7 +38,7 @@ def load_examples(utterances: Sequence[Utterance], lang: Lang) -> tuple[list[Exa
     for utterance in progress(utterances, "measuring audio"):
         try:
             words = lang.words_of(required_transcript(utterance))
-            measured = Measurements.of(load_audio(utterance, SAMPLE_RATE), torch.device("cpu"))
+            measured = measure(load_audio(utterance, SAMPLE_RATE))
         except StressAsrError as error:
             log.error("%s: %s", utterance.label, error)
             continue

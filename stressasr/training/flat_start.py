@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from stressasr.acoustic.gmm import cepstra
 from stressasr.common.errors import StressAsrError
 from stressasr.common.progress import log
 from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS
+from stressasr.features.cepstra import cepstra_with_deltas
 from stressasr.features.inputs import network_inputs
 from stressasr.lexicon.units import SILENCE, UnitInventory
 from stressasr.training.examples import Example
@@ -23,7 +23,9 @@ _STAGES = ((1, 10, 500), (2, 3, 500), (4, 3, 800), (8, 2, 1200), (8, 2, 4000))
 def flat_start(examples: Sequence[Example], inventory: UnitInventory) -> None:
     """Give the examples their first `columns`."""
     torch.manual_seed(0)
-    features = {example.id: cepstra(network_inputs(example.measured)) for example in examples}
+    features = {
+        example.id: torch.from_numpy(cepstra_with_deltas(network_inputs(example.measured))) for example in examples
+    }
     # Even spreading is least wrong in short utterances.
     chosen = sorted(examples, key=lambda example: len(example.measured))[: _STAGES[0][2]]
     for example in chosen:

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from stressasr.acoustic.gmm import Mixtures
+from stressasr.training.gaussians import Mixtures
 
 _PRIOR_FRAMES = 10  # a component with little data stays near its former self
 _VARIANCE_FLOOR = 0.02

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
-from numba import njit
 from torch import Tensor
 
+from stressasr.common.jit import jit
 from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS
 
@@ -77,7 +77,7 @@ def mmi_loss(scores: Tensor, columns: Tensor, denominator: Denominator, toleranc
     return tangent - tangent.detach() + (everything - aligned)
 
 
-@njit(cache=True, error_model="numpy")
+@jit(error_model="numpy")
 def _aligned_sums(likelihoods: Array, alignments: Array, tolerance: int, occupancy: Array) -> float:
     """The log of the aligned paths' sum. Adds each frame's and column's share of it to `occupancy`."""
     frames, total = alignments.shape[1], 0.0
@@ -107,7 +107,7 @@ def _aligned_sums(likelihoods: Array, alignments: Array, tolerance: int, occupan
     return total
 
 
-@njit(cache=True, inline="always", fastmath=True)
+@jit(inline="always", fastmath=True)
 def _spread(values: Array, source: Array, target: Array, weight: Array, into: Array) -> None:
     for arc in range(len(source)):
         begin, end, share = source[arc], target[arc], weight[arc]
@@ -115,7 +115,7 @@ def _spread(values: Array, source: Array, target: Array, weight: Array, into: Ar
             into[end, row] += share * values[begin, row]
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@jit(fastmath=True, error_model="numpy")
 def _all_sums(
     likelihoods: Array,
     columns: Array,
@@ -123,7 +123,7 @@ def _all_sums(
     source: Array,
     target: Array,
     weight: Array,
-    leak: float,
+    leak: np.float32,
     occupancy: Array,
 ) -> float:
     """As `_aligned_sums`, for the denominator. Arrays are [frames, columns, batch], so the batch fills the vectors."""

@@ -9,14 +9,16 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from stressasr.acoustic.linear import has_fast_bfloat16
-from stressasr.acoustic.model import Model
-from stressasr.acoustic.network import STRIDE, Network, NetworkShape, log_posteriors
+from stressasr.acoustic.devices import has_fast_bfloat16
+from stressasr.acoustic.network import timing_posteriors
+from stressasr.acoustic.torch_network import Network
+from stressasr.acoustic.weights import STRIDE, NetworkShape
 from stressasr.common.progress import log, progress
 from stressasr.common.storage import Array, load_arrays, save_arrays
 from stressasr.features.inputs import network_inputs
 from stressasr.lexicon.units import UnitInventory
-from stressasr.training.adaptation import PhoneMap, mapped_output_layer
+from stressasr.model.folder import Model
+from stressasr.training.adaptation import PhoneMap, mapped_output_layer, network_of
 from stressasr.training.batches import epoch_batches
 from stressasr.training.examples import Example
 from stressasr.training.mmi import Denominator, mmi_loss
@@ -46,7 +48,7 @@ class Trainer:
         # Naming the phones on either side teaches the trunk the context that triphones would.
         self._neighbours = nn.Linear(shape.width, 2 * (max(shape.phone_ids) + 1))
         self._modules = nn.ModuleDict({"network": self.network, "neighbours": self._neighbours}).to(self.device)
-        self._bfloat16 = has_fast_bfloat16(self.device)
+        self._bfloat16 = has_fast_bfloat16(device)
         self._optimiser = Optimiser(self._modules, torch.bfloat16 if self._bfloat16 else torch.float32)
         self._denominator: Denominator | None = None
         self._frames = sum(len(example.measured) for example in examples)
@@ -55,7 +57,9 @@ class Trainer:
     def start_from(self, model: Model, nearest: PhoneMap | None = None) -> None:
         """Take its weights. If it has other units, the last layer comes from the nearest phones, or starts afresh."""
         has_same_units = model.inventory.names == self.inventory.names
-        weights = model.network.state_dict() | (mapped_output_layer(model, self.inventory, nearest) if nearest else {})
+        weights = network_of(model).state_dict() | (
+            mapped_output_layer(model, self.inventory, nearest) if nearest else {}
+        )
         for name, value in self.network.state_dict().items():
             if has_same_units or nearest or not name.startswith(("by_", "log_prior")):
                 value.copy_(weights[name])
@@ -130,9 +134,9 @@ class Trainer:
 
     def _scores(self, example: Example) -> Array:
         with torch.autocast(self.device.type, torch.bfloat16, self._bfloat16):
-            inputs = network_inputs(example.measured).to(self.device)
-            posteriors = log_posteriors(self.network, inputs, [self.network])[0]
-        return (posteriors - self.network.log_prior).cpu().numpy()
+            inputs = network_inputs(example.measured)
+            posteriors = timing_posteriors(self.network.log_posteriors, self.network.shape, inputs)
+        return posteriors - self.network.log_prior.cpu().numpy()
 
     def _set_priors(self) -> None:
         self.network.log_prior.copy_(log_prior(self.examples, len(self.inventory)))

@@ -4,10 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import torch
-from numba import njit
 
-from stressasr.acoustic.model import Model
+from stressasr.acoustic.gmm import GmmModel
+from stressasr.acoustic.network import NetworkModel
 from stressasr.common.errors import StressAsrError
+from stressasr.common.jit import jit
 from stressasr.common.progress import progress
 from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS
@@ -17,8 +18,9 @@ from stressasr.features.inputs import network_inputs
 from stressasr.graph.chain import chain
 from stressasr.graph.graph import NO_WORD, Graph
 from stressasr.lexicon.units import SILENCE, UnitInventory
-from stressasr.search.cpu import CpuEngine
-from stressasr.search.lanes import Lanes
+from stressasr.model.folder import Model
+from stressasr.search.cpu.engine import CpuEngine
+from stressasr.search.cpu.lanes import Lanes
 from stressasr.training.examples import Example
 
 _BEAMS = (200.0, 1e9)  # in unscaled log-likelihood
@@ -48,11 +50,14 @@ def align_with(model: Model, examples: Sequence[Example], inventory: UnitInvento
     """The model may have other units, but must have the phones."""
     if lacking := inventory.language.phones - model.lang.language.phones:
         raise StressAsrError(f"{model.folder} cannot align this speech: it has no phone {min(lacking)}")
-    if model.encoder:
+    acoustic = model.acoustic
+    if not isinstance(acoustic, GmmModel | NetworkModel) or (
+        isinstance(acoustic, NetworkModel) and acoustic.weights.shape.encoded
+    ):
         raise StressAsrError(f"{model.folder} is on top of wav2vec 2.0; name a model that is not")
 
     def score(example: Example) -> Array:
-        return model.log_posteriors(network_inputs(example.measured).to(model.device))[0] - model.log_prior
+        return acoustic.log_posteriors(network_inputs(example.measured)) - acoustic.log_prior
 
     realign(examples, score, model.inventory, model.durations)
     relabel(examples, inventory)
@@ -73,7 +78,7 @@ def segments_of(columns: Array) -> tuple[Array, Array]:
     return columns[starts] // PARTS, np.cumsum(starts) - 1
 
 
-@njit(cache=True)
+@jit()
 def _best_columns(scores: Array, units: Array, edges: Array) -> Array:
     """Share each unit's frames among its parts."""
     columns = np.empty(len(scores), np.int16)

@@ -6,20 +6,9 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from stressasr.acoustic.classical import Classical
-from stressasr.acoustic.model import (
-    DURATIONS_FILE,
-    GUESSES_FILE,
-    LM_FILE,
-    MIXTURES_FILE,
-    MODEL_FILE,
-    NETWORK_FILE,
-    PREDICTOR_FILE,
-    SEARCH_DURATIONS_FILE,
-    Model,
-    Settings,
-)
-from stressasr.acoustic.network import Network, NetworkShape
+from stressasr.acoustic.gmm import GmmModel, GmmWeights
+from stressasr.acoustic.kinds import KINDS
+from stressasr.acoustic.weights import NetworkShape, NetworkWeights
 from stressasr.common.files import atomic_folder, check_replaceable, digest
 from stressasr.common.progress import log
 from stressasr.common.text import read_bytes
@@ -28,6 +17,9 @@ from stressasr.duration.automata import PARTS
 from stressasr.grammar.estimate import estimate
 from stressasr.grammar.ngrams import END, START, UNKNOWN, NgramModel
 from stressasr.lexicon.lang import G2P_FILE, Lang
+from stressasr.model.folder import DURATIONS_FILE, GUESSES_FILE, LM_FILE, PREDICTOR_FILE, SEARCH_DURATIONS_FILE, Model
+from stressasr.model.grammars import check_classes_have_members
+from stressasr.model.settings import MODEL_FILE, Settings
 from stressasr.training.adaptation import PhoneMap
 from stressasr.training.classical import train_classical
 from stressasr.training.encoded import encode_examples
@@ -36,7 +28,8 @@ from stressasr.training.flat_start import flat_start
 from stressasr.training.neural import Trainer
 from stressasr.training.realign import align_with, count_durations
 
-_STALE = (NETWORK_FILE, MIXTURES_FILE, G2P_FILE, SEARCH_DURATIONS_FILE, PREDICTOR_FILE)  # from a former model
+# A former model may have left these.
+_STALE = (*(kind.file for kind in KINDS.values()), G2P_FILE, SEARCH_DURATIONS_FILE, PREDICTOR_FILE)
 
 
 @dataclass(frozen=True)
@@ -55,9 +48,10 @@ class Plan:
 def train_model(utterances: Sequence[Utterance], lang: Lang, lm: NgramModel | None, plan: Plan, folder: Path) -> int:
     """Returns how many utterances were of no use. A network's checkpoints lie beside the folder."""
     check_replaceable(folder, MODEL_FILE)
+    check_classes_have_members(lm.words if lm else (), lang.lexicon, "the n-grams")
     examples, failures = load_examples(utterances, lang)
     align = partial(partial(align_with, plan.aligner) if plan.aligner else flat_start, examples, lang.inventory)
-    acoustic: Classical | Network
+    acoustic: GmmWeights | NetworkWeights
     if plan.classical:
         align()
         acoustic = train_classical(examples, lang.inventory, plan.shape.stress_features, plan.tied_units)
@@ -68,13 +62,14 @@ def train_model(utterances: Sequence[Utterance], lang: Lang, lm: NgramModel | No
         acoustic = _train(Trainer(examples, lang.inventory, plan.shape, plan.device), plan, folder, fingerprint, align)
     lm = lm or estimate(example.words for example in examples)
     unknown = [word for word in lm.words if word not in lang.lexicon and word not in (START, END, UNKNOWN)]
+    kind = "gmm" if plan.classical else "network"
     with atomic_folder(folder, MODEL_FILE, _STALE) as temporary:
         lang.save(temporary)
-        acoustic.save(temporary / (MIXTURES_FILE if plan.classical else NETWORK_FILE))
+        acoustic.save(temporary / KINDS[kind].file)
         count_durations(examples, len(acoustic.log_prior) // PARTS).save(temporary / DURATIONS_FILE)
         lm.save(temporary / LM_FILE)
         lang.lexicon_for(unknown).save(temporary / GUESSES_FILE)
-        Settings().save(temporary)
+        Settings(kind=kind).save(temporary)
     return failures + _count_unaligned(examples)
 
 
@@ -90,17 +85,19 @@ def train_on_encoder(utterances: Sequence[Utterance], base: Model, plan: Plan, f
     network = _train(Trainer(encoded, inventory, plan.shape, plan.device), plan, folder, fingerprint, None)
     with atomic_folder(folder, MODEL_FILE, _STALE) as temporary:
         base.lang.save(temporary)
-        network.save(temporary / NETWORK_FILE)
-        (count_durations(examples, len(inventory)) if base.classical else base.durations).save(
-            temporary / DURATIONS_FILE
-        )
+        network.save(temporary / KINDS["network"].file)
+        is_tied = isinstance(base.acoustic, GmmModel)  # its durations are then those of other units
+        durations = count_durations(examples, len(inventory)) if is_tied else base.durations
+        durations.save(temporary / DURATIONS_FILE)
         for name in (LM_FILE, GUESSES_FILE):
             shutil.copyfile(base.shared_folder / name, temporary / name)
-        Settings().save(temporary)
+        Settings(kind="network").save(temporary)
     return failures + _count_unaligned(examples)
 
 
-def _train(trainer: Trainer, plan: Plan, folder: Path, fingerprint: str, align: Callable[[], None] | None) -> Network:
+def _train(
+    trainer: Trainer, plan: Plan, folder: Path, fingerprint: str, align: Callable[[], None] | None
+) -> NetworkWeights:
     if plan.start:
         trainer.start_from(plan.start, plan.nearest)
     if plan.nearest and not plan.aligner:
@@ -109,11 +106,15 @@ def _train(trainer: Trainer, plan: Plan, folder: Path, fingerprint: str, align: 
     if epochs := plan.sequence_epochs:
         trainer.begin_sequence_training()
         trainer.run(epochs, _beside(folder, "sequence.checkpoint"), digest(fingerprint, str(epochs)))
-    return trainer.network
+    return trainer.network.weights()
 
 
 def _contents(examples: Sequence[Example]) -> list[str]:
     return [digest(example.measured.f0.tobytes(), *example.words) for example in examples]
+
+
+def checkpoint_paths(folder: Path) -> list[Path]:
+    return [_beside(folder, "checkpoint"), _beside(folder, "sequence.checkpoint")]
 
 
 def _beside(folder: Path, suffix: str) -> Path:

@@ -5,44 +5,50 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import minimize
 
-from stressasr.acoustic.model import Settings
 from stressasr.common.progress import progress
 from stressasr.common.storage import Array
+from stressasr.model.settings import Calibration, Settings
 from stressasr.phonetics import confidence, stress
-from stressasr.phonetics.listener import Listener
 from stressasr.results.error_rates import correct_words
 from stressasr.search.decoder import CONFIDENCE_BEAM
 from stressasr.search.reading import SpokenWord
-from stressasr.tuning.scales import Item, Trials
+from stressasr.tuning.trials import Item, Trials
 
 _SWAPPED_SHARE = 0.1  # of a transcript's words, to teach alignment's confidence what a wrong word looks like
 _PULL = 1.0  # towards the untuned weights, which then stand where there is little speech
 
 
-def calibrate(trials: Trials, settings: Settings) -> dict[str, list[float]]:
-    listener, items = trials.transcriber.listener, trials.items
-    decoded = trials.spelt(trials.decode(settings, CONFIDENCE_BEAM), settings)
-    aligned = _aligned_with_wrong_words(listener, items)
-    pairs = zip(items, decoded, strict=True)
-    rows = np.concatenate([listener.recognition_evidence(i.heard, one.words, one.lattice)[1] for i, one in pairs])
-    aligned_rows = np.concatenate([listener.evidence(i.heard, words) for i, words in zip(items, aligned, strict=True)])
-    words = [one.words for one in decoded]
-    return {
-        "decode": _fit_confidence(items, words, rows[:, : len(confidence.UNTUNED)], confidence.UNTUNED),
-        "lattice": _fit_confidence(items, words, rows, confidence.UNTUNED_WITH_LATTICE),
-        "align": _fit_confidence(items, aligned, aligned_rows, confidence.UNTUNED),
-        "stress": _fit_stress(listener, items),
-    }
+def calibrate(trials: Trials, settings: Settings) -> Calibration:
+    annotator = trials.annotator
+    items = trials.items
+    decoded = trials.respelt(trials.decode(settings, CONFIDENCE_BEAM), settings)
+    words = [hypothesis.words for hypothesis in decoded]
+    rows = np.concatenate(
+        [
+            annotator.recognition_evidence(one.words, item.emissions, one.lattice)[1]
+            for item, one in zip(items, decoded, strict=True)
+        ]
+    )
+    aligned = _aligned_with_wrong_words(trials)
+    aligned_rows = np.concatenate(
+        [annotator.evidence(own, item.emissions) for item, own in zip(items, aligned, strict=True)]
+    )
+    return Calibration(
+        decode=_fit_confidence(items, words, rows[:, : len(confidence.UNTUNED)], confidence.UNTUNED),
+        lattice=_fit_confidence(items, words, rows, confidence.UNTUNED_WITH_LATTICE),
+        align=_fit_confidence(items, aligned, aligned_rows, confidence.UNTUNED),
+        stress=_fit_stress(trials),
+    )
 
 
-def _aligned_with_wrong_words(listener: Listener, items: Sequence[Item]) -> list[list[SpokenWord]]:
+def _aligned_with_wrong_words(trials: Trials) -> list[list[SpokenWord]]:
     random = np.random.default_rng(0)
-    spoken = [word for item in items for word in item.words]
-    lexicon = listener.lang.lexicon_for(spoken)
+    spoken = [word for item in trials.items for word in item.words]
+    lexicon = trials.model.lang.lexicon_for(spoken)
     aligned = []
-    for item in progress(items, "calibrating alignment"):
+    for item in progress(trials.items, "calibrating alignment"):
         words = [spoken[random.integers(len(spoken))] if random.random() < _SWAPPED_SHARE else w for w in item.words]
-        aligned.append(listener.aligner.align(item.heard.log_posteriors, words, lexicon).words)
+        aligned.append(trials.annotator.aligner.align(item.emissions.log_posteriors, words, lexicon).words)
     return aligned
 
 
@@ -56,19 +62,21 @@ def _fit_confidence(
     return _fit_choices(choices, np.zeros((len(rows), 2)), np.where(right, 0, 1), untuned)
 
 
-def _fit_stress(listener: Listener, items: Sequence[Item]) -> list[float]:
+def _fit_stress(trials: Trials) -> list[float]:
     """Takes the speakers to stress each word where the lexicon does."""
-    lexicon = listener.lang.lexicon_for(word for item in items for word in item.words)
+    lexicon = trials.model.lang.lexicon_for(word for item in trials.items for word in item.words)
     cases = []
-    for item in progress(items, "calibrating stress"):
-        words = listener.aligner.align(item.heard.log_posteriors, item.words, lexicon).words
-        for index, expected, evidence in listener.stress_evidence(item.heard, words, lexicon):
-            if len(expected) == 1 and words[index].word in listener.lang.lexicon:
+    for item in progress(trials.items, "calibrating stress"):
+        words = trials.annotator.aligner.align(item.emissions.log_posteriors, item.words, lexicon).words
+        for index, expected, evidence in trials.annotator.stress_evidence(words, item.emissions, lexicon):
+            if len(expected) == 1 and words[index].word in trials.model.lang.lexicon:
                 cases.append((evidence, expected[0]))
     most = max((len(evidence) for evidence, _ in cases), default=2)
-    choices, absent = np.zeros((len(cases), most, len(stress.EVIDENCE))), np.full((len(cases), most), -1e3)
+    choices = np.zeros((len(cases), most, len(stress.EVIDENCE)))
+    absent = np.full((len(cases), most), -1e3)
     for case, (evidence, _) in enumerate(cases):
-        choices[case, : len(evidence)], absent[case, : len(evidence)] = evidence, 0
+        choices[case, : len(evidence)] = evidence
+        absent[case, : len(evidence)] = 0
     answers = np.array([answer for _, answer in cases], int)
     # The network knows words, so on native speech its graph would explain the prosody away, and then hear the usual
     # stress where a learner has moved it. So prosody is fitted first, then the graph's share, then the sharpness.

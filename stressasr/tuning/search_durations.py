@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stressasr.acoustic.model import PREDICTOR_FILE, SEARCH_DURATIONS_FILE, Model
+from stressasr.acoustic.protocol import Wanted
 from stressasr.common.errors import StressAsrError
 from stressasr.common.storage import Array
 from stressasr.corpus.audio import load_audio
@@ -18,16 +18,18 @@ from stressasr.graph.chain import chain
 from stressasr.graph.graph import NO_WORD, Graph
 from stressasr.jobs.run import run_job
 from stressasr.lexicon.units import SILENCE
-from stressasr.phonetics.listener import Listener
-from stressasr.search.cpu import CpuEngine
+from stressasr.model.folder import PREDICTOR_FILE, SEARCH_DURATIONS_FILE, Model
+from stressasr.search.cpu.engine import CpuEngine
 from stressasr.search.segments import segment_scores
 
-_BEAM, _MAX_ACTIVE = 100.0, 10_000
+_BEAM = 100.0
+_MAX_ACTIVE = 10_000
 
 
 def fit_search_durations(model: Model, utterances: Sequence[Utterance]) -> int:
     """Write the counts and the predictor into the model's folder. Returns how many utterances could be used."""
-    listener, factors, settings = Listener(model, model.lang), Factors(model.lang.language), model.settings
+    factors = Factors(model.lang.language)
+    settings = model.settings
     automata = model.automata("hmm").scaled(settings.duration_scale)
 
     def measure(utterance: Utterance) -> tuple[Array, Array, Array]:
@@ -35,12 +37,13 @@ def fit_search_durations(model: Model, utterances: Sequence[Utterance]) -> int:
         said = [(word, model.lang.variants(word)) for word in words]
         if not said or not all(variants for _, variants in said):
             raise StressAsrError("the transcript has no words, or one that cannot be pronounced")
-        heard = listener.hear(utterance.id, load_audio(utterance, SAMPLE_RATE), timing=False, search=True)
-        scores = model.scores(heard.for_search, settings)
+        (emissions,) = model.acoustic.emit([load_audio(utterance, SAMPLE_RATE)], Wanted(search=True))
+        scores = model.scale.scores(emissions.for_search)
         graph = Graph.of(chain([variants for _, variants in said], model.inventory, settings.silence_cost), automata)
         if not (path := CpuEngine(graph).search(scores, _BEAM, _MAX_ACTIVE)).complete:
             raise StressAsrError("its words do not fit its audio")
-        units, labels = graph.arcs["unit"][path.arcs], graph.arc_words[path.arcs]
+        units = graph.arcs["unit"][path.arcs]
+        labels = graph.arc_words[path.arcs]
         choices = [(word, variant.syllables) for word, variants in said for variant in variants]
         firsts = np.flatnonzero(labels != NO_WORD)
         levels = factors.of_sentence([choices[label] for label in labels[firsts]], units[firsts[1:] - 1] == SILENCE)

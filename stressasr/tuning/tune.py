@@ -5,31 +5,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from stressasr.acoustic.model import Model
+from stressasr.acoustic.protocol import Wanted
 from stressasr.common.errors import StressAsrError
 from stressasr.corpus.audio import load_audio
 from stressasr.corpus.transcripts import required_transcript
 from stressasr.corpus.utterance import Utterance
 from stressasr.features.frames import SAMPLE_RATE
 from stressasr.jobs.run import run_job
-from stressasr.phonetics.listener import Listener
+from stressasr.model.folder import Model
 from stressasr.training.degrade import degraded
 from stressasr.tuning.calibration import calibrate
-from stressasr.tuning.scales import Item, Trials, best_durations, best_settings, best_spelling
+from stressasr.tuning.scales import best_durations, best_settings, best_spelling
+from stressasr.tuning.trials import Item, Trials
 
 
-def hear_items(model: Model, utterances: Sequence[Utterance], degrade: bool = False) -> list[Item]:
+def hear_items(model: Model, utterances: Sequence[Utterance], *, degrade: bool = False) -> list[Item]:
     """With `degrade`, every second utterance gets another room, background and channel."""
-    listener = Listener(model, model.lang)
-    _ = model.encoder
-    others, random = [item for item in utterances if not item.problem], np.random.default_rng(0)
+    model.prepare()
+    others = [item for item in utterances if not item.problem]
+    random = np.random.default_rng(0)
     to_degrade = set(others[::2] if degrade else ())
 
     def hear(utterance: Utterance) -> Item:
         words = model.lang.words_of(required_transcript(utterance))
         samples = load_audio(utterance, SAMPLE_RATE)
         samples = degraded(samples, others, random) if utterance in to_degrade else samples
-        return Item(listener.hear(utterance.id, samples, pitch=True, search=True), words)
+        (emissions,) = model.acoustic.emit([samples], Wanted(search=True, timing=True, prosody=True))
+        return Item(emissions, words)
 
     items = list(run_job(lambda: hear, utterances))
     if not any(item.words for item in items):
@@ -37,14 +39,14 @@ def hear_items(model: Model, utterances: Sequence[Utterance], degrade: bool = Fa
     return items
 
 
-def tune(model: Model, items: Sequence[Item], methods: Sequence[str], quick: bool, letters: bool) -> None:
+def tune(model: Model, items: Sequence[Item], methods: Sequence[str], *, quick: bool, letters: bool) -> None:
     """Rewrite the model's settings. If duration methods are named, the other scales are tuned under the HMM."""
     settings = model.settings
     model.settings = replace(settings, duration="hmm", durations={}) if methods or quick else settings
-    trials = Trials(model, items, letters)
+    trials = Trials(model, items, count_letters=letters)
     settings = best_settings(trials, model.settings, quick)
     if methods:
         settings = best_durations(trials, settings, methods)
-    if model.encoder:
+    if any(item.emissions.letters for item in items):
         settings = best_spelling(trials, settings)
     (settings if quick else replace(settings, calibration=calibrate(trials, settings))).save(model.folder)

@@ -6,9 +6,9 @@ import pytest
 import torch
 from scipy.special import log_softmax
 
-from stressasr import StressAsrError
-from stressasr.acoustic.ctc import CtcModel, parse_tokens
-from stressasr.transcriber import Choices, CtcTranscriber
+from stressasr import Recognizer, StressAsrError
+from stressasr.acoustic.ctc import parse_tokens
+from stressasr.search.rescore.letters import ctc_log_likelihood
 from tests.helpers import write
 
 LETTERS = ["<pad>", "|", *"ABEHLOT'"]
@@ -34,16 +34,19 @@ def test_a_bad_token_list_is_refused(text):
 @pytest.mark.parametrize("seed", range(5))
 def test_the_topology_admits_just_the_labellings_that_collapse_to_the_word(seed, tmp_path):
     tokens = ["<blk>", "A", "L"]
-    model = CtcModel("small", torch.device("cpu"), write(tmp_path / "tokens", "\n".join(tokens)), 1.0)
     grammar = write(tmp_path / "g.jsgf", "public <s> = ALL;")
-    decoder = CtcTranscriber(model, Choices(grammar=grammar), 0.02).decoder
+    recognizer = Recognizer.load(tokens=write(tmp_path / "tokens", "\n".join(tokens)), grammar=grammar)
+    model = recognizer.model
+    decoder = recognizer.transcriber.decoder
     log_probs = log_softmax(np.random.default_rng(seed).normal(0, 3, (7, 3)), axis=1)
     best = max(
         log_probs[range(7), labels].sum()
         for labels in itertools.product(range(3), repeat=7)
         if [label for label, _ in itertools.groupby(labels) if label] == [1, 2, 2]
     )
-    score = decoder.engine.search(model.unit_scores(log_probs), 1e3, 1000).score
+    score = decoder.engine.search(
+        model.scale.scores(model.score_reader.emissions(log_probs).for_search), 1e3, 1000
+    ).score
     assert score == pytest.approx(best - model.settings.word_cost, abs=0.06)
 
 
@@ -64,3 +67,13 @@ def test_phones_are_decoded_through_the_lexicon(run, english, tmp_path):
     np.save(tmp_path / "a.npy", outputs(["K", "<blk>", "AE", "AE", "T", "<blk>", "N", "OW", "Z"], tokens))
     flags = ("--tokens", write(tmp_path / "tokens.txt", "\n".join(tokens)))
     assert run("decode", tmp_path, *flags, "--words", write(tmp_path / "w", "cat cut knows"))[1] == "a CAT KNOWS\n"
+
+
+@pytest.mark.parametrize("labels", [[], [1], [1, 1], [2, 1, 1, 2], [1] * 5])
+def test_the_likelihood_of_letters_is_torch_s(labels):
+    log_probs = log_softmax(np.random.default_rng(0).normal(0, 2, (7, 3)), axis=1).astype("f4")
+    targets = torch.tensor([labels], dtype=torch.long)
+    loss = torch.nn.functional.ctc_loss(
+        torch.from_numpy(log_probs)[:, None], targets, [7], [len(labels)], reduction="sum"
+    )
+    assert ctc_log_likelihood(log_probs, np.array(labels, np.int64)) == pytest.approx(-float(loss), abs=1e-4)

@@ -1,4 +1,5 @@
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -8,8 +9,9 @@ import pytest
 import soundfile
 
 from stressasr import Recognizer, StressAsrError
-from stressasr.acoustic.wav2vec2 import WIDTH, Wav2Vec2
-from stressasr.search.spelling import greedy_words
+from stressasr.acoustic.encoders.wav2vec2 import DOWNLOAD, WIDTH
+from stressasr.acoustic.encoders.wav2vec2_torch import TorchLayers
+from stressasr.search.rescore.letters import greedy_words
 from tests.helpers import SENTENCE, need, need_module, write
 
 
@@ -22,10 +24,38 @@ def large():
 
 
 def test_the_encoder_spells_what_was_said(large, speech):
-    encoder = large._model.encoder
-    hidden, letters = encoder.encode(soundfile.read(speech / "0880.wav", dtype="float32")[0])
+    hidden, letters = large.model.acoustic.encoder.encode(soundfile.read(speech / "0880.wav", dtype="float32")[0])
     assert hidden.shape == (299, WIDTH)
-    assert " ".join(word.word for word in greedy_words(letters.numpy(), encoder.letters)) == SENTENCE
+    assert " ".join(word.word for word in greedy_words(letters.log_probs, letters.alphabet)) == SENTENCE
+
+
+def test_torch_encodes_as_onnx_runtime_does(large, speech, monkeypatch):
+    encoder = large.model.acoustic.encoder
+    samples = soundfile.read(speech / "0880.wav", dtype="float32")[0]
+    ours = encoder.encode(samples)
+    monkeypatch.setattr(encoder, "layers", TorchLayers(encoder.weights.__getitem__, "cpu", bfloat16=False))
+    theirs = encoder.encode(samples)
+    np.testing.assert_allclose(ours.hidden, theirs.hidden, atol=5e-3)
+    np.testing.assert_allclose(ours.letters.log_probs, theirs.letters.log_probs, atol=2e-2)
+
+
+def test_other_weights_are_refused(large, run, speech, tmp_path, monkeypatch):
+    for name, path in DOWNLOAD.paths().items():
+        shutil.copyfile(path, tmp_path / name)
+    monkeypatch.setenv("STRESSASR_WAV2VEC2", str(tmp_path))
+    assert run("align", speech / "0880.wav", "--model", "large")[0] == 0
+    with open(tmp_path / "model.safetensors", "r+b") as file:
+        file.seek(20_000_000)
+        file.write(bytes(100_000))
+    status, out, err = run("align", speech / "0880.wav", "--model", "large")
+    assert (status, out) == (2, "")
+    assert "22aad52d435eb6dbaf354bdad9b0da84ce7d6156" in err
+
+
+def test_words_that_were_compiled_into_a_graph_are_never_respelt(large, run, speech, tmp_path):
+    lexicon = write(tmp_path / "lexicon", "prudentlee P R UW1 D AH0 N T L IY0")
+    assert run("graph", "--model", "large", "--lexicon", lexicon, "-o", tmp_path / "graph")[0] == 0
+    assert "PRUDENTLEE" in run("decode", speech / "0870.wav", "--model", "large", "--graph", tmp_path / "graph")[1]
 
 
 def test_it_does_all_that_small_does(large, recognizer, speech, tmp_path):
@@ -43,15 +73,17 @@ def test_it_does_all_that_small_does(large, recognizer, speech, tmp_path):
 
 
 def test_long_audio_is_encoded_in_windows_of_bounded_length(large, monkeypatch):
-    lengths, layers = [], Wav2Vec2.layers
-
-    def counted(self, samples):
-        lengths.append(len(samples))
-        return layers(self, samples)
-
-    monkeypatch.setattr(Wav2Vec2, "layers", counted)
-    hidden, _ = large._model.encoder.encode(np.random.default_rng(0).normal(0, 0.1, 25 * 16_000).astype("f4"))
-    assert len(hidden) == 2500 and hidden.isfinite().all() and len(lengths) == 2 and max(lengths) < 15 * 16_000
+    encoder = large.model.acoustic.encoder
+    transform = encoder.layers.transform
+    steps = []
+    monkeypatch.setattr(
+        encoder.layers, "transform", lambda rows, *rest: steps.append(len(rows)) or transform(rows, *rest)
+    )
+    hidden, _ = encoder.encode(np.random.default_rng(0).normal(0, 0.1, 25 * 16_000).astype("f4"))
+    assert len(hidden) == 2500
+    assert np.isfinite(hidden).all()
+    assert len(steps) == 2
+    assert max(steps) < 15 * 50
 
 
 def test_with_no_network_it_says_what_to_download(speech, tmp_path):

@@ -7,7 +7,7 @@ import soundfile
 import soxr
 
 from stressasr import Recognizer
-from stressasr.acoustic.model import Model
+from stressasr.model.folder import Model
 from stressasr.results.error_rates import Errors
 from tests.helpers import SENTENCE, need_module, write
 
@@ -36,7 +36,7 @@ def test_the_engines_agree_on_real_speech(duration, run, speech, tmp_path):
     ours, k2 = (Recognizer.load(engine=name, lm=lm, duration=duration, beam=22) for name in ("cpu", "k2"))
     for path in sorted(speech.glob("*.wav")):
         scores = ours.scores(path)
-        a, b = (one._transcriber.decoder.engine.search(scores, 22, 50_000) for one in (ours, k2))
+        a, b = (one.transcriber.decoder.engine.search(scores, 22, 50_000) for one in (ours, k2))
         assert (a.arcs.tolist(), a.edges.tolist()) == (b.arcs.tolist(), b.edges.tolist())
         assert a.score == pytest.approx(b.score, abs=0.02)
     timed = [[(word.word, word.syllables) for word in one.decode(path).words] for one in (ours, k2)]

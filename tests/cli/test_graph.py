@@ -8,8 +8,8 @@ import pynini
 import pytest
 
 from stressasr import Recognizer
-from stressasr.acoustic.model import Model
 from stressasr.lexicon.lang import Lang
+from stressasr.model.folder import Model
 from tests.helpers import SAMPLES, SENTENCE, need_program, write
 
 
@@ -44,10 +44,10 @@ def test_a_damaged_graph_or_another_model_s_is_refused(run, words, speech, tmp_p
 
 
 def test_a_changed_grammar_is_never_served_from_the_cache(tmp_path, monkeypatch):
-    monkeypatch.setattr("stressasr.compiler._WORTH_CACHING", 0)
+    monkeypatch.setattr("stressasr.model.cache._WORTH_CACHING", 0)
     monkeypatch.setenv("STRESSASR_CACHE", str(tmp_path / "cache"))
     for word in ("YES", "NO", "YES"):
-        assert Recognizer.load(words=write(tmp_path / "list", word))._transcriber.decoding.words == [word]
+        assert Recognizer.load(words=write(tmp_path / "list", word)).graph.words == [word]
         for cached in tmp_path.glob("cache/graphs/*/offsets.npy"):
             cached.write_bytes(b"damaged")
     assert len(list(tmp_path.glob("cache/graphs/*"))) == 2

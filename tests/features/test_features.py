@@ -1,15 +1,13 @@
 import numpy as np
 import pytest
 import soundfile
-import torch
 
-from stressasr.acoustic import network
 from stressasr.features.filterbank import NUM_BANDS, band_edges, mel_power
-from stressasr.features.inputs import NUM_INPUTS, STRESS_FEATURES, Measurements, network_inputs
+from stressasr.features.inputs import STRESS_FEATURES, Measurements, network_inputs
 from stressasr.features.pitch import interpolated_log_f0, track_pitch
+from stressasr.features.spectra import autocorrelations, power_spectra
 from tests.helpers import need_module
 
-CPU = torch.device("cpu")
 TIME = np.arange(16_000) / 16_000
 
 
@@ -18,9 +16,9 @@ def voice(f0, slope):
 
 
 def test_a_tone_falls_in_its_band_and_a_click_in_its_frame():
-    band = int(mel_power(np.sin(2 * np.pi * 1000 * TIME).astype("f4"), CPU)[50].argmax())
+    band = int(mel_power(np.sin(2 * np.pi * 1000 * TIME).astype("f4"))[50].argmax())
     assert band_edges()[band + 1] == pytest.approx(1000, abs=35)
-    assert mel_power((np.arange(16_000) == 4880).astype("f4"), CPU).sum(1).argmax() == 30
+    assert mel_power((np.arange(16_000) == 4880).astype("f4")).sum(1).argmax() == 30
 
 
 @pytest.mark.parametrize("f0", [70, 123, 310, 520])
@@ -47,16 +45,17 @@ def test_f0_is_drawn_straight_through_unvoiced_frames():
 
 def test_stress_features_follow_effort_and_ignore_the_recording_level():
     samples = np.concatenate([0.3 * voice(110, 2), voice(150, 1)])
-    inputs, quieter = (network_inputs(Measurements.of(gain * samples, CPU)) for gain in (1, 0.001))
+    inputs, quieter = (network_inputs(Measurements.of(gain * samples)) for gain in (1, 0.001))
     rise = dict(zip(STRESS_FEATURES, (inputs[150] - inputs[50])[NUM_BANDS:], strict=False))
     assert all(rise[name] > 0.2 for name in ("f0", "intensity", "tilt1", "tilt2", "tilt3"))
     assert rise["f0"] == pytest.approx(4 * np.log(150 / 110), abs=0.02)
-    assert torch.allclose(inputs, quieter, atol=0.02)
+    assert np.allclose(inputs, quieter, atol=0.02)
 
 
-def test_scoring_in_pieces_and_by_the_fast_route_changes_nothing(monkeypatch):
-    torch.manual_seed(0)
-    model, inputs = network.Network(network.NetworkShape([0, 1, 1], 16, 5)), torch.randn(403, NUM_INPUTS)
-    whole = network.log_posteriors(model, inputs, [model])
-    monkeypatch.setattr(network, "_FRAMES_AT_ONCE", 64)
-    assert torch.allclose(network.log_posteriors(model.eval(), inputs, [model]), whole, atol=1e-4)
+@pytest.mark.parametrize(("frames", "length", "size"), [(1, 400, 512), (37, 736, 1024), (16, 8, 8)])
+def test_our_transform_is_numpy_s(frames, length, size):
+    rows = np.random.default_rng(frames).normal(size=(frames, length)).astype("f4")
+    power = np.abs(np.fft.rfft(rows.astype(float), size)) ** 2
+    np.testing.assert_allclose(power_spectra(rows, size), power, atol=1e-5 * power.max())
+    sums = size * np.fft.irfft(power)[:, : size // 4]
+    np.testing.assert_allclose(autocorrelations(rows, size, size // 4), sums, atol=1e-5 * sums.max())

@@ -93,7 +93,7 @@ def test_the_optimised_graph_is_equivalent_to_the_composition(seed, english, inv
 
 def test_no_path_mixes_stress_inside_a_syllable(recognizer):
     """Over the whole shipped graph: an onset agrees with what follows it, and a coda with what comes before."""
-    fst, units = recognizer._transcriber.decoding.graph.transducer(), recognizer._model.inventory.units
+    fst, units = recognizer.graph.lg.transducer(), recognizer.model.inventory.units
     timed = fst.unit != EPSILON
     stressed = np.array([bool(unit.stressed) for unit in units])[fst.unit]
     position = np.array([unit.position for unit in units])[fst.unit]
@@ -112,9 +112,9 @@ def test_no_path_mixes_stress_inside_a_syllable(recognizer):
     for value in (True, False):
         after = timed & (position == "coda") & nodes_after(binds[value] & (stressed == value))[fst.source]
         assert after.sum() > 1000 and (stressed[after] == value).all()
-    for word in list(recognizer._transcriber.decoding.lexicon)[::20]:
-        for syllable in recognizer._transcriber.decoding.lexicon[word][0].syllables:
-            own = recognizer._model.inventory.of_syllable(syllable)
+    for word in list(recognizer.graph.lexicon)[::20]:
+        for syllable in recognizer.graph.lexicon[word][0].syllables:
+            own = recognizer.model.inventory.of_syllable(syllable)
             assert {units[unit].stressed for unit in own} == {syllable.stress == 1}
 
 

@@ -59,6 +59,15 @@ def test_a_rerun_does_only_what_is_missing_changed_or_damaged(run, speech, tmp_p
         assert decoded("--words", write(tmp_path / "words", word)) == everything
 
 
+@pytest.mark.parametrize("flags", [(), ("--beam", 9)])
+def test_a_trial_on_one_file_keeps_the_shards_of_a_stopped_job(flags, run, speech, few_words, tmp_path):
+    run("decode", speech, *few_words, "-o", tmp_path)
+    (tmp_path / "text").unlink()
+    shards = set(tmp_path.glob(".shards/*"))
+    assert run("decode", speech / "0880.wav", *few_words, *flags, "-o", tmp_path)[0] == 0
+    assert shards <= set(tmp_path.glob(".shards/*"))
+
+
 def test_workers_share_one_mapped_graph_and_end_with_a_killed_parent(run, speech, tmp_path):
     psutil = need_module("psutil")
     corpus, out = copies(speech, tmp_path / "data", 30), tmp_path / "out"

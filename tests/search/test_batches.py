@@ -4,8 +4,6 @@ import soundfile
 import torch
 
 from stressasr import Recognizer, StressAsrError
-from stressasr.acoustic.network import batch_log_posteriors, log_posteriors
-from stressasr.features.inputs import NUM_INPUTS
 from stressasr.search.batches import Batcher
 from tests.helpers import need_module, write
 
@@ -33,13 +31,6 @@ def test_other_errors_are_not_taken_for_lack_of_memory():
         list(Batcher(9).run(lambda _: torch.zeros(2).view(3), [(0, np.zeros(1))], len))
 
 
-def test_padding_does_not_reach_the_networks_outputs(recognizer):
-    network, random = recognizer._model.network, torch.Generator().manual_seed(0)
-    inputs = [torch.randn(frames, NUM_INPUTS, generator=random) for frames in (3, 401, 50, 64)]
-    for own, together in zip(inputs, batch_log_posteriors(network, inputs, [network]), strict=True):
-        assert torch.allclose(together, log_posteriors(network, own, [network]), atol=2e-3)
-
-
 @pytest.mark.parametrize("device", ["cpu", CUDA])
 def test_on_k2_a_short_clip_beside_a_long_one_gets_its_result_alone(device, run, speech, tmp_path):
     need_module("k2")
@@ -47,10 +38,10 @@ def test_on_k2_a_short_clip_beside_a_long_one_gets_its_result_alone(device, run,
     clips = [soundfile.read(path, dtype="float32")[0] for path in sorted(speech.glob("*.wav"))]
     clips = [clips[1][:9000], np.concatenate(clips[:2]), clips[1][:500], *clips[2:]]
     recognizer = Recognizer.load(engine="k2", device=device, lm=tmp_path / "lm.arpa")
-    transcriber, sizes = recognizer._transcriber, []
+    transcriber, sizes = recognizer.transcriber, []
     search_all = transcriber.decoder.engine.search_all
     transcriber.decoder.engine.search_all = lambda batch, *rest: sizes.append(len(batch)) or search_all(batch, *rest)
-    together = [result for result, _ in transcriber.transcribe_all(clips, words_only=False)]
+    together = [transcript.result for transcript in recognizer.decode_all(clips)]
     assert max(sizes) > 2 and together[0].text == "HE WAS"
     for clip, result in zip(clips, together, strict=True):
         assert [(w.word, w.syllables) for w in result.words] == [

@@ -1,9 +1,9 @@
+import importlib
 import math
 from functools import cache
 
 import numpy as np
 import pytest
-import torch
 
 from stressasr.graph.export import write_hclg
 from stressasr.graph.graph import EPSILON, NO_WORD, Graph, Transducer
@@ -18,7 +18,7 @@ KINDS = ("hmm", "hsmm", "skipping")
 def engine_for(name, graph):
     if name == "k2":
         need_module("k2")
-    return make_engine(name, graph, torch.device("cpu"))
+    return make_engine(name, graph, "cpu")
 
 
 def brute_force(graph, scores):
@@ -127,4 +127,7 @@ def test_a_full_pool_of_cells_still_gives_a_connected_path():
 def test_k2_gets_its_arcs_sorted_as_it_asks():
     k2 = need_module("k2")
     graph = random_graph(np.random.default_rng(0), "hsmm", nodes=8, arcs=40)
-    assert make_engine("k2", graph, torch.device("cpu"))._fsa.properties & k2.fsa_properties.ARC_SORTED
+    assert (
+        importlib.import_module("stressasr.search.k2_engine").K2Engine(graph, "cpu")._fsa.properties
+        & k2.fsa_properties.ARC_SORTED
+    )

@@ -2,14 +2,16 @@
 
 import itertools
 import math
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pynini
 import pytest
-import torch
 from rapidfuzz.distance import Levenshtein
 
+from stressasr.acoustic.protocol import Emissions
+from stressasr.acoustic.scores import ScoreScale
 from stressasr.grammar.acceptor import ngram_acceptor
 from stressasr.grammar.estimate import estimate
 from stressasr.graph.chain import chain
@@ -20,11 +22,12 @@ from stressasr.graph.lexicon_fst import Costs
 from stressasr.lexicon.formats import parse_lexicon
 from stressasr.lexicon.language import load_language
 from stressasr.lexicon.units import UnitInventory, UnitOptions
-from stressasr.search.cpu import CpuEngine
+from stressasr.pipeline.rescorers import Rescorers
+from stressasr.search.cpu.engine import CpuEngine
 from stressasr.search.decoder import Decoder
 from stressasr.search.engines import make_engine
-from stressasr.search.lattice import Lattice
-from stressasr.search.rescoring import NgramRescorer
+from stressasr.search.lattice.lattice import Lattice
+from stressasr.search.rescore.ngrams import NgramRescorer
 from tests.helpers import need_module, random_automata, sentence_cost
 
 ENGLISH = load_language("en")
@@ -58,8 +61,14 @@ def decode(seed, engine="cpu", lattice_beam=50.0, rescorers=()):
     if engine == "k2":
         need_module("k2")
     decoding, _, scores, _ = case(seed)
-    searcher = make_engine(engine, decoding.graph, torch.device("cpu"))
-    return Decoder(decoding, INVENTORY, searcher, math.inf, 10_000, rescorers).decode(scores, lattice_beam)
+    searcher = make_engine(engine, decoding.lg, "cpu")
+    emissions = Emissions(len(scores) / 100, scores, scores)
+    decoder = Decoder(
+        decoding, INVENTORY, ScoreScale(1, 0, np.zeros(1, "f4")), searcher, beam=math.inf, max_active=10_000
+    )
+    (found,) = decoder.decode([emissions], lattice_beam)
+    found = Rescorers(rescorers)(found, emissions)
+    return found.words, found.lattice, found.seconds
 
 
 def all_paths(lattice, state=0):
@@ -154,3 +163,16 @@ def test_a_later_pass_can_put_its_own_words_in_the_lead():
     assert best[0][0] == " ".join(word.word for word in changed) and [t for t, _ in best[1:]] == [
         text for text, _ in lattice.nbest(2)
     ]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_all_paths_to_a_state_of_a_kaldi_lattice_have_one_length(seed):
+    found = decode(seed)
+    later_pass = [replace(word, word="NEW") for word in found.words[::2]]  # with gaps, which are silence
+    lengths = {"0": 0}
+    _, *arcs, final, _ = found.lattice.led_by(later_pass).to_kaldi("a", {}).splitlines()
+    for source, target, _, weight in (arc.split("\t") for arc in arcs):
+        frames = weight.split(",")[2]
+        length = lengths[source] + (frames.count("_") + 1 if frames else 0)
+        assert lengths.setdefault(target, length) == length
+    assert lengths[final.split("\t")[0]] == FRAMES

@@ -4,12 +4,12 @@ import pytest
 import torch
 
 from stressasr import StressAsrError
-from stressasr.acoustic.model import Model
-from stressasr.acoustic.network import NetworkShape
+from stressasr.acoustic.weights import NetworkShape
 from stressasr.features.inputs import NUM_INPUTS
 from stressasr.lexicon.language import load_language
 from stressasr.lexicon.units import UnitInventory, UnitOptions
-from stressasr.training.adaptation import read_phone_map
+from stressasr.model.folder import Model
+from stressasr.training.adaptation import network_of, read_phone_map
 from stressasr.training.neural import Trainer
 from tests.helpers import write
 
@@ -27,7 +27,7 @@ def test_a_new_phone_starts_with_the_scores_of_its_nearest():
         by_unit = (network.logits(*network(inputs)) - network.log_prior)[0].view(40, -1, 3)
         return by_unit[:, [unit.phone == phone for unit in inventory.units]].mean(1)
 
-    ours, theirs = (trainer.network, FINNISH), (small.network, small.inventory)
+    ours, theirs = (trainer.network, FINNISH), (network_of(small), small.inventory)
     with torch.no_grad():
         assert torch.allclose(scores(*ours, "sː"), scores(*theirs, "S"), atol=1e-3)
         assert torch.allclose(scores(*ours, "uo")[:, 0], scores(*theirs, "UW")[:, 0], atol=1e-3)

@@ -42,7 +42,7 @@ def test_gaussian_mixtures_recognise_and_align_and_are_the_same_each_time(run, c
     assert len({(tmp_path / name / "mixtures.safetensors").read_bytes() for name in ("model", "again")}) == 1
     words, recognizer = ["MASSY", "SA", "SEMA", "ME", "ME", "SA"], Recognizer.load(tmp_path / "model")
     samples, starts = say(words, np.random.default_rng(99))
-    assert recognizer.decode(samples).text.split() == words and len(recognizer._model.inventory) > 127
+    assert recognizer.decode(samples).text.split() == words and len(recognizer.model.inventory) > 127
     assert [word.start for word in recognizer.stress(samples, " ".join(words)).words] == pytest.approx(starts, abs=0.05)
 
 

@@ -1,0 +1,1 @@
+"""Frozen encoders that other people trained, on which our networks can run."""

@@ -1,0 +1,54 @@
+"""What every acoustic model is asked, and what it gives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from stressasr.common.storage import Array
+from stressasr.corpus.samples import Samples
+from stressasr.corpus.utterance import Seconds
+from stressasr.lexicon.units import UnitInventory
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wanted:
+    """What the caller will use. A model may leave out the rest."""
+
+    search: bool = False  # `for_search`
+    timing: bool = False  # `log_posteriors` and `loudness`
+    prosody: bool = False
+    lead: int = 0  # so many first frames serve only to normalise the others, and are left out
+
+
+class Letters(NamedTuple):
+    """A second opinion on what was said, from a CTC model of letters."""
+
+    alphabet: Sequence[str]  # the blank comes first
+    log_probs: Array  # float32 [steps of two frames, letters]
+
+
+@dataclass(frozen=True)
+class Emissions:
+    """What a model makes of one segment. A unit has three columns, one for each of its parts."""
+
+    duration: Seconds
+    log_posteriors: Array  # float32 [frames, columns]: which part of which unit each frame is
+    for_search: Array  # the same, from a head that tells words apart better; one array may stand for both
+    prosody: Array | None = None  # float32 [frames, STRESS_FEATURES]
+    loudness: Array | None = None  # float32 [frames], in the formants' range
+    letters: Letters | None = None
+    is_blank: bool = False  # digital silence
+    shows_edges: bool = True  # false for peaks that may lie anywhere in a phone, which an alignment cannot improve
+
+
+class AcousticModel(Protocol):
+    """A scorer of frames. A model folder names its kind in model.json."""
+
+    inventory: UnitInventory
+    frame_seconds: Seconds
+    log_prior: Array  # float32 [columns]
+    context_frames: int  # how many earlier frames a stream must give it again
+
+    def emit(self, batch: Sequence[Samples], wanted: Wanted) -> list[Emissions]:
+        """For each segment, at 16 kHz, what it would get alone."""
+        ...

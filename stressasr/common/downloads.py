@@ -1,0 +1,76 @@
+"""Other people's weights: from Hugging Face at a pinned revision, and checked before they are used."""
+
+import hashlib
+import importlib
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from stressasr.common.errors import StressAsrError
+from stressasr.common.progress import log
+from stressasr.common.storage import unreadable
+
+
+@dataclass(frozen=True)
+class Download:
+    repository: str
+    revision: str
+    checksums: Mapping[str, str]  # the SHA-256 of each file
+    megabytes: int
+    variable: str  # in the environment; it may name a folder that has the files
+
+    def paths(self) -> dict[str, Path]:
+        """Each file, from that folder or from Hugging Face's cache, where it is downloaded if need be."""
+        folder = os.environ.get(self.variable)
+        paths = {name: Path(folder) / name for name in self.checksums} if folder else self._from_hub()
+        for name, path in paths.items():
+            try:
+                status = path.stat()
+                checksum = _sha256(path, (status.st_ino, status.st_size, status.st_ctime_ns))
+            except OSError as error:
+                raise unreadable(path, error.strerror) from error
+            if checksum != self.checksums[name]:
+                raise StressAsrError(
+                    f"{path} is damaged, or not what this model was trained on; delete it, or {self._by_hand}"
+                )
+        return paths
+
+    @property
+    def _by_hand(self) -> str:
+        return (
+            f"download {' and '.join(self.checksums)} ({self.megabytes} MB) from "
+            f"https://huggingface.co/{self.repository}/tree/{self.revision} into a folder, "
+            f"and name that folder in {self.variable}"
+        )
+
+    def _from_hub(self) -> dict[str, Path]:
+        try:
+            hub = importlib.import_module("huggingface_hub")
+        except ImportError as error:
+            raise StressAsrError(
+                f"this model needs the extra `large`: run `pip install huggingface_hub`, or {self._by_hand}"
+            ) from error
+        found = {
+            name: hub.try_to_load_from_cache(self.repository, name, revision=self.revision) for name in self.checksums
+        }
+        if not all(isinstance(path, str) for path in found.values()):
+            log.info("downloading %s (%d MB); this happens once", self.repository, self.megabytes)
+            try:
+                found = {name: hub.hf_hub_download(self.repository, name, revision=self.revision) for name in found}
+            except Exception as error:  # what the hub raises changes with its version and its HTTP library
+                raise StressAsrError(
+                    f"cannot download {self.repository} ({type(error).__name__}); "
+                    f"connect to the network, or {self._by_hand}"
+                ) from error
+        return {name: Path(path) for name, path in found.items()}
+
+
+@cache
+def _sha256(path: Path, stamp: object) -> str:
+    total = hashlib.sha256()
+    with open(path, "rb") as file:
+        while block := file.read(1 << 20):
+            total.update(block)
+    return total.hexdigest()

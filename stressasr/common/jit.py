@@ -1,0 +1,106 @@
+"""numba's `njit`, with a cache that we can rely on.
+
+numba's own cache fails at import where nothing can be written, misses changes in the modules that a function calls,
+and raises on a damaged file. This one works without a folder, is keyed by all the source that a module imports, and
+compiles again whatever it cannot read.
+"""
+
+import os
+import pickle
+import re
+import sys
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching, compiler, runtime, serialize
+
+from stressasr.common.files import PACKAGE, atomic_file, cache_folder, digest
+from stressasr.common.progress import log
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_IMPORT = re.compile(rb"^from stressasr\.([\w.]+) import", re.MULTILINE)
+_CHECKSUM_BYTES = 4
+
+
+def jit(**options: Any) -> Callable[[Function], Function]:
+    """A decorator that compiles the function when it is first called. It takes the options of `njit`."""
+
+    def decorate(function: Function) -> Function:
+        dispatcher = numba.njit(**options)(function)
+        dispatcher._cache = _KernelCache(function)
+        return cast(Function, dispatcher)
+
+    return decorate
+
+
+class _KernelCache(caching.NullCache):
+    """A file for each function, signature and processor."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._source = Path(function.__code__.co_filename)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        for folder in _folders():
+            with suppress(OSError):
+                content = (folder / self._file_name(signature, context.codegen())).read_bytes()
+                if content[:_CHECKSUM_BYTES] == self._checksum(content[_CHECKSUM_BYTES:]):
+                    # Compiled code needs only numba's memory runtime. Loading all its compiler's tables is slow.
+                    runtime.rtsys.initialize(context)
+                    return compiler.CompileResult._rebuild(context, *pickle.loads(content[_CHECKSUM_BYTES:]))
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if compiled.lifted or compiled.library.has_dynamic_globals:
+            return
+        content = serialize.dumps(compiled._reduce())
+        for folder in _folders():
+            with suppress(OSError), atomic_file(folder / self._file_name(signature, compiled.codegen)) as temporary:
+                temporary.write_bytes(self._checksum(content) + content)
+                return
+        _warn_of_no_folder()
+
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        arguments = tuple(getattr(signature, "args", signature))
+        target = (repr(arguments), codegen.magic_tuple(), numba.__version__, sys.version_info[:2])
+        return f"{self._source.stem}.{self._function.__qualname__}-{digest(repr(target))[:16]}.kernel"
+
+    def _checksum(self, content: bytes) -> bytes:
+        """It covers the source too, so a file is as good as damaged once that has changed."""
+        return zlib.crc32(content, zlib.crc32(_source_fingerprint(self._source).encode())).to_bytes(4, "little")
+
+
+def _folders() -> list[Path]:
+    """The first that can be written is used, and all are read."""
+    folders = [PACKAGE / "__pycache__" / "kernels"]
+    with suppress(RuntimeError):  # a user with no home
+        folders.append(cache_folder() / "kernels")
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    return [Path(chosen) / "stressasr", *folders] if chosen else folders
+
+
+@cache
+def _warn_of_no_folder() -> None:
+    log.warning("cannot keep the compiled search; set STRESSASR_CACHE to a folder that can be written")
+
+
+@cache
+def _source_fingerprint(path: Path) -> str:
+    """Of the module and all of ours that it imports, whose functions and constants are compiled into it."""
+    paths = [path]
+    for found in paths:  # it grows
+        names = _IMPORT.findall(_source_of(found))
+        imported = (PACKAGE / f"{name.decode().replace('.', '/')}.py" for name in names)
+        paths += [other for other in dict.fromkeys(imported) if other not in paths]
+    return digest(*map(_source_of, paths))
+
+
+@cache
+def _source_of(path: Path) -> bytes:
+    return path.read_bytes() if path.is_file() else b""

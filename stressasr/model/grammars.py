@@ -1,0 +1,89 @@
+"""The file that says what may be spoken: the user's n-grams, word list or grammar, or the model's own n-grams."""
+
+from collections.abc import Container, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from stressasr.common.errors import StressAsrError
+from stressasr.common.files import digest
+from stressasr.common.progress import listed
+from stressasr.common.storage import file_fingerprint
+from stressasr.common.text import decode_text, read_bytes
+from stressasr.grammar.acceptor import Acceptor, ngram_acceptor
+from stressasr.grammar.arpa import arpa_text, declared_counts, parse_arpa
+from stressasr.grammar.ngrams import NgramModel
+from stressasr.grammar.symbols import is_class
+from stressasr.grammar.word_list import parse_word_list
+from stressasr.graph.compile import check_ngrams_fit
+from stressasr.graph.grammar_files import SYMBOLS_FILE, imports_of, parse_grammar
+from stressasr.lexicon.lang import Lang
+from stressasr.model.folder import LM_FILE, Model
+
+
+@dataclass(frozen=True)
+class GrammarFile:
+    """A user's file is read once, since it may be a pipe. The model's own is read only to be compiled."""
+
+    kind: str  # "lm", "words" or "grammar", as the flags are named; or "model"
+    path: Path
+    fingerprint: str
+    content: bytes = b""
+    symbols: bytes | None = None
+
+    @classmethod
+    def choose(cls, model: Model, **paths: str | Path | None) -> "GrammarFile":
+        """The one file given, or else the model's own language model."""
+        given = [(kind, Path(path)) for kind, path in paths.items() if path is not None]
+        if len(given) > 1:
+            raise StressAsrError(f"give only one of {', '.join(paths)}")
+        if not given:
+            path = model.shared_folder / LM_FILE
+            return cls("model", path, file_fingerprint(path))
+        kind, path = given[0]
+        content = read_bytes(path)
+        if kind != "grammar":
+            return cls(kind, path, digest(kind, content), content)
+        beside = path.with_name(SYMBOLS_FILE)
+        symbols = read_bytes(beside) if beside != path and beside.is_file() else None
+        _, imported = imports_of(content, path)
+        return cls(kind, path, digest(kind, content, symbols or b"", imported), content, symbols)
+
+    @property
+    def is_ngram(self) -> bool:
+        return self.kind in ("model", "lm")
+
+    def acceptor(self, lang: Lang) -> Acceptor:
+        casing = lang.language.casing
+        if self.kind == "model":
+            return ngram_acceptor(NgramModel.load(self.path))
+        if self.kind == "grammar":
+            return parse_grammar(self.content, self.path, self.symbols, lang.words_of, casing)
+        if self.kind == "words":
+            return parse_word_list(decode_text(self.content, self.path), self.path, lang.words_of)
+        text = arpa_text(self.content, self.path)
+        # A header may promise more than a file that is cut short holds.
+        check_ngrams_fit(min(sum(declared_counts(text)), text.count("\n")))
+        grammar = ngram_acceptor(parse_arpa(text, self.path, casing))
+        words = grammar.used_words()
+        if not any(word in lang.lexicon for word in words) and not lang.language.spelling:
+            raise StressAsrError(
+                f"{self.path} shares no word with the lexicon (it has {' '.join(words[:5]) or 'none'}); "
+                "check that they are for one language, or add its words with --lexicon"
+            )
+        return grammar
+
+
+def files_of_grammar(path: Path) -> list[Path]:
+    """All that `--grammar` may read."""
+    if not path.is_file():
+        return [path]
+    imported, _ = imports_of(read_bytes(path), path)
+    return [path, path.with_name(SYMBOLS_FILE), *imported]
+
+
+def check_classes_have_members(words: Iterable[str], pronounced: Container[str], source: object) -> None:
+    if empty := [word for word in words if is_class(word) and word not in pronounced]:
+        raise StressAsrError(
+            f"{source}: a class of words has no members: {listed(empty, 10)}. Write the words in its place, "
+            f"give it their pronunciations in the lexicon, or declare it a noise there, as in `{empty[0]} SPN`"
+        )

@@ -1,0 +1,70 @@
+"""model.json: the kind of acoustic model, and the scales, beams and calibration that tuning chose."""
+
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from stressasr.common.storage import load_json, save_json, unreadable
+
+MODEL_FILE = "model.json"
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The weights that turn evidence into probabilities. None stands for the untuned ones."""
+
+    decode: list[float] | None = None  # a recognised word's confidence
+    lattice: list[float] | None = None  # the same, with its posterior in the lattice
+    align: list[float] | None = None  # an aligned word's confidence
+    stress: list[float] | None = None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The grammar's costs have weight 1, and all else is scaled to them."""
+
+    acoustic_scale: float = 0.16
+    prior_scale: float = 0.8
+    duration: str = "hsmm"
+    duration_scale: float = 0.16
+    durations: dict[str, list[float]] = field(default_factory=dict)  # a scale and a phone cost for each that is tuned
+    word_cost: float = 0.0
+    silence_cost: float = 0.5
+    beam: float = 12.0
+    k2_beam: float = 13.0  # k2 has no look-ahead, and needs a little more for the same result
+    max_active: int = 7000
+    spelling: list[float] = field(default_factory=lambda: [1.0, 20.0, 1.0, 2.0])  # see LetterWeights
+    calibration: Calibration = Calibration()
+    kind: str | None = None  # of acoustic model
+
+    def duration_weights(self, name: str) -> tuple[float, float]:
+        scale, phone_cost = self.durations.get(name, (self.duration_scale, 0.0))
+        return scale, phone_cost
+
+    def save(self, folder: Path) -> None:
+        fields = asdict(self)
+        kind = fields.pop("kind")
+        fields["calibration"] = {name: weights for name, weights in fields["calibration"].items() if weights}
+        save_json(folder / MODEL_FILE, "model", {"kind": kind, "settings": fields})
+
+    @classmethod
+    def load(cls, folder: Path) -> "Settings":
+        stored = load_json(folder / MODEL_FILE, "model")
+        try:
+            fields = {**stored["settings"]}
+            calibration = Calibration(**fields.pop("calibration", {}))
+            settings = replace(cls(calibration=calibration), **fields)
+            settings._check_types()
+        except (KeyError, TypeError, ValueError) as error:
+            raise unreadable(folder / MODEL_FILE, error) from error
+        return replace(settings, kind=stored.get("kind"))
+
+    def _check_types(self) -> None:
+        """The file may have been edited."""
+        defaults = Settings()
+        for name, default in vars(defaults).items():
+            if not isinstance(getattr(self, name), (int, float) if type(default) is float else type(default)):
+                raise TypeError(f"{name} has the wrong type")
+        np.array([self.duration_weights(name) for name in self.durations], float)
+        np.array(self.spelling, float).reshape(len(defaults.spelling))

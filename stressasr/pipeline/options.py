@@ -1,0 +1,95 @@
+"""The flags of `stressasr decode`, by their names in Python."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from stressasr.acoustic.devices import CPU
+from stressasr.common.errors import StressAsrError
+from stressasr.corpus.channels import ChannelChoice, check_choice
+from stressasr.duration.presets import load_preset
+from stressasr.graph.decoding import GRAPH_FILES
+from stressasr.model.folder import SHIPPED, model_files
+from stressasr.model.grammars import files_of_grammar
+
+FileName = str | Path | None
+
+_FILE_FLAGS = ("graph", "lm", "words", "grammar", "lexicon", "rescore", "tokens")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DecodeOptions:
+    """Each is honoured or refused, whatever the others are."""
+
+    model: str | Path = "small"
+    lexicon: FileName = None
+    skip_bad_lines: bool = False
+    graph: FileName = None
+    lm: FileName = None
+    words: FileName = None
+    grammar: FileName = None
+    duration: str | None = None
+    engine: str = "auto"
+    device: str = CPU
+    beam: float | None = None
+    rescore: FileName = None
+    channel: ChannelChoice = None
+    tokens: FileName = None
+    frame_shift: float | None = None
+    ctc_scale: float | None = None
+
+    def __post_init__(self) -> None:
+        check_choice(self.channel)
+        if sum(source is not None for source in (self.graph, self.lm, self.words, self.grammar)) > 1:
+            raise StressAsrError("give only one of graph, lm, words, grammar")
+        if self.duration is not None:
+            load_preset(self.duration)
+            if self.graph is not None:
+                raise StressAsrError("a compiled graph has its own duration model; choose that in `stressasr graph`")
+            if self.tokens is not None and self.duration != "hmm":
+                raise StressAsrError("a CTC model's tokens have no durations; leave out --duration")
+        if self.tokens is None and (self.frame_shift or self.ctc_scale):
+            raise StressAsrError("--frame-shift and --ctc-scale are for another toolkit's outputs; add --tokens")
+        for name in ("beam", "frame_shift", "ctc_scale"):
+            if (value := getattr(self, name)) is not None and not value > 0:
+                raise StressAsrError(f"the {name.replace('_', ' ')} must be above 0, not {value}")
+
+    def input_files(self) -> list[Path]:
+        """All that loading may read."""
+        files = [*model_files(self.model), *self._paths().values()]
+        if self.graph is not None:
+            files += [Path(self.graph) / name for name in GRAPH_FILES]
+        if self.grammar is not None:
+            files += files_of_grammar(Path(self.grammar))
+        return files
+
+    def anchored(self) -> "DecodeOptions":
+        """For a cluster's workers, which have other working folders and cannot read our pipes."""
+        if pipes := self._pipes():
+            raise StressAsrError(f"a cluster's workers cannot read the pipe of --{min(pipes)}; save it as a file")
+        paths: dict[str, Any] = {name: path.absolute() for name, path in self._paths().items()}
+        return replace(self, model=self.model if self.model in SHIPPED else os.path.abspath(self.model), **paths)
+
+    @contextmanager
+    def shared_among(self, processes: int) -> Iterator["DecodeOptions"]:
+        """A pipe can be read only once, so several processes get a copy of it."""
+        with ExitStack() as stack:
+            copies: dict[str, Any] = {}
+            for name, path in self._pipes().items() if processes > 1 else ():
+                copies[name] = Path(stack.enter_context(tempfile.TemporaryDirectory())) / name
+                with open(path, "rb") as source, open(copies[name], "wb") as copy:
+                    shutil.copyfileobj(source, copy)
+            yield replace(self, **copies)
+
+    def _paths(self) -> dict[str, Path]:
+        return {name: Path(getattr(self, name)) for name in _FILE_FLAGS if getattr(self, name) is not None}
+
+    def _pipes(self) -> dict[str, Path]:
+        """What only this process can name counts too, such as /dev/stdin where that is a file."""
+        paths = self._paths().items()
+        return {name: path for name, path in paths if path.is_fifo() or str(path).startswith(("/dev/std", "/dev/fd/"))}

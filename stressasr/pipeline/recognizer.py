@@ -1,0 +1,274 @@
+"""The public entry to recognition, alignment and stress detection."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+
+from stressasr.acoustic.devices import check_device
+from stressasr.acoustic.protocol import AcousticModel, Wanted
+from stressasr.common.errors import StressAsrError
+from stressasr.common.files import check_replaceable, digest
+from stressasr.common.progress import log
+from stressasr.common.storage import Array
+from stressasr.corpus.channels import EACH, ChannelChoice
+from stressasr.corpus.guard import Guard
+from stressasr.corpus.transcripts import required_transcript, transcript_of
+from stressasr.corpus.utterance import Utterance
+from stressasr.features.frames import SAMPLE_RATE
+from stressasr.graph.decoding import GRAPH_FILE, GRAPH_FILES, DecodingGraph
+from stressasr.lexicon.additions import read_additions
+from stressasr.model.ctc import CtcModel
+from stressasr.model.folder import Model
+from stressasr.model.graphs import save_graph
+from stressasr.pipeline.alignment import align_recording, transcript_words
+from stressasr.pipeline.annotator import Annotator
+from stressasr.pipeline.options import DecodeOptions, FileName
+from stressasr.pipeline.segments import Recording, emissions_of, whole_audio
+from stressasr.pipeline.stream import Stream
+from stressasr.pipeline.transcriber import Transcriber, Transcript, graph_for
+from stressasr.pipeline.voices import Audio, Part, merged, parts_of
+from stressasr.results.types import Result
+from stressasr.search.decoder import LATTICE_BEAM
+from stressasr.search.engines import choose_engine
+from stressasr.search.hypothesis import Rescorer
+from stressasr.search.lattice.lattice import Lattice
+
+_CTC_FRAME_SHIFT = 0.02  # seconds
+
+
+class Recognizer:
+    """A model with a lexicon and a grammar. Make one with `load`.
+
+    Audio is a path, or an array of samples at `sample_rate`. A method's `channel` takes the place of `load`'s.
+    Faults in the input raise StressAsrError.
+    """
+
+    def __init__(
+        self, options: DecodeOptions, acoustic: AcousticModel | None = None, rescorers: Iterable[Rescorer] = ()
+    ) -> None:
+        check_device(options.device)
+        choose_engine(options.engine, options.device)
+        self.options = options
+        self.model = _open_model(options, acoustic)
+        self.lang = self.model.lang
+        self._additions = None
+        if options.lexicon is not None:
+            self._additions = read_additions(Path(options.lexicon), self.lang, skip_bad_lines=options.skip_bad_lines)
+            self.lang = self.lang.with_words(self._additions.lexicon)
+        k2_device = options.device if options.engine == "k2" else None
+        self.annotator = Annotator(self.model, options.duration, k2_device=k2_device)
+        self._rescorers = list(rescorers)
+
+    @classmethod
+    def load(
+        cls,
+        model: str | Path = "small",
+        *,
+        lexicon: FileName = None,
+        skip_bad_lines: bool = False,
+        graph: FileName = None,
+        lm: FileName = None,
+        words: FileName = None,
+        grammar: FileName = None,
+        duration: str | None = None,
+        engine: str = "auto",
+        device: str = "cpu",
+        beam: float | None = None,
+        rescore: FileName = None,
+        channel: ChannelChoice = None,
+        tokens: FileName = None,
+        frame_shift: float | None = None,
+        ctc_scale: float | None = None,
+        acoustic: AcousticModel | None = None,
+        rescorers: Iterable[Rescorer] = (),
+    ) -> "Recognizer":
+        """The arguments are the flags of `stressasr decode`. The graph is compiled at the first `decode`.
+
+        `acoustic` takes the place of the model's own acoustic model, and `rescorers` run after its own.
+        """
+        options = DecodeOptions(
+            model=model,
+            lexicon=lexicon,
+            skip_bad_lines=skip_bad_lines,
+            graph=graph,
+            lm=lm,
+            words=words,
+            grammar=grammar,
+            duration=duration,
+            engine=engine,
+            device=str(device),
+            beam=beam,
+            rescore=rescore,
+            channel=channel,
+            tokens=tokens,
+            frame_shift=frame_shift,
+            ctc_scale=ctc_scale,
+        )
+        return cls(options, acoustic, rescorers).prepared()
+
+    def prepared(self, *, for_decoding: bool = False) -> "Recognizer":
+        """Load now what would fail for every recording alike."""
+        self.model.prepare()
+        if for_decoding:
+            _ = self.transcriber
+        return self
+
+    @cached_property
+    def graph(self) -> DecodingGraph:
+        return graph_for(self.model, self.options, self._additions)
+
+    @cached_property
+    def transcriber(self) -> Transcriber:
+        return Transcriber(self.model, self.lang, self.graph, self.annotator, self.options, self._rescorers)
+
+    @property
+    def fingerprint(self) -> str:
+        """Of all that was loaded for decoding."""
+        additions = self._additions.fingerprint if self._additions else ""
+        return digest(self.transcriber.fingerprint, additions, repr(self.options.channel))
+
+    def decode(self, audio: Audio, *, sample_rate: int = SAMPLE_RATE, channel: ChannelChoice = None) -> Result:
+        """The words that were said."""
+        _ = self.transcriber  # first, or a grammar's fault would get the audio's name
+        with _errors_named_after(audio):
+            (outcome,) = self.decode_all([audio], sample_rate=sample_rate, channel=channel)
+            if isinstance(outcome, StressAsrError):
+                raise outcome
+        return outcome.result
+
+    def decode_all(
+        self,
+        batch: Sequence[Audio],
+        *,
+        sample_rate: int = SAMPLE_RATE,
+        channel: ChannelChoice = None,
+        words_only: bool = False,
+    ) -> list[Transcript | StressAsrError]:
+        """Several recordings in shared batches. With `words_only`, times are rough and there are no confidences."""
+        all_parts = [self._parts(audio, sample_rate, channel) for audio in batch]
+        recordings = [part.recording for parts in all_parts for part in parts]
+        outcomes = iter(self.transcriber.transcribe(recordings, words_only=words_only))
+        return [_merged_transcript(parts, list(islice(outcomes, len(parts)))) for parts in all_parts]
+
+    def stream(self, *, sample_rate: int = SAMPLE_RATE, channel: ChannelChoice = None) -> Stream:
+        """For live audio: `feed` it chunks, and then `finish`."""
+        channel = self.options.channel if channel is None else channel
+        if channel == EACH:
+            raise StressAsrError("a stream hears one channel or their mix; open a stream for each")
+        if self.options.rescore is not None:
+            log.warning("a stream has no lattice, so it is not rescored with %s", self.options.rescore)
+        return Stream(self.transcriber, sample_rate, channel)
+
+    def lattice(
+        self, audio: Audio, *, beam: float = LATTICE_BEAM, sample_rate: int = SAMPLE_RATE, channel: ChannelChoice = None
+    ) -> Lattice:
+        """What may have been said: the paths that cost at most `beam` more than `decode`'s."""
+        transcriber = self.transcriber
+        with _errors_named_after(audio):
+            return transcriber.lattice(self._one_recording(audio, sample_rate, channel), beam)
+
+    def align(
+        self, audio: Audio, text: str | None, *, sample_rate: int = SAMPLE_RATE, channel: ChannelChoice = None
+    ) -> Result:
+        """When each word, syllable and phone of `text` was said. None stands for an utterance's own transcript."""
+        return self._align(audio, text, sample_rate, channel, judge_stress=False)
+
+    def stress(
+        self, audio: Audio, text: str | None, *, sample_rate: int = SAMPLE_RATE, channel: ChannelChoice = None
+    ) -> Result:
+        """As `align`, with `expected`, `heard` and `wrong` on each word of two or more syllables."""
+        return self._align(audio, text, sample_rate, channel, judge_stress=True)
+
+    def scores(self, audio: Audio, *, sample_rate: int = SAMPLE_RATE, channel: ChannelChoice = None) -> Array:
+        """float32 [frames, states]: log-likelihoods, scaled as the search adds them."""
+        with _errors_named_after(audio):
+            segment = whole_audio(self._one_recording(audio, sample_rate, channel))
+            (emissions,) = emissions_of([segment], self.model, Wanted(search=True))
+        return self.model.scale.scores(emissions.for_search)
+
+    def save_graph(self, folder: str | Path, *, expand: bool = False, draw: bool = False) -> None:
+        """Write the graph, as `stressasr graph` does."""
+        folder = Path(folder)
+        Guard(folder / name for name in GRAPH_FILES).check(self.options.input_files())
+        check_replaceable(folder, GRAPH_FILE)
+        save_graph(self.graph, self.model, folder, expand=expand, drawing=draw)
+
+    def _parts(self, audio: Audio, sample_rate: int, channel: ChannelChoice) -> list[Part]:
+        return parts_of(audio, sample_rate, self.options.channel if channel is None else channel)
+
+    def _one_recording(self, audio: Audio, sample_rate: int, channel: ChannelChoice) -> Recording:
+        parts = self._parts(audio, sample_rate, channel)
+        if len(parts) > 1:
+            raise StressAsrError("a lattice or scores are of one speaker; name a channel")
+        return parts[0].recording
+
+    def _align(
+        self, audio: Audio, text: str | None, sample_rate: int, channel: ChannelChoice, *, judge_stress: bool
+    ) -> Result:
+        given = None if text is None else transcript_words(text, self.lang)
+        if given and isinstance(audio, Utterance) and channel is None and self.options.channel is None:
+            audio = replace(audio, voices=())  # one text for all its speakers
+        with _errors_named_after(audio):
+            parts = self._parts(audio, sample_rate, channel)
+            if given and len(parts) > 1:
+                raise StressAsrError(_WHO_SAID_WHAT)
+            texts = [given] if given else self._own_words(parts)
+            spoken = [(part, words) for part, words in zip(parts, texts, strict=True) if words]
+            results = [
+                align_recording(part.recording, words, self.model, self.lang, self.annotator, judge_stress=judge_stress)
+                for part, words in spoken
+            ]
+        return merged([part for part, _ in spoken], results)
+
+    def _own_words(self, parts: Sequence[Part]) -> list[list[str]]:
+        """For each part; none for a speaker who says nothing."""
+        utterances = [part.recording for part in parts if isinstance(part.recording, Utterance)]
+        if not utterances:
+            raise StressAsrError("samples need their text")
+        if len(parts) == 1:
+            return [transcript_words(required_transcript(utterances[0]), self.lang)]
+        words = [self.lang.words_of(transcript_of(utterance) or "") for utterance in utterances]
+        if not any(words):
+            raise StressAsrError(_WHO_SAID_WHAT)
+        return words
+
+
+_WHO_SAID_WHAT = (
+    "the transcript does not say who speaks on which channel; align each with `--channel N` and its own text"
+)
+
+
+def _open_model(options: DecodeOptions, acoustic: AcousticModel | None) -> Model:
+    if options.tokens is None:
+        return Model(options.model, options.device, acoustic)
+    frame_seconds = options.frame_shift or _CTC_FRAME_SHIFT
+    return CtcModel(
+        options.model, options.device, Path(options.tokens), scale=options.ctc_scale or 1.0, frame_seconds=frame_seconds
+    )
+
+
+def _merged_transcript(
+    parts: Sequence[Part], outcomes: Sequence[Transcript | StressAsrError]
+) -> Transcript | StressAsrError:
+    transcripts = []
+    for outcome in outcomes:
+        if isinstance(outcome, StressAsrError):
+            return outcome
+        transcripts.append(outcome)
+    result = merged(parts, [transcript.result for transcript in transcripts])
+    return Transcript(result, sum(transcript.search_seconds for transcript in transcripts))
+
+
+@contextmanager
+def _errors_named_after(audio: Audio) -> Iterator[None]:
+    """A path is put in front of the errors of the block. A job names its utterances itself."""
+    try:
+        yield
+    except StressAsrError as error:
+        if isinstance(audio, str | os.PathLike):
+            raise StressAsrError(f"{audio}: {error}") from error
+        raise

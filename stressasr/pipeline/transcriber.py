@@ -1,0 +1,162 @@
+"""Recognition from end to end: segments through the model, the decoder, the rescorers and the annotator."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from stressasr.acoustic.protocol import Emissions, Wanted
+from stressasr.common.errors import StressAsrError
+from stressasr.common.files import digest
+from stressasr.corpus.utterance import Seconds
+from stressasr.graph.decoding import DecodingGraph
+from stressasr.lexicon.additions import Additions
+from stressasr.lexicon.lang import Lang
+from stressasr.model.folder import Model
+from stressasr.model.grammars import GrammarFile
+from stressasr.model.graphs import build_graph, open_graph
+from stressasr.pipeline.annotator import Annotator
+from stressasr.pipeline.options import DecodeOptions
+from stressasr.pipeline.rescorers import choose_rescorers
+from stressasr.pipeline.segments import Recording, Segment, emissions_of, id_of, segments_of
+from stressasr.results.morphs import joined_words
+from stressasr.results.types import Result, Word
+from stressasr.search.batches import Batcher, batch_frames
+from stressasr.search.decoder import CONFIDENCE_BEAM, Decoder, required_lattice
+from stressasr.search.engines import choose_engine, make_engine
+from stressasr.search.hypothesis import Hypothesis, Rescorer
+from stressasr.search.lattice.lattice import Lattice
+
+
+@dataclass
+class Transcript:
+    result: Result
+    search_seconds: float = 0.0  # of CPU time
+
+
+class _SegmentWords(NamedTuple):
+    words: list[Word]
+    duration: Seconds
+    search_seconds: float
+
+
+def graph_for(model: Model, options: DecodeOptions, additions: Additions | None) -> DecodingGraph:
+    """The graph that the options name, opened or compiled."""
+    if options.graph is not None:
+        return open_graph(Path(options.graph), model, additions)
+    grammar = GrammarFile.choose(model, lm=options.lm, words=options.words, grammar=options.grammar)
+    return build_graph(model, grammar, additions, options.duration)
+
+
+class Transcriber:
+    """Making one loads all that could fail for every recording alike."""
+
+    def __init__(
+        self,
+        model: Model,
+        lang: Lang,
+        graph: DecodingGraph,
+        annotator: Annotator,
+        options: DecodeOptions,
+        more_rescorers: Iterable[Rescorer] = (),
+    ) -> None:
+        """`lang` is the model's, with the user's words."""
+        self.model = model
+        self.graph = graph
+        self.annotator = annotator
+        self._options = options
+        arpa = None if options.rescore is None else Path(options.rescore)
+        self.rescorers = choose_rescorers(model, lang, graph, arpa, more_rescorers)
+        settings = model.settings
+        engine = make_engine(choose_engine(options.engine, model.device), graph.lg, model.device)
+        is_k2 = engine.name == "k2"
+        beam = options.beam or (settings.k2_beam if is_k2 else settings.beam)
+        self.decoder = Decoder(graph, model.inventory, model.scale, engine, beam=beam, max_active=settings.max_active)
+        self._batcher = Batcher(batch_frames(model.device, settings.max_active) if is_k2 else 0)
+
+    @property
+    def fingerprint(self) -> str:
+        """Of all that decides the results, apart from the audio and the user's lexicon."""
+        search = (self.decoder.engine.name, self.decoder.beam, self.model.device, self._options.duration)
+        return digest(self.model.fingerprint, self.graph.fingerprint, self.rescorers.fingerprint, repr(search))
+
+    def transcribe(
+        self, recordings: Sequence[Recording], *, words_only: bool = False
+    ) -> list[Transcript | StressAsrError]:
+        """Segments of all the recordings share batches, and each recording gets what it would get alone.
+
+        With `words_only`, the times are rough, and there are no confidences or syllables.
+        """
+        transcripts = [Transcript(Result(id_of(recording), 0.0, [])) for recording in recordings]
+        failures: dict[int, StressAsrError] = {}
+
+        def labelled_segments() -> Iterator[tuple[int, Segment]]:
+            for index, recording in enumerate(recordings):
+                try:
+                    for segment in self._segments(recording):
+                        yield index, segment
+                except StressAsrError as error:
+                    failures[index] = error
+
+        work = partial(self._transcribe_segments, words_only=words_only)
+        for index, outcome in self._batcher.run(work, labelled_segments(), lambda segment: segment.frames):
+            if isinstance(outcome, StressAsrError):
+                failures[index] = outcome
+            else:
+                _append(transcripts[index], outcome)
+        language = self.model.lang.language
+        for transcript in transcripts if language.spelling else ():
+            transcript.result.words = joined_words(transcript.result.words, language.vowel_set)
+        return [failures.get(index, transcript) for index, transcript in enumerate(transcripts)]
+
+    def lattice(self, recording: Recording, beam: float) -> Lattice:
+        if not beam > 0:
+            raise StressAsrError(f"the lattice's beam must be above 0, not {beam}")
+        return Lattice.joined([self._lattice_of(segment, beam) for segment in self._segments(recording)])
+
+    def search(self, batch: Sequence[Emissions], lattice_beam: float = 0.0) -> list[Hypothesis]:
+        """Decoded and rescored. A hypothesis keeps a lattice only if that has a beam."""
+        found = self.decoder.decode(batch, max(lattice_beam, self.rescorers.lattice_beam))
+        hypotheses = []
+        for first, emissions in zip(found, batch, strict=True):
+            hypothesis = self.rescorers(first, emissions)
+            lattice = hypothesis.lattice if lattice_beam else None
+            if lattice is not None and lattice is not first.lattice:
+                lattice = lattice.pruned(lattice_beam)
+            hypotheses.append(replace(hypothesis, lattice=lattice))
+        return hypotheses
+
+    def _segments(self, recording: Recording) -> Iterable[Segment]:
+        """An n-gram model may begin again at any pause, and a grammar may not."""
+        return segments_of(recording, self.model, may_cut=self.graph.origin.ngram)
+
+    def _transcribe_segments(self, batch: Sequence[Segment], *, words_only: bool) -> list[_SegmentWords]:
+        emitted = emissions_of(batch, self.model, Wanted(search=True, timing=not words_only))
+        is_calibrated = self.graph.origin.ngram and self.model.settings.calibration.lattice is not None
+        wants_lattice = not words_only and (is_calibrated or not emitted[0].shows_edges)
+        found = []
+        for hypothesis, emissions in zip(
+            self.search(emitted, CONFIDENCE_BEAM if wants_lattice else 0), emitted, strict=True
+        ):
+            if wants_lattice:
+                required_lattice(hypothesis)
+            words = self.annotator.bare(hypothesis) if words_only else self.annotator.recognised(hypothesis, emissions)
+            found.append(_SegmentWords(words, emissions.duration, hypothesis.seconds))
+        return found
+
+    def _lattice_of(self, segment: Segment, beam: float) -> Lattice:
+        emitted = emissions_of([segment], self.model, Wanted(search=True))
+        (hypothesis,) = self.search(emitted, beam)
+        lattice = required_lattice(hypothesis)
+        # Rescoring a wider lattice may find other words, and the best path must be the one that `transcribe` gives.
+        if 0 < self.rescorers.lattice_beam < beam:
+            (hypothesis,) = self.search(emitted)
+        return lattice.led_by(hypothesis.words)
+
+
+def _append(transcript: Transcript, segment: _SegmentWords) -> None:
+    result = transcript.result
+    result.words += [word.shifted(result.duration) for word in segment.words] if result.duration else segment.words
+    result.duration = round(result.duration + segment.duration, 9)
+    transcript.search_seconds += segment.search_seconds

@@ -1,0 +1,1 @@
+"""The cpu engine: a beam search on LG, compiled with numba."""

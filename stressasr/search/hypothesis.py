@@ -1,0 +1,31 @@
+"""What a search finds, and what may improve on it."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from stressasr.acoustic.protocol import Emissions
+from stressasr.common.storage import Array
+from stressasr.search.lattice.lattice import Lattice
+from stressasr.search.reading import SpokenWord
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """The words of one segment, with frames that count from its start."""
+
+    words: list[SpokenWord]
+    scores: Array  # float32 [frames, columns], as the search added them
+    lattice: Lattice | None = None  # where one was asked for; a stream has none
+    is_complete: bool = True  # false if the audio stops inside the grammar, and the lattice is then one path
+    seconds: float = 0.0  # of CPU time
+
+    @property
+    def rivals(self) -> Lattice | None:
+        """The lattice, if it is one that rescoring can choose from."""
+        return self.lattice if self.is_complete else None
+
+
+class Rescorer(Protocol):
+    """A second pass. Where what it needs is missing, such as a lattice, it returns the hypothesis as it is."""
+
+    def __call__(self, hypothesis: Hypothesis, emissions: Emissions) -> Hypothesis: ...

@@ -1,0 +1,1 @@
+"""Second passes. Each is a `Rescorer`."""

@@ -1,0 +1,70 @@
+"""The tuning speech, decoded under any settings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from stressasr.acoustic.protocol import Emissions
+from stressasr.graph.graph import NO_WORD, Graph
+from stressasr.lexicon.units import SILENCE
+from stressasr.model.folder import Model
+from stressasr.model.grammars import GrammarFile
+from stressasr.model.graphs import build_graph
+from stressasr.model.settings import Settings
+from stressasr.pipeline.annotator import Annotator
+from stressasr.pipeline.options import DecodeOptions
+from stressasr.pipeline.rescorers import letter_rescorer
+from stressasr.pipeline.transcriber import Transcriber
+from stressasr.results.error_rates import Errors
+from stressasr.results.morphs import joined_text
+from stressasr.search.hypothesis import Hypothesis
+from stressasr.search.rescore.letters import LetterWeights
+
+
+@dataclass
+class Item:
+    emissions: Emissions
+    words: list[str]
+
+
+class Trials:
+    """Costs are changed on the compiled graph, which gives each path what a new compilation would."""
+
+    def __init__(self, model: Model, items: Sequence[Item], *, count_letters: bool = False) -> None:
+        self.model = model
+        self.items = items
+        self.annotator = Annotator(model)
+        self.graph = build_graph(model, GrammarFile.choose(model))
+        self._count_letters = count_letters
+        self._compiled_with = model.settings
+        self._fst = self.graph.lg.transducer()
+        self._costs = (model.settings.word_cost, model.settings.silence_cost)
+        self._letter_rescorer = letter_rescorer(model, model.lang, self.graph)
+
+    def decode(self, settings: Settings, lattice_beam: float = 0.0) -> list[Hypothesis]:
+        """Without the letters, which would hide the search's errors from the tuning."""
+        self.model.settings = settings
+        lg = replace(self._with_costs(settings), automata=self.model.search_automata())
+        self.graph = replace(self.graph, lg=lg, origin=replace(self.graph.origin, duration=settings.duration))
+        transcriber = Transcriber(self.model, self.model.lang, self.graph, self.annotator, DecodeOptions(engine="cpu"))
+        return [transcriber.search([replace(item.emissions, letters=None)], lattice_beam)[0] for item in self.items]
+
+    def respelt(self, found: Sequence[Hypothesis], settings: Settings) -> list[Hypothesis]:
+        self._letter_rescorer.weights = LetterWeights(*settings.spelling)
+        return [self._letter_rescorer(one, item.emissions) for one, item in zip(found, self.items, strict=True)]
+
+    def errors(self, found: Sequence[Hypothesis]) -> Errors:
+        said = [item.words for item in self.items]
+        heard = [joined_text(word.word for word in hypothesis.words) for hypothesis in found]
+        if self._count_letters:
+            return Errors.of(zip(map(" ".join, said), map(" ".join, heard), strict=True))
+        return Errors.of(zip(said, heard, strict=True))
+
+    def _with_costs(self, settings: Settings) -> Graph:
+        costs = (settings.word_cost, settings.silence_cost)
+        if costs == self._costs:
+            return self.graph.lg
+        self._costs = costs
+        fst = self._fst
+        cost = fst.cost + (fst.word != NO_WORD) * (settings.word_cost - self._compiled_with.word_cost)
+        cost += (fst.unit == SILENCE) * (settings.silence_cost - self._compiled_with.silence_cost)
+        return Graph.of(replace(fst, cost=cost), self.graph.lg.automata)

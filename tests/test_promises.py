@@ -1,0 +1,134 @@
+"""What programs that were written against version 0.1 rely on. tests/test_stored.py has the stored formats."""
+
+import gzip
+import inspect
+import json
+from dataclasses import fields
+from importlib.metadata import metadata
+
+import numpy as np
+import pytest
+import torch
+
+import stressasr
+from stressasr import Lattice, Mismatch, Phone, Recognizer, Result, Stream, StressAsrError, Syllable, Word
+from stressasr.cli.main import build_parser
+from stressasr.common.files import cache_folder
+from tests.helpers import SENTENCE, STORED, json_lines, program, samples_of
+from tools import measure
+
+COMMANDS = json.loads((STORED / "commands-0.1.json").read_text())
+FIELDS = {
+    Mismatch: "kind start end text position",
+    Phone: "phone start end",
+    Result: "id duration words mismatches",
+    Syllable: "start end stress phones",
+    Word: "word start end confidence syllables expected heard wrong",
+    Lattice: "words frames arcs phones",
+}
+LOAD_FLAGS = "model lexicon graph lm words grammar duration engine device beam rescore"
+
+
+def test_the_names_are_still_public():
+    names = ["Lattice", "Mismatch", "Phone", "Recognizer", "Result", "Stream", "StressAsrError", "Syllable", "Word"]
+    assert set(names) <= set(stressasr.__all__)
+
+
+@pytest.mark.parametrize("kind", FIELDS)
+def test_the_fields_keep_their_places(kind):
+    released = FIELDS[kind].split()
+    assert [field.name for field in fields(kind)][: len(released)] == released
+
+
+def test_load_keeps_its_arguments():
+    assert set(LOAD_FLAGS.split()) <= inspect.signature(Recognizer.load).parameters.keys()
+
+
+def test_load_takes_a_torch_device(speech, few_words):
+    recognizer = Recognizer.load(model="small", words=few_words[1], device=torch.device("cpu"))
+    assert recognizer.decode(speech / "0880.wav").text == SENTENCE
+
+
+def test_each_method_takes_its_arguments_by_their_names(recognizer, speech):
+    heard = {"audio": samples_of(speech / "0880.wav"), "sample_rate": 16_000}
+    assert recognizer.decode(**heard).text == SENTENCE
+    assert recognizer.align(**heard, text=SENTENCE).words[0].phones[0].phone == "HH"
+    assert recognizer.stress(**heard, text=SENTENCE).to_dict()["words"][5]["heard"] == 1
+    assert recognizer.scores(**heard).shape == (299, 381)
+    lattice = recognizer.lattice(**heard, beam=5.0)
+    assert lattice.nbest(n=1)[0][0] == SENTENCE
+    assert lattice.oracle(words=SENTENCE.split()) == SENTENCE
+    assert lattice.to_kaldi(name="a", ids={}).startswith("a\n")
+    assert isinstance(lattice.to_openfst(), bytes)
+    stream = recognizer.stream(sample_rate=16_000)
+    assert isinstance(stream, Stream)
+    assert " ".join(word.word for word in stream.feed(samples=heard["audio"]) + stream.finish()) == SENTENCE
+    assert stream.duration == 2.99
+    with pytest.raises(StressAsrError):
+        recognizer.decode("missing.wav")
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_a_command_takes_its_flags_as_it_did(name):
+    parser = build_parser()._subparsers._group_actions[0].choices[name]
+    actions = {" ".join(action.option_strings) or action.dest: action for action in parser._actions}
+    for flag, (nargs, default, choices) in COMMANDS[name]["flags"].items():
+        assert (actions[flag].nargs, actions[flag].default) == (nargs, default), flag
+        assert set(choices) <= set(actions[flag].choices or ()), flag
+    assert {flag for flag, action in actions.items() if action.required} <= set(COMMANDS[name]["required"])
+
+
+def test_the_extras_are_still_there():
+    assert {"cluster", "dev", "large", "recipes"} <= set(metadata("stressasr").get_all("Provides-Extra"))
+
+
+def test_the_variables_still_place_the_cache(tmp_path, monkeypatch):
+    """tests/acoustic/test_large.py uses STRESSASR_WAV2VEC2."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setenv("STRESSASR_CACHE", str(tmp_path / "own"))
+    assert cache_folder() == tmp_path / "own"
+    monkeypatch.delenv("STRESSASR_CACHE")
+    assert f"graph cache   {tmp_path / 'stressasr'}\n" in program("doctor", text=True).stdout
+
+
+def test_the_output_keeps_its_fields(run, speech):
+    (result,) = json_lines(run("stress", speech / "0880.wav")[1])
+    word = result["words"][5]
+    assert list(result) == ["id", "text", "duration", "words", "mismatches"]
+    assert list(word) == FIELDS[Word].split()
+    assert list(word["syllables"][0]) == FIELDS[Syllable].split()
+    assert list(word["syllables"][0]["phones"][0]) == FIELDS[Phone].split()
+
+
+def test_stored_scores_still_decode(run, few_words):
+    assert run("decode", STORED / "small-scores.npy", *few_words)[1] == "small-scores HE WAS NOT\n"
+
+
+@pytest.fixture(scope="module")
+def released(corpora):
+    """Every fourth utterance of dev, with what version 0.1 made of it: words, times in frames, and heard stress."""
+    stored = json.loads(gzip.decompress((STORED / "dev-0.1.json.gz").read_bytes()))
+    return [(item, stored[item.id]) for item in measure.librispeech(corpora, "dev") if item.id in stored]
+
+
+def frames(word):
+    return [round(100 * word.start), round(100 * word.end)]
+
+
+def test_decode_gives_the_released_words_and_times(released, recognizer):
+    same = []
+    for item, stored in released:
+        found = [[word.word, *frames(word)] for word in recognizer.decode(item).words]
+        same += [word in found for word in stored["decode"]]
+    assert len(same) > 2000
+    assert np.mean(same) >= 0.99
+
+
+@pytest.mark.parametrize("method", ["align", "stress"])
+def test_alignment_gives_the_released_times_and_stress(method, released, recognizer):
+    same = []
+    for item, stored in released:
+        found = [[*frames(word), word.heard] for word in getattr(recognizer, method)(item, None).words]
+        same += [word in found for word in stored[method]]
+    assert len(same) > 2000
+    assert np.mean(same) >= 0.99
