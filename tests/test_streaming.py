@@ -45,7 +45,8 @@ def test_a_stream_under_a_grammar_at_another_rate_and_in_silence(speech, tmp_pat
     recognizer = Recognizer.load(grammar=write(tmp_path / "g.jsgf", f"public <s> = {SENTENCE};"))
     samples = soxr.resample(np.pad(soundfile.read(speech / "0880.wav")[0], (0, 40_000)), 16_000, 44_100)
     stream = recognizer.stream(sample_rate=44_100)
-    assert " ".join(word.word for word in stream.feed(samples)) == SENTENCE and stream.finish() == []
+    assert " ".join(word.word for word in stream.feed(samples)) == SENTENCE
+    assert stream.finish() == []
     assert streamed(recognizer.stream(), np.zeros(80_000), 999) == [] == recognizer.stream().finish()
     with pytest.raises(StressAsrError, match="finished"):
         stream.feed(samples)
@@ -58,7 +59,9 @@ def test_the_command_prints_words_before_its_input_ends(talk):
         process.stdin.flush()
         early = os.read(process.stdout.fileno(), 1000)
         late, _ = process.communicate()
-    assert early.startswith(b"stdin ") and b"YOUNG MAN" in early + late and (early + late).count(b"\n") == 1
+    assert early.startswith(b"stdin ")
+    assert b"YOUNG MAN" in early + late
+    assert (early + late).count(b"\n") == 1
 
 
 @pytest.mark.parametrize(
@@ -70,7 +73,8 @@ def test_what_recorders_write_to_a_pipe(form, subtype, size):
     soundfile.write(content, np.stack([samples] * 2, 1), 8000, subtype, format=form)
     head, mark, rest = content.getvalue().partition(b"data")
     rate, blocks = read_live(io.BytesIO(head + mark + (size + rest[4:] if size and form != "FLAC" else rest)), 8000)
-    assert rate == 8000 and np.abs(np.concatenate(list(blocks)) - samples).max() < 0.02
+    assert rate == 8000
+    assert np.abs(np.concatenate(list(blocks)) - samples).max() < 0.02
 
 
 def test_an_hour_is_cut_at_pauses_in_little_memory_and_nothing_is_lost(tmp_path):
@@ -82,10 +86,13 @@ def test_an_hour_is_cut_at_pauses_in_little_memory_and_nothing_is_lost(tmp_path)
     lengths = [len(piece) for piece in pieces(audio_blocks(Utterance("a", tmp_path / "a.wav"), 16_000, 4000))]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert sum(lengths) == 515 * len(seven) and max(lengths) <= 90 * 16_000 and peak < 30e6
+    assert sum(lengths) == 515 * len(seven)
+    assert max(lengths) <= 90 * 16_000
+    assert peak < 30e6
     assert (np.cumsum(lengths[:-1]) % len(seven) > 104_000).all()
 
 
 def test_a_long_recording_loses_no_words_at_its_cuts(recognizer, talk):
     once, often = (recognizer.decode(np.tile(talk, times)) for times in (1, 8))
-    assert often.text.count("YOUNG MAN") == 8 and Errors.of([(once.text.split() * 8, often.text.split())]).rate < 10
+    assert often.text.count("YOUNG MAN") == 8
+    assert Errors.of([(once.text.split() * 8, often.text.split())]).rate < 10

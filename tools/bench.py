@@ -8,6 +8,7 @@ very wide search's, and its CPU time at that WER is interpolated between the las
 
 import multiprocessing
 import os
+import resource
 import sys
 import tempfile
 import time
@@ -55,7 +56,9 @@ def alone(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
 def _on_one_core(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     result = function(*arguments)
-    return result, int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+    own = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    helpers = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss  # a large graph is compiled in one
+    return result, (own + helpers) / 1024
 
 
 def prepare(utterances: Sequence[Utterance], work: Path) -> float:
@@ -73,7 +76,6 @@ def prepare(utterances: Sequence[Utterance], work: Path) -> float:
 
 
 def our_decoder(engine_name: str, folder: Path) -> Callable[[float], Decoder]:
-
     from stressasr.graph.decoding import DecodingGraph
     from stressasr.search.engines import make_engine
     from stressasr.search.reading import word_labels

@@ -98,6 +98,19 @@ def rate(errors: Errors, less: Errors | None = None) -> Figure:
     return ratio(errors.per_utterance - (less.per_utterance if less else 0), errors.counts[:, 0])
 
 
+def write_half_an_hour(utterances: Iterable[Utterance], path: Path) -> tuple[list[Array], list[str]]:
+    """One recording with its transcript beside it. Returns the samples and the text of each utterance in it."""
+    pieces: list[Array] = []
+    texts = []
+    for item in utterances:
+        if sum(map(len, pieces)) < 1800 * RATE:
+            pieces.append(load_audio(item, RATE))
+            texts.append(required_transcript(item))
+    soundfile.write(path, np.concatenate(pieces), RATE)
+    path.with_suffix(".txt").write_text("\n".join(texts), encoding="utf-8")
+    return pieces, texts
+
+
 def run_command(*arguments: str | Path) -> tuple[str, float]:
     """The output and peak MB of a `stressasr` command, in a process of its own."""
     script = (

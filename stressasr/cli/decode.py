@@ -9,6 +9,8 @@ from stressasr.cli import options
 from stressasr.cli.live import decode_stream
 from stressasr.common.progress import log
 
+_RAW_RATE = 16_000
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_decoding(parser)
@@ -17,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--stats", type=Path, metavar="FILE", help="write the search's time and settings as JSON")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, such as tcp://head:8786")
     about = "of a live stream of raw 16-bit samples (default: 16000)"
-    parser.add_argument("--sample-rate", type=options.positive, metavar="HZ", help=about)
+    parser.add_argument("--sample-rate", type=options.positive, default=_RAW_RATE, metavar="HZ", help=about)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -25,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
 
     if Path("-") in args.inputs:
         return decode_stream(args)
-    if args.sample_rate:
+    if args.sample_rate != _RAW_RATE:
         log.warning("--sample-rate is for raw samples on standard input; each file is read at its own rate")
     done, failed = decode_files(
         args.inputs,

@@ -13,6 +13,7 @@ from stressasr.common.errors import StressAsrError
 from stressasr.results.types import Result
 
 if TYPE_CHECKING:
+    from stressasr.corpus.guard import Guard
     from stressasr.lexicon.language import Language
 
 _HELD_OUT = 5
@@ -58,7 +59,7 @@ def _fit(args: argparse.Namespace) -> int:
     from stressasr.report.duration_tables import summary, write_study
 
     if args.output:
-        _guard(args)
+        _check_output(args)
     results, language, failures = _alignments(args, args.inputs, args.language and load_language(args.language))
     if args.held_out:
         held_out, _, more = _alignments(args, args.held_out, language)
@@ -72,13 +73,18 @@ def _fit(args: argparse.Namespace) -> int:
     return 1 if failures + more else 0
 
 
-def _guard(args: argparse.Namespace) -> None:
+def _guard_of(args: argparse.Namespace) -> "Guard":
     from stressasr.corpus.guard import Guard
-    from stressasr.lexicon.language import pack_paths
-    from stressasr.pipeline.options import DecodeOptions
     from stressasr.report.duration_tables import STUDY_FILES
 
-    guard = Guard(args.output / name for name in STUDY_FILES)
+    return Guard(args.output / name for name in (STUDY_FILES if args.output else ()))
+
+
+def _check_output(args: argparse.Namespace) -> None:
+    from stressasr.lexicon.language import pack_paths
+    from stressasr.pipeline.options import DecodeOptions
+
+    guard = _guard_of(args)
     guard.check([args.predictor, *DecodeOptions(**options.recognizer_flags(args)).input_files()])
     guard.check(pack_paths(args.language) if args.language else ())
     guard.check_corpus([*args.inputs, *args.held_out])
@@ -100,6 +106,7 @@ def _alignments(
     from stressasr.phonetics import alignment_files as files
 
     if paths := [found for path in inputs for found in files.alignment_paths(path)]:
+        _guard_of(args).check(paths)
         utterances, failures = files.read_alignments(paths)
         language = language or files.language_of(utterances, inputs[0])
         return files.as_results(utterances, language), language, failures
@@ -109,6 +116,7 @@ def _alignments(
     from stressasr.pipeline.options import DecodeOptions
 
     found = single_voices(find_utterances(inputs))
+    _guard_of(args).check_corpus(inputs, found)
     flags = DecodeOptions(**options.recognizer_flags(args), engine="cpu")
     results = [result for _, result in align_utterances(found, flags, jobs=args.jobs)]
     return results, Model(args.model).lang.language, len(found) - len(results)

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from stressasr.pipeline.stream import Stream
 
 _ID = "stdin"
-_RAW_RATE = 16_000
 
 
 def decode_stream(args: argparse.Namespace) -> int:
@@ -35,7 +34,7 @@ def decode_stream(args: argparse.Namespace) -> int:
     check_output(target, args.output, 1)
     recognizer = Recognizer(flags).prepared(for_decoding=True)
     source: Any = sys.stdin.buffer
-    rate, blocks = read_live(source, args.sample_rate or _RAW_RATE, args.channel)
+    rate, blocks = read_live(source, args.sample_rate, args.channel)
     listener = _Listener(recognizer.stream(sample_rate=rate), blocks)
     utterance = Utterance(_ID, channels=(args.channel or 0,))
 

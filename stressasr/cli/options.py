@@ -113,9 +113,9 @@ def add_decoding(parser: argparse.ArgumentParser) -> None:
     ctc = parser.add_argument_group("another toolkit's CTC model, whose outputs are the INPUT as ID.npy")
     ctc.add_argument("--tokens", type=Path, metavar="FILE", help="its letters or phones: tokens.txt or vocab.json")
     about = "seconds from one of its frames to the next (default: 0.02)"
-    ctc.add_argument("--frame-shift", type=above_zero, metavar="S", help=about)
+    ctc.add_argument("--frame-shift", type=above_zero, default=0.02, metavar="S", help=about)
     about = "the weight of its outputs beside the grammar (default: 1)"
-    ctc.add_argument("--ctc-scale", type=above_zero, metavar="X", help=about)
+    ctc.add_argument("--ctc-scale", type=above_zero, default=1.0, metavar="X", help=about)
 
 
 def recognizer_flags(args: argparse.Namespace, *without: str) -> dict[str, Any]:

@@ -14,7 +14,7 @@ _BETWEEN_SLASHES = re.compile(r"/([^/]*)/")
 _NOISE_PHONE = re.compile(r"SIL|SPN|NSN|SP|LAU|OOV|NOISE|<\w+>|\+\w+\+", re.IGNORECASE)
 _PLACE_IN_WORD = re.compile(r"_[BIES]$")  # Kaldi's
 _WRITTEN_WORD = re.compile(r"[^\W\d_]+(?:['’.-][^\W\d_]*)*")
-_SPELT_VOWEL = re.compile(r"[aeiouy\xc0-\u024f]", re.IGNORECASE)
+_SPELT_VOWEL = re.compile(r"[aeiouyAEIOUY\xc0-\u024f]")
 _SURELY_IPA = re.compile(r"[\u0250-\u036fæðθŋᵻ]")
 
 
@@ -93,7 +93,8 @@ def _words_in_headword(line: str, tokens: list[str], language: Language | None, 
         return 1
     if size < len(tokens) - 1:
         # Phones follow. In `CAT K AEE T` or `TAXI TAE K S IY0`, a phone is mistyped.
-        return size if all(token != token.upper() or len(token) > 3 for token in more) else 1
+        is_set_apart = line.strip().partition("  ")[0].split() == tokens[:size]  # as in CMUdict
+        return size if is_set_apart or all(token != token.upper() or len(token) > 3 for token in more) else 1
     return len(tokens) if _is_bare_phrase(tokens, language) and not has_unspaced_ipa else 1
 
 
@@ -102,7 +103,10 @@ def _are_words(tokens: list[str]) -> bool:
 
 
 def _is_bare_phrase(tokens: list[str], language: Language) -> bool:
-    """As against phones in lower case or in IPA, and against a mistyped phone."""
+    """As against phones in lower case or in IPA, against a mistyped phone, and against a noise's entry."""
+    is_ordinary = _are_words(tokens) and tokens[-1].upper() == "NOISE"  # as in `white noise`
+    if all(map(_NOISE_PHONE.fullmatch, tokens[1:])) and not is_ordinary:
+        return False
     others = [token for token in tokens[1:] if token not in language.aliases and not _is_phone(token.upper(), language)]
     if not others:  # `plan b`: letters, and no pronunciation of so long a word
         return len(tokens) == 2 and len(tokens[0]) > 3 and tokens[1].upper() in language.consonants

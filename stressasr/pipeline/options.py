@@ -19,6 +19,7 @@ from stressasr.model.grammars import files_of_grammar
 
 FileName = str | Path | None
 
+CTC_FRAME_SHIFT = 0.02  # seconds
 _FILE_FLAGS = ("graph", "lm", "words", "grammar", "lexicon", "rescore", "tokens")
 
 
@@ -40,8 +41,8 @@ class DecodeOptions:
     rescore: FileName = None
     channel: ChannelChoice = None
     tokens: FileName = None
-    frame_shift: float | None = None
-    ctc_scale: float | None = None
+    frame_shift: float = CTC_FRAME_SHIFT
+    ctc_scale: float = 1.0
 
     def __post_init__(self) -> None:
         check_choice(self.channel)
@@ -53,7 +54,7 @@ class DecodeOptions:
                 raise StressAsrError("a compiled graph has its own duration model; choose that in `stressasr graph`")
             if self.tokens is not None and self.duration != "hmm":
                 raise StressAsrError("a CTC model's tokens have no durations; leave out --duration")
-        if self.tokens is None and (self.frame_shift or self.ctc_scale):
+        if self.tokens is None and (self.frame_shift != CTC_FRAME_SHIFT or self.ctc_scale != 1):
             raise StressAsrError("--frame-shift and --ctc-scale are for another toolkit's outputs; add --tokens")
         for name in ("beam", "frame_shift", "ctc_scale"):
             if (value := getattr(self, name)) is not None and not value > 0:

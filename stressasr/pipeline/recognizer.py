@@ -26,7 +26,7 @@ from stressasr.model.folder import Model
 from stressasr.model.graphs import save_graph
 from stressasr.pipeline.alignment import align_recording, transcript_words
 from stressasr.pipeline.annotator import Annotator
-from stressasr.pipeline.options import DecodeOptions, FileName
+from stressasr.pipeline.options import CTC_FRAME_SHIFT, DecodeOptions, FileName
 from stressasr.pipeline.segments import Recording, emissions_of, whole_audio
 from stressasr.pipeline.stream import Stream
 from stressasr.pipeline.transcriber import Transcriber, Transcript, graph_for
@@ -36,8 +36,6 @@ from stressasr.search.decoder import LATTICE_BEAM
 from stressasr.search.engines import choose_engine
 from stressasr.search.hypothesis import Rescorer
 from stressasr.search.lattice.lattice import Lattice
-
-_CTC_FRAME_SHIFT = 0.02  # seconds
 
 
 class Recognizer:
@@ -81,8 +79,8 @@ class Recognizer:
         rescore: FileName = None,
         channel: ChannelChoice = None,
         tokens: FileName = None,
-        frame_shift: float | None = None,
-        ctc_scale: float | None = None,
+        frame_shift: float = CTC_FRAME_SHIFT,
+        ctc_scale: float = 1.0,
         acoustic: AcousticModel | None = None,
         rescorers: Iterable[Rescorer] = (),
     ) -> "Recognizer":
@@ -245,10 +243,8 @@ _WHO_SAID_WHAT = (
 def _open_model(options: DecodeOptions, acoustic: AcousticModel | None) -> Model:
     if options.tokens is None:
         return Model(options.model, options.device, acoustic)
-    frame_seconds = options.frame_shift or _CTC_FRAME_SHIFT
-    return CtcModel(
-        options.model, options.device, Path(options.tokens), scale=options.ctc_scale or 1.0, frame_seconds=frame_seconds
-    )
+    tokens = Path(options.tokens)
+    return CtcModel(options.model, options.device, tokens, scale=options.ctc_scale, frame_seconds=options.frame_shift)
 
 
 def _merged_transcript(

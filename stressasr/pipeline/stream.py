@@ -52,7 +52,7 @@ class Stream:
     def duration(self) -> float:
         """The seconds of audio so far."""
         heard = (self._first_frame * self._hop + len(self._samples)) / SAMPLE_RATE
-        return heard + self._mixer.frames_waiting / self._rate
+        return round(heard + self._mixer.frames_waiting / self._rate, 9)
 
     def feed(self, samples: GivenSamples) -> list[Word]:
         """The words that have become certain, with times from the start of the stream."""

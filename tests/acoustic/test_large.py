@@ -95,5 +95,6 @@ def test_with_no_network_it_says_what_to_download(speech, tmp_path):
         command = [sys.executable, "-m", "stressasr", "decode", speech, "--model", "large"]
         done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=120)
     assert (done.returncode, done.stdout, done.stderr.count("error:")) == (2, "", 1)
-    assert "model.safetensors" in done.stderr and "huggingface.co/facebook/wav2vec2-base-960h" in done.stderr
+    assert "model.safetensors" in done.stderr
+    assert "huggingface.co/facebook/wav2vec2-base-960h" in done.stderr
     assert "Traceback" not in done.stderr

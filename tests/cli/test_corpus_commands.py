@@ -27,7 +27,8 @@ def test_each_kind_of_listing(listing, text, audio, tmp_path):
     write(tmp_path / "ann" / audio, "")
     good, bad = find_utterances([write(tmp_path / "ann" / listing, text)])
     assert (good.path, good.text.split(), good.speaker) == (tmp_path / "ann" / audio, ["He", "was"], "ann")
-    assert re.fullmatch(r"\w+\.\w+:[23]", bad.id) and "should have" in bad.problem
+    assert re.fullmatch(r"\w+\.\w+:[23]", bad.id)
+    assert "should have" in bad.problem
 
 
 @pytest.mark.parametrize("by", ["speaker", "sentence"])
@@ -40,7 +41,8 @@ def test_parts_cover_the_corpus_and_share_nothing(by, run, tmp_path):
         assert run("prepare", tmp_path / "in", "--by", by, "--parts", f"{kept}/3", "-o", tmp_path / kept)[0] == 0
         parts.append(find_utterances([tmp_path / kept]))
     keys = [{item.speaker if by == "speaker" else item.text.strip(".") for item in part} for part in parts]
-    assert len(parts[0] + parts[1]) == 20 and not keys[0] & keys[1]
+    assert len(parts[0] + parts[1]) == 20
+    assert not keys[0] & keys[1]
     assert run("prepare", tmp_path / "in", "--by", by, "--parts", "1/9", "-o", tmp_path / "none")[0] == 2
 
 
@@ -76,7 +78,9 @@ def test_a_paired_interval_sees_a_small_steady_gain_that_separate_intervals_hide
         write(tmp_path / f"folds/{fold}/text", "".join(lines))
         write(tmp_path / f"folds/{fold}/stats.json", '{"audio_seconds": 360, "search_seconds": 1}')
     rows = run("score", reference, base, tmp_path / "folds", "--compare", base)[1].splitlines()
-    assert "the baseline" in rows[2] and "-5.00 (-5.00 to -5.00)" in rows[3] and rows[3].endswith("| 10.0 |")
+    assert "the baseline" in rows[2]
+    assert "-5.00 (-5.00 to -5.00)" in rows[3]
+    assert rows[3].endswith("| 10.0 |")
 
 
 def test_a_model_of_morphs_can_say_them_and_leaves_out_the_test_sentences(run, tmp_path):
@@ -87,7 +91,8 @@ def test_a_model_of_morphs_can_say_them_and_leaves_out_the_test_sentences(run, t
     flags = ("--lang", tmp_path / "lang", "--morphs", "--exclude", write(tmp_path / "test", "yö, yö."))
     assert run("lm", text, *flags, "-o", tmp_path / "lm")[0] == 0
     model, lang = read_arpa(tmp_path / "lm"), Lang.load(tmp_path / "lang")
-    assert {"KOULU", "+SSA"} <= set(model.words) and "KOULUSSA" not in model.words
+    assert {"KOULU", "+SSA"} <= set(model.words)
+    assert "KOULUSSA" not in model.words
     assert model.log_prob(["<s>"], "YÖ") == model.log_prob(["<s>"], "ÖY")
     assert [(s.phones, s.stress) for s in lang.variants("+SSA")[0].syllables] == [(("sː", "ɑ"), 0)]
 

@@ -16,11 +16,13 @@ def test_real_speech_is_recognised_with_nested_times(run, speech, tmp_path):
     status, out, _ = run("decode", speech, "--format", "json", "--stats", tmp_path / "stats")
     results = [json.loads(line) for line in out.splitlines()]
     said = [(speech / f"{result['id']}.txt").read_text().upper().split() for result in results]
-    assert status == 0 and Errors.of(zip(said, (r["text"].split() for r in results), strict=True)).rate < 30
+    assert status == 0
+    assert Errors.of(zip(said, (r["text"].split() for r in results), strict=True)).rate < 30
     for result in results:
         phones = [p for word in result["words"] for syllable in word["syllables"] for p in syllable["phones"]]
         times = [0, *(time for phone in phones for time in (phone["start"], phone["end"])), result["duration"]]
-        assert times == sorted(times) and all(0 <= word["confidence"] <= 1 for word in result["words"])
+        assert times == sorted(times)
+        assert all(0 <= word["confidence"] <= 1 for word in result["words"])
     stats = json.loads((tmp_path / "stats").read_text())
     assert stats.keys() == {"audio_seconds", "search_seconds", "beam", "max_active", "engine"}
     assert stats["audio_seconds"] == pytest.approx(sum(result["duration"] for result in results), abs=0.01)
@@ -52,7 +54,8 @@ def test_a_broken_file_is_named_and_the_others_are_decoded(run, speech, tmp_path
     soundfile.write(tmp_path / "silent.wav", np.zeros(16_000), 16_000)
     status, _, err = run("decode", tmp_path, "-o", tmp_path / "out")
     good, silent = (tmp_path / "out/text").read_text().splitlines()
-    assert (status, silent) == (1, "silent") and good.startswith("good_one HE WAS NOT")
+    assert (status, silent) == (1, "silent")
+    assert good.startswith("good_one HE WAS NOT")
     assert "broken.wav): not audio" in err
     assert run("decode", tmp_path / "broken.wav", "-o", tmp_path / "out")[0] == 2
     assert good in (tmp_path / "out/text").read_text()
@@ -61,7 +64,8 @@ def test_a_broken_file_is_named_and_the_others_are_decoded(run, speech, tmp_path
 def test_stored_scores_manifests_and_several_jobs_give_the_same_words(run, speech, tmp_path):
     run("scores", speech, "-o", tmp_path / "scores"), run("prepare", speech, "-o", tmp_path / "data")
     expected = run("decode", speech)[:2]
-    assert np.load(tmp_path / "scores/0880.npy").shape == (299, 381) and expected[0] == 0
+    assert np.load(tmp_path / "scores/0880.npy").shape == (299, 381)
+    assert expected[0] == 0
     for arguments in ([tmp_path / "scores"], [tmp_path / "data/cuts.jsonl.gz"], [speech, "--jobs", 2]):
         assert run("decode", *arguments)[:2] == expected
 
@@ -116,9 +120,12 @@ def test_audio_that_stops_inside_a_grammar_keeps_its_words(engine, speech, tmp_p
 )
 def test_a_bad_option_stops_everything(arguments, message, run, speech):
     status, out, err = run("decode", speech, *arguments)
-    assert (status, out, err.count("error")) == (2, "", 1) and message in err
+    assert (status, out, err.count("error")) == (2, "", 1)
+    assert message in err
 
 
 def test_doctor_tries_the_engines(run):
     status, out, _ = run("doctor")
-    assert status == 0 and "engine cpu    works" in out and "engine k2" in out
+    assert status == 0
+    assert "engine cpu    works" in out
+    assert "engine k2" in out

@@ -33,8 +33,10 @@ def test_models_are_fitted_to_textgrids_and_predict_from_text(run, tmp_path):
     write(tmp_path / "grids/broken.TextGrid", "nothing")
     status, out, err = run("durations", tmp_path / "grids", "--language", "en", "-o", tmp_path / "study")
     figures = {name: float(value) for name, value in re.findall(r"^  (\w+) +(\S+)  \(", out, re.MULTILINE)}
-    assert status == 1 and "broken.TextGrid" in err
-    assert figures["gamma"] > figures["eshmm"] > figures["hmm"] and figures["plu"] > figures["hmm"]
+    assert status == 1
+    assert "broken.TextGrid" in err
+    assert figures["gamma"] > figures["eshmm"] > figures["hmm"]
+    assert figures["plu"] > figures["hmm"]
     assert (tmp_path / "study/plots.pdf").read_bytes().startswith(b"%PDF")
     lexicon = write(tmp_path / "lexicon", f"SAMA {WORDS['SAMA']}")
     flags = ("--predictor", tmp_path / "study/predictor.json", "--lexicon", lexicon)
@@ -47,7 +49,8 @@ def test_models_are_fitted_to_textgrids_and_predict_from_text(run, tmp_path):
 def test_speech_and_its_stored_alignments_give_the_same_fit(run, speech, tmp_path):
     run("align", speech, "-o", tmp_path)
     direct = run("durations", speech)
-    assert direct[0] == 0 and direct[1].split("\n")[:8] == run("durations", tmp_path)[1].split("\n")[:8]
+    assert direct[0] == 0
+    assert direct[1].split("\n")[:8] == run("durations", tmp_path)[1].split("\n")[:8]
 
 
 def test_the_shipped_predictor_lengthens_a_stressed_and_a_final_vowel(run):
@@ -63,4 +66,5 @@ def test_the_shipped_predictor_lengthens_a_stressed_and_a_final_vowel(run):
 def test_a_post_processor_changes_the_costs_and_keeps_clear_words(name, speech):
     path = speech / "0880.wav"
     (text, cost), (_, plain) = (Recognizer.load(duration=one).lattice(path).nbest(1)[0] for one in (name, "hmm"))
-    assert text.endswith(SENTENCE[-18:]) and abs(cost - plain) > 0.01
+    assert text.endswith(SENTENCE[-18:])
+    assert abs(cost - plain) > 0.01

@@ -30,7 +30,8 @@ def test_the_same_inputs_give_the_same_bytes_and_the_graph_decodes(run, words, s
     assert run("decode", speech / "0880.wav", "--graph", tmp_path / "a")[1] == f"0880 {SENTENCE}\n"
     run("graph", "--words", write(words, "other words"), "-o", tmp_path / "a")
     before, after = (json.loads((tmp_path / name / "graph.json").read_text()) for name in "ba")
-    assert after["origin"]["inputs"] != before["origin"]["inputs"] and not (tmp_path / "a/HCLG.fst").exists()
+    assert after["origin"]["inputs"] != before["origin"]["inputs"]
+    assert not (tmp_path / "a/HCLG.fst").exists()
 
 
 def test_a_damaged_graph_or_another_model_s_is_refused(run, words, speech, tmp_path):
@@ -40,7 +41,8 @@ def test_a_damaged_graph_or_another_model_s_is_refused(run, words, speech, tmp_p
     assert "another model" in run("decode", speech, "--graph", tmp_path / "g", "--model", other)[2]
     (tmp_path / "g/arcs.npy").write_bytes((tmp_path / "g/arcs.npy").read_bytes()[:-4] + b"\xff\xff\xff\x7f")
     status, _, err = run("decode", speech, "--graph", tmp_path / "g")
-    assert status == 2 and "damaged" in err
+    assert status == 2
+    assert "damaged" in err
 
 
 def test_a_changed_grammar_is_never_served_from_the_cache(tmp_path, monkeypatch):
@@ -56,7 +58,8 @@ def test_a_changed_grammar_is_never_served_from_the_cache(tmp_path, monkeypatch)
 def test_a_new_word_is_recognised_and_one_that_is_not_said_stays_out(run, speech, tmp_path):
     lexicon = write(tmp_path / "lexicon", "prudentlee P R UW1 D AH0 N T L IY0\nzorp Z AO1 R P\n")
     out = run("decode", speech / "0870.wav", "--lexicon", lexicon)[1]
-    assert "BE PRUDENTLEE IN" in out and "ZORP" not in out
+    assert "BE PRUDENTLEE IN" in out
+    assert "ZORP" not in out
 
 
 def test_the_user_s_pronunciation_wins(words, speech, tmp_path):
@@ -71,7 +74,9 @@ def test_arpa_and_lexicon_meet_in_any_case_or_the_error_says_so(run, tmp_path):
     assert (tmp_path / "g/words.txt").read_text(encoding="utf-8").split()[::2] == ["<eps>", "CAFÉ", "RECORD", "THE"]
     foreign = write(tmp_path / "foreign", re.sub("the|record|café", r"\g<0>qq", arpa.read_text(encoding="utf-8")))
     status, _, err = run("graph", "--lm", foreign, "-o", tmp_path / "none")
-    assert status == 2 and "shares no word" in err and not (tmp_path / "none").exists()
+    assert status == 2
+    assert "shares no word" in err
+    assert not (tmp_path / "none").exists()
 
 
 def test_lm_writes_a_model_that_decodes(run, speech, tmp_path):

@@ -18,7 +18,7 @@ CONTENTS = {
     "--lm": ARPA,
     "--rescore": ARPA,
     "--tokens": "<blk> 0\na 1\nb 2",
-    "--speakers": "ann",
+    "--speakers": "data",
     "--exclude": "he was",
     "--phone-map": "AA AA",
     "--predictor": (STORED / "network/predictor.json").read_text(),

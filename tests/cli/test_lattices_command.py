@@ -9,9 +9,11 @@ def test_every_format_agrees_with_decode(run, speech, tmp_path):
     path = speech / "0880.wav"
     best = run("decode", path)[1].split()[1:]
     lines = run("lattices", path, "-n", 3)[1].splitlines()
-    assert lines[0].split() == ["0880-1", *best] and len({line.split(maxsplit=1)[1] for line in lines}) == 3
+    assert lines[0].split() == ["0880-1", *best]
+    assert len({line.split(maxsplit=1)[1] for line in lines}) == 3
     costs = [entry["cost"] for entry in json.loads(run("lattices", path, "--format", "json")[1])["nbest"]]
-    assert costs == sorted(costs) and len(costs) > 1
+    assert costs == sorted(costs)
+    assert len(costs) > 1
     assert run("lattices", path, "--format", "oracle")[1] == f"0880 {SENTENCE}\n"
     for name in ("openfst", "kaldi"):
         assert run("lattices", path, "--format", name, "-o", tmp_path)[0] == 0
@@ -27,4 +29,5 @@ def test_rescoring_follows_the_new_model(run, speech, tmp_path):
     run("lm", write(tmp_path / "text", f"{rival}\n" * 50), "-o", tmp_path / "lm.arpa")
     assert run("decode", path, "--rescore", tmp_path / "lm.arpa")[1] == f"0880 {rival}\n" != run("decode", path)[1]
     status, _, err = run("decode", path, "--rescore", tmp_path / "lm.arpa", "--words", tmp_path / "text")
-    assert status == 2 and "only an n-gram model" in err
+    assert status == 2
+    assert "only an n-gram model" in err

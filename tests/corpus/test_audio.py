@@ -19,7 +19,8 @@ def burst(rate):
 
 def check_burst(samples):
     loud = np.flatnonzero(np.abs(samples) > 0.2) / 16_000
-    assert samples.dtype == np.float32 and (loud[0], loud[-1]) == pytest.approx((0.5, 0.75), abs=0.005)
+    assert samples.dtype == np.float32
+    assert (loud[0], loud[-1]) == pytest.approx((0.5, 0.75), abs=0.005)
 
 
 def load(path, **fields):

@@ -42,7 +42,9 @@ def test_a_kaldi_folder_runs_pipes_only_when_allowed(tmp_path):
     write(tmp_path / "segments", "a file 0.5 1.0\nb pipe 1 -1\nc gone 0 1\nd file 2 1\n")
     a, b, c, d = find_utterances([tmp_path])
     assert len(load_audio(a, 16_000)) == 8000
-    assert "--allow-pipes" in b.problem and "not in wav.scp" in c.problem and "start end" in d.problem
+    assert "--allow-pipes" in b.problem
+    assert "not in wav.scp" in c.problem
+    assert "start end" in d.problem
     assert len(load_audio(find_utterances([tmp_path], allow_pipes=True)[1], 16_000)) == 16_000
 
 
@@ -60,7 +62,8 @@ def test_an_impossible_path_fails_its_item_alone(name, run, tmp_path):
     listing = write(tmp_path / name, "\n".join(lines) + "\n")
     status, out, err = run("decode", tmp_path if name == "wav.scp" else listing)
     assert (status, out.split()[0]) == (1, "good")
-    assert "too long" in err and (name == "wav.scp" or "NUL" in err)
+    assert "too long" in err
+    assert name == "wav.scp" or "NUL" in err
 
 
 @pytest.mark.parametrize("name", ["", "cuts.jsonl.gz", "supervisions.jsonl.gz"])
@@ -85,4 +88,5 @@ def test_a_bad_value_in_a_manifest_costs_only_its_line(fault, tmp_path):
 
     row = lhotse.Recording.from_file(sound(tmp_path / "a.wav")).to_cut().to_dict()
     bad, good = find_utterances([write(tmp_path / "cuts.jsonl", f"{json.dumps(row | fault)}\n{json.dumps(row)}")])
-    assert (bad.id, good.problem) == ("cuts.jsonl:1", None) and "not a Lhotse cut" in bad.problem
+    assert (bad.id, good.problem) == ("cuts.jsonl:1", None)
+    assert "not a Lhotse cut" in bad.problem

@@ -44,7 +44,8 @@ def test_every_preset_is_a_distribution_that_matches_a_simulation_and_the_mean(n
 
 
 def test_the_plu_has_7_states_12_transitions_and_its_closed_form():
-    assert len(TRANSITIONS) == 12 and set(TRANSITIONS[:, :2].ravel()) == set(range(1, 8))
+    assert len(TRANSITIONS) == 12
+    assert set(TRANSITIONS[:, :2].ravel()) == set(range(1, 8))
     assert np.bincount(TRANSITIONS[:, 0], KNOWN.probabilities)[1:] == pytest.approx(1)
     first, second, third = map(geometric, KNOWN.loops)
     closed = np.append(KNOWN.short, 0.8 * np.convolve(np.convolve(first, second), third))[:FRAMES]
@@ -68,9 +69,8 @@ def test_the_pade_step_recovers_a_rational_function():
     known = Rational(np.array([0.5, -1, 2]), np.array([1, -0.3, 0.2, 0.1]))
     for terms in (6, 30):
         found = pade(known.series(terms), 2, 3)
-        assert found.numerator == pytest.approx(known.numerator) and found.denominator == pytest.approx(
-            known.denominator
-        )
+        assert found.numerator == pytest.approx(known.numerator)
+        assert found.denominator == pytest.approx(known.denominator)
     assert pade(1 / np.cumprod([1, 1, 2, 3, 4]), 2, 2).denominator == pytest.approx([1, -1 / 2, 1 / 12])  # exp(X)
     assert Plu.from_pade(KNOWN.distribution(40)).probabilities == pytest.approx(KNOWN.probabilities)
 
@@ -104,7 +104,8 @@ def test_the_five_steps_match_a_sum_over_observations():
 def test_a_refit_for_another_rate_has_that_rate_and_starts_warm(rate):
     refitted, steps = refit_for_rate(KNOWN, rate, FRAMES)
     old, new = (mean_frames(plu.distribution(FRAMES)[None]) for plu in (KNOWN, refitted))
-    assert speaking_rate(old, new) == pytest.approx(rate, rel=0.02) and steps < 40
+    assert speaking_rate(old, new) == pytest.approx(rate, rel=0.02)
+    assert steps < 40
 
 
 def test_the_lognormal_fit_recovers_a_lognormal():

@@ -77,7 +77,8 @@ def test_it_beats_a_regression_tree_when_two_thirds_of_the_cells_are_missing():
         ours = SumOfProducts.fit(FORMS["klatt"], CELLS[seen], observed, SIZES, pull=1e-3).predict(CELLS[missing])
         theirs = tree.fit(indicators[seen], observed).predict(indicators[missing])
         wins.append(np.abs(ours - truth[missing]).mean() / np.abs(theirs - truth[missing]).mean())
-    assert np.median(wins) < 0.5 and np.mean(np.array(wins) < 1) >= 0.9
+    assert np.median(wins) < 0.5
+    assert np.mean(np.array(wins) < 1) >= 0.9
 
 
 @pytest.mark.parametrize("form", [*list(FORMS.values())[:3], ((0, 1), (2,))], ids=str)

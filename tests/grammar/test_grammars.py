@@ -55,7 +55,8 @@ def test_jsgf_accepts_what_the_regular_expression_does(seed):
 
 def test_a_rule_may_end_in_itself():
     g = parse_jsgf("public <s> = <list> stop; <list> = go [and <list>];", "g", spell)
-    assert cost(g, "go and go and go stop") == 0 and cost(g, "go and stop") == math.inf
+    assert cost(g, "go and go and go stop") == 0
+    assert cost(g, "go and stop") == math.inf
 
 
 @pytest.mark.parametrize(
@@ -86,7 +87,8 @@ def test_jsgf_is_read_in_the_encoding_that_its_header_names(saved_as, tmp_path):
 @pytest.mark.parametrize("text", ["yes\nno\n\nYES\n", "# answers\nyes no", "<eps> 0\nyes 1\nno 2\n#0 3\n"])
 def test_a_word_list_is_a_loop(text):
     g = parse_word_list(text, "words", spell)
-    assert g.words == ["YES", "NO"] and cost(g, "no no yes") == pytest.approx(3 * math.log(2))
+    assert g.words == ["YES", "NO"]
+    assert cost(g, "no no yes") == pytest.approx(3 * math.log(2))
 
 
 @pytest.mark.parametrize("form", ["acceptor", "transducer", "numbers", "binary", "binary with symbols"])

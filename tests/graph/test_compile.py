@@ -9,7 +9,7 @@ from stressasr.common import memory
 from stressasr.grammar.acceptor import AcceptorBuilder, ngram_acceptor
 from stressasr.grammar.estimate import estimate
 from stressasr.grammar.word_list import word_loop
-from stressasr.graph.compile import compile_lg
+from stressasr.graph.compile import compile_graph, compile_lg
 from stressasr.graph.graph import EPSILON, NO_WORD
 from stressasr.graph.lexicon_fst import Costs
 from stressasr.lexicon.formats import parse_lexicon
@@ -108,10 +108,12 @@ def test_no_path_mixes_stress_inside_a_syllable(recognizer):
         return reached
 
     after_stressed_onset = timed & nodes_after(timed & stressed & (position == "onset"))[fst.source]
-    assert after_stressed_onset.sum() > 10_000 and stressed[after_stressed_onset].all()
+    assert after_stressed_onset.sum() > 10_000
+    assert stressed[after_stressed_onset].all()
     for value in (True, False):
         after = timed & (position == "coda") & nodes_after(binds[value] & (stressed == value))[fst.source]
-        assert after.sum() > 1000 and (stressed[after] == value).all()
+        assert after.sum() > 1000
+        assert (stressed[after] == value).all()
     for word in list(recognizer.graph.lexicon)[::20]:
         for syllable in recognizer.graph.lexicon[word][0].syllables:
             own = recognizer.model.inventory.of_syllable(syllable)
@@ -130,4 +132,4 @@ def test_a_graph_that_cannot_fit_is_refused_with_its_size_and_advice(english, in
     monkeypatch.setattr(memory, "available_memory", lambda: 10**8)
     lexicon = parse_lexicon("I AY1", "lex", english)
     with pytest.raises(StressAsrError, match=r"needs about 0\.\d GB .* --max-ngrams \d+"):
-        compile_lg(word_loop([["I"]] * 300_000, 1.0), lexicon, inventory, COSTS)
+        compile_graph(word_loop([["I"]] * 300_000, 1.0), lexicon, inventory, COSTS, None)

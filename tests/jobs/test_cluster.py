@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 
-from stressasr.common.files import PACKAGE
+from stressasr.common.files import PACKAGE, data_folder
 from tests.helpers import SENTENCE, need_module, program, write
 from tools.cluster import running, scheduler, wait_until, worker_command
 
@@ -46,6 +46,8 @@ def test_a_worker_that_differs_is_left_out(cluster, run, speech, few_words, tmp_
     older = tmp_path / "older"
     shutil.copytree(PACKAGE, older / "stressasr", ignore=shutil.ignore_patterns("models"))
     (older / "stressasr/models").symlink_to(PACKAGE / "models")
+    for name in ("lang", "graphs"):
+        (older / name).symlink_to(data_folder(name))
     write(older / "stressasr/common/version.py", 'VERSION = "0.0.1"\n')
     with cluster(older, tmp_path) as (address, _):
         status, out, err = run("decode", speech, *few_words, "--scheduler", address)

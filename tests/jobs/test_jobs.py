@@ -48,12 +48,16 @@ def test_a_rerun_does_only_what_is_missing_changed_or_damaged(run, speech, tmp_p
         return sorted(one["id"] for path in new for one in json.loads(path.read_text())["outcomes"].values())
 
     everything, text = decoded(), (out / "text").read_text()
-    assert len(everything) == 5 and decoded() == [] and (out / "text").read_text() == text
+    assert len(everything) == 5
+    assert decoded() == []
+    assert (out / "text").read_text() == text
     shard = next(path for path in out.glob(".shards/*") if "YOUNG MAN" in path.read_text())
     shard.write_text(shard.read_text().replace("YOUNG MAN", "OLD MAN"))
-    assert "0880" in decoded() and (out / "text").read_text() == text
+    assert "0880" in decoded()
+    assert (out / "text").read_text() == text
     shutil.copy(speech / "0880.wav", audio / f"{everything[0]}.wav")
-    assert decoded() == everything[:1] and (out / "text").read_text().count("ILL DISPOSED YOUNG") == 2
+    assert decoded() == everything[:1]
+    assert (out / "text").read_text().count("ILL DISPOSED YOUNG") == 2
     assert decoded("--beam", 9) == everything == sorted(stored(out))
     for word in ("yes", "no"):
         assert decoded("--words", write(tmp_path / "words", word)) == everything
@@ -76,7 +80,8 @@ def test_workers_share_one_mapped_graph_and_end_with_a_killed_parent(run, speech
         children = psutil.Process(parent.pid).children()
         maps = [{m.path for m in child.memory_maps() if m.path.endswith("/arcs.npy")} for child in children]
     first, second = filter(None, maps)
-    assert first == second and not (out / "text").exists()
+    assert first == second
+    assert not (out / "text").exists()
     wait_until(lambda: not any(child.is_running() and child.status() != "zombie" for child in children), 10)
 
 
@@ -95,7 +100,8 @@ def test_no_scheduler_gives_a_message(run, speech, monkeypatch):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         status, _, err = run("decode", speech, "--scheduler", f"tcp://127.0.0.1:{unused.getsockname()[1]}")
-    assert status == 2 and "no Dask scheduler answers" in err
+    assert status == 2
+    assert "no Dask scheduler answers" in err
 
 
 def test_a_large_manifest_is_read_as_it_is_needed(tmp_path):

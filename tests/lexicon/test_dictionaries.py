@@ -54,9 +54,16 @@ def test_a_phrase_gives_each_word_its_share_of_the_phones(added):
     assert lexicon["ZORBIA"] == ["Z AO1 R . B IY0 . AH0"]
 
 
-@pytest.mark.parametrize("line", ["new delhi", "NEW DELHI", "los ángeles", "plan b", "mister john dashwood"])
+@pytest.mark.parametrize(
+    "line", ["new delhi", "NEW DELHI", "los ángeles", "plan b", "white noise", "mister john dashwood"]
+)
 def test_words_with_no_phones_are_a_phrase(line, added):
     assert added(line).phrases == (tuple(line.upper().split()),)
+
+
+@pytest.mark.parametrize("line", ["!SIL SIL", "<unk> SPN", "[noise] NOISE", "laughter lau"])
+def test_a_noises_entry_is_no_phrase(line, added):
+    assert added(f"{line}\nyoung Y AH1 NG").phrases == (("YOUNG",),)
 
 
 @pytest.mark.parametrize("line", ["cat K AEE T", "taxi TAE K S IY0", "foo KS"])

@@ -49,7 +49,8 @@ def test_all_bad_lines_are_reported_in_one_run(english):
         parse_lexicon(text, "lex", english)
     lines = str(error.value).splitlines()[1:-1]
     assert [line.split(":")[1] for line in lines] == ["2", "4", "5", "6", "7", "8"]
-    assert "no phones" in lines[0] and "unknown phone in Q" in lines[1]
+    assert "no phones" in lines[0]
+    assert "unknown phone in Q" in lines[1]
 
 
 @pytest.mark.parametrize(
@@ -115,7 +116,8 @@ def test_unit_inventories(options, size, names, english):
 def test_finnish_is_pronounced_by_its_spelling_with_length_merged_or_not(merge, distinct):
     lang = Lang.build(Lexicon(load_language("fi")), UnitOptions(merge_length=merge))
     lexicon = lang.lexicon_for(lang.words_of("Tuli, tuuli, tulli. Helsinki 2"))
-    assert written(lexicon)["HELSINKI"] == ["h e1 l . s i0 ŋ . k i0"] and "KAKSI" in lexicon
+    assert written(lexicon)["HELSINKI"] == ["h e1 l . s i0 ŋ . k i0"]
+    assert "KAKSI" in lexicon
     assert len({lang.inventory.of(lexicon[word][0].syllables) for word in ("TULI", "TUULI", "TULLI")}) == distinct
 
 

@@ -31,4 +31,7 @@ def test_baum_welch_tells_the_self_loops_apart_as_durations_cannot():
 def test_stressed_vowels_are_longer_and_louder_in_real_speech(run, speech, tmp_path):
     status, out, _ = run("analyse", speech, "--plot", tmp_path / "a.png")
     duration, intensity = (float(cell.split()[0]) for cell in out.splitlines()[2].split("|")[3:5])
-    assert status == 0 and duration > 0 and intensity > 0 and (tmp_path / "a.png").read_bytes()[1:4] == b"PNG"
+    assert status == 0
+    assert duration > 0
+    assert intensity > 0
+    assert (tmp_path / "a.png").read_bytes()[1:4] == b"PNG"

@@ -23,7 +23,7 @@ def unigrams(path, **log_probs):
 def choices(tmp_path_factory):
     """Two values of each flag."""
     folder = tmp_path_factory.mktemp("choices")
-    models = [unigrams(folder / f"{n}.arpa", MASSY=-1, SA=-n, ME=-1) for n in (1, 2, 3, 4)]
+    models = [unigrams(folder / f"{n}.arpa", MASSY=-n, SA=-1, ME=-1) for n in (1, 2, 3, 4)]
     for n in (0, 1):
         Recognizer.load(TOY, lm=models[n]).save_graph(folder / f"graph{n}")
     return {

@@ -20,7 +20,8 @@ def test_the_page_in_chromium(run, speech, tmp_path):
         page.on("pageerror", lambda error: faults.append(error))
         page.on("requestfailed", lambda request: faults.append(request))
         page.goto((tmp_path / "page.html").as_uri())
-        assert page.title() == "StressASR report" and page.locator("script").count() == 1
+        assert page.title() == "StressASR report"
+        assert page.locator("script").count() == 1
         assert page.inner_text("h2") == AWKWARD_ID
         assert page.locator(".transcript button").all_inner_texts() == text.split()
         assert page.locator(".tier .doubtful").all_inner_texts() == ["DISPOSED", "ˈS P OW Z D"]
@@ -37,4 +38,6 @@ def test_the_page_in_chromium(run, speech, tmp_path):
 
 def test_with_no_transcript_the_words_are_recognised(run, speech, tmp_path):
     status, out, _ = run("report", shutil.copy(speech / "0880.wav", tmp_path))
-    assert status == 0 and out.startswith("<!DOCTYPE html>") and ">YOUNG</button>" in out
+    assert status == 0
+    assert out.startswith("<!DOCTYPE html>")
+    assert ">YOUNG</button>" in out

@@ -23,8 +23,10 @@ def test_error_counts_agree_with_jiwer():
 def test_score_counts_a_missing_utterance_as_deleted(run, tmp_path):
     said = write(tmp_path / "said", "a One, two three.\nb four five\n")
     status, out, err = run("score", said, write(tmp_path / "out/text", "a ONE TOO THREE TOO\n").parent)
-    assert status == 1 and "deleted: b" in err
-    assert out.startswith("%WER 80.00 [ 4 / 5, 1 ins, 2 del, 1 sub ]") and "%LER" in out
+    assert status == 1
+    assert "deleted: b" in err
+    assert out.startswith("%WER 80.00 [ 4 / 5, 1 ins, 2 del, 1 sub ]")
+    assert "%LER" in out
 
 
 def test_praat_opens_the_textgrid_and_awkward_words_stay_text(tmp_path):
@@ -47,4 +49,5 @@ def test_no_id_leads_out_of_the_output_folder(tmp_path):
     paths = {tmp_path / file_name(name, ".TextGrid") for name in ids}
     for path in paths:
         path.touch()
-    assert set(tmp_path.iterdir()) == paths and len(paths) == len(ids)
+    assert set(tmp_path.iterdir()) == paths
+    assert len(paths) == len(ids)

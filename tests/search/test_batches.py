@@ -21,7 +21,8 @@ def test_batches_are_sorted_bounded_and_split_when_memory_runs_out():
 
     batcher = Batcher(400)
     *found, (_, failure) = batcher.run(work, enumerate(map(np.zeros, lengths)), len)
-    assert found == list(enumerate(lengths[:-1])) and isinstance(failure, StressAsrError)
+    assert found == list(enumerate(lengths[:-1]))
+    assert isinstance(failure, StressAsrError)
     assert all(sizes == sorted(sizes, reverse=True) and len(sizes) * sizes[0] <= 400 for sizes in tried)
     assert batcher.frames <= 100
 
@@ -42,7 +43,8 @@ def test_on_k2_a_short_clip_beside_a_long_one_gets_its_result_alone(device, run,
     search_all = transcriber.decoder.engine.search_all
     transcriber.decoder.engine.search_all = lambda batch, *rest: sizes.append(len(batch)) or search_all(batch, *rest)
     together = [transcript.result for transcript in recognizer.decode_all(clips)]
-    assert max(sizes) > 2 and together[0].text == "HE WAS"
+    assert max(sizes) > 2
+    assert together[0].text == "HE WAS"
     for clip, result in zip(clips, together, strict=True):
         assert [(w.word, w.syllables) for w in result.words] == [
             (w.word, w.syllables) for w in recognizer.decode(clip).words

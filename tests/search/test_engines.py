@@ -7,7 +7,7 @@ import pytest
 
 from stressasr.graph.export import write_hclg
 from stressasr.graph.graph import EPSILON, NO_WORD, Graph, Transducer
-from stressasr.search import cpu
+from stressasr.search.cpu import engine as cpu
 from stressasr.search.engines import make_engine
 from stressasr.search.reading import word_labels
 from tests.helpers import need_module, random_automata, random_graph
@@ -121,7 +121,9 @@ def test_a_full_pool_of_cells_still_gives_a_connected_path():
     engine = cpu.CpuEngine(graph)
     exact, cramped = engine.search(scores, math.inf, 10_000), engine.search(scores, 30, 3)
     assert -math.inf < cramped.score < exact.score
-    assert cramped.edges[0] == 0 and np.diff(cramped.edges).min() >= 1 and word_labels(graph, cramped)
+    assert cramped.edges[0] == 0
+    assert np.diff(cramped.edges).min() >= 1
+    assert word_labels(graph, cramped)
 
 
 def test_k2_gets_its_arcs_sorted_as_it_asks():

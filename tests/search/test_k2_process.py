@@ -7,43 +7,46 @@ import pytest
 
 from stressasr import Recognizer, StressAsrError
 from stressasr.search import k2_process
-from tests.helpers import need_module, samples_of
+from tests.helpers import SENTENCE, need_module, samples_of, write
+
+ROOM = 250_000_000  # bytes: enough for the search of a few clips, and not for that of sixteen
 
 
-@pytest.fixture(scope="module")
-def on_k2(speech):
+@pytest.fixture
+def capped(recognizer, tmp_path, monkeypatch):
+    """A wide search, whose process may grow by only so much, each time that it is started."""
     need_module("k2")
-    recognizer = Recognizer.load(engine="k2")
-    yield recognizer
+    psutil = need_module("psutil")
+    load = k2_process.K2Process._load
+
+    def load_and_cap(engine):
+        load(engine)
+        process = psutil.Process(k2_process._helper._process.pid)
+        most = process.memory_info().data + ROOM
+        resource.prlimit(process.pid, resource.RLIMIT_DATA, (most, most))
+
+    k2_process._helper.close()
+    monkeypatch.setattr(k2_process.K2Process, "_load", load_and_cap)
+    words = write(tmp_path / "words", " ".join([SENTENCE, *list(recognizer.lang.lexicon)[::100]]))
+    yield Recognizer.load(engine="k2", words=words, beam=30)
     k2_process._helper.close()
 
 
-def cap_helper(recognizer, clip, megabytes):
-    """Lets the process that searches grow by only so much."""
-    recognizer.decode(clip[:8000])
-    process = need_module("psutil").Process(k2_process._helper._process.pid)
-    most = process.memory_info().data + megabytes * 10**6
-    resource.prlimit(process.pid, resource.RLIMIT_DATA, (most, most))
-
-
-def test_a_batch_that_runs_out_of_memory_is_split_and_rescued(on_k2, speech, capfd, monkeypatch):
-    clips = [samples_of(path) for path in sorted(speech.glob("*.wav"))]
-    expected = [transcript.result.text for transcript in on_k2.decode_all(clips, words_only=True)]
-    k2_process._helper.close()
-    cap_helper(on_k2, clips[0], 5)
-    engine = on_k2.transcriber.decoder.engine
+def test_a_batch_that_runs_out_of_memory_is_split_and_rescued(capped, speech, capfd, monkeypatch):
+    clip = samples_of(speech / "0880.wav")[:16_000]
+    alone = capped.decode(clip).text
+    engine = capped.transcriber.decoder.engine
     search_all = engine.search_all
     sizes = []
     monkeypatch.setattr(engine, "search_all", lambda batch, *rest: sizes.append(len(batch)) or search_all(batch, *rest))
-    assert [transcript.result.text for transcript in on_k2.decode_all(clips, words_only=True)] == expected
-    assert sizes[:2] == [5, 2]
+    found = capped.decode_all([clip] * 16, words_only=True)
+    assert [transcript.result.text for transcript in found] == [alone] * 16
+    assert sizes[:2] == [16, 8]
     assert capfd.readouterr().out == ""
 
 
-def test_an_item_that_does_not_fit_fails_by_itself(on_k2, speech):
-    clip = samples_of(speech / "0880.wav")
-    k2_process._helper.close()
-    cap_helper(on_k2, clip, 5)
+def test_an_item_that_does_not_fit_fails_by_itself(capped, speech):
+    clip = samples_of(speech / "0880.wav")[:16_000]
     with pytest.raises(StressAsrError, match="out of memory"):
-        on_k2.decode(np.tile(clip, 10))
-    assert on_k2.decode(clip).words[-1].word == "MAN"
+        capped.decode(np.tile(clip, 30))
+    assert capped.decode(clip).text.startswith("HE WAS")

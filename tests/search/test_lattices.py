@@ -68,7 +68,7 @@ def decode(seed, engine="cpu", lattice_beam=50.0, rescorers=()):
     )
     (found,) = decoder.decode([emissions], lattice_beam)
     found = Rescorers(rescorers)(found, emissions)
-    return found.words, found.lattice, found.seconds
+    return found.words, found.lattice
 
 
 def all_paths(lattice, state=0):
@@ -87,11 +87,12 @@ def text_of(lattice, arcs):
 def test_the_best_path_is_the_one_best_result_and_the_rest_are_real_paths(engine, seed):
     _, grammar, _, costs = case(seed)
     exact = {text: cost + sentence_cost(grammar, text.split()) for text, cost in costs.items()}
-    words, lattice, _ = decode(seed, engine)
+    words, lattice = decode(seed, engine)
     best = lattice.nbest(8)
     assert best[0][0] == text_of(lattice, lattice.best_path()) == " ".join(word.word for word in words)
     assert best[0][1] == pytest.approx(min(exact.values()), abs=1e-3)
-    assert len({text for text, _ in best}) == 8 and all(cost > exact[text] - 1e-3 for text, cost in best)
+    assert len({text for text, _ in best}) == 8
+    assert all(cost > exact[text] - 1e-3 for text, cost in best)
     # Paths that share a unit's end must share its start too, so a few are lost or cost more.
     assert sum(abs(cost - exact[text]) < 1e-3 for text, cost in best) >= 5
     assert {text for text, _ in best} >= set(sorted(exact, key=exact.get)[:2])
@@ -99,12 +100,13 @@ def test_the_best_path_is_the_one_best_result_and_the_rest_are_real_paths(engine
 
 @pytest.mark.parametrize("seed", range(4))
 def test_posteriors_oracle_and_pruning_match_a_list_of_all_paths(seed):
-    words, lattice, _ = decode(seed, lattice_beam=5.0)
+    words, lattice = decode(seed, lattice_beam=5.0)
     paths = list(all_paths(lattice))
     costs = np.array([lattice.costs[path].sum() for path in paths])
     shares = np.exp(costs.min() - costs) / np.exp(costs.min() - costs).sum()
     through = [[arc in path for path in paths] for arc in range(len(lattice.arcs))]
-    assert len(paths) > 3 and lattice.posteriors() == pytest.approx(np.array(through) @ shares)
+    assert len(paths) > 3
+    assert lattice.posteriors() == pytest.approx(np.array(through) @ shares)
     assert all(costs[row].min() < costs.min() + 5.001 for row in through)
     for word, posterior in zip(words, lattice.word_posteriors(words), strict=True):
         starts, ends = (lattice.frames[lattice.arcs[name]] for name in ("source", "target"))
@@ -114,7 +116,8 @@ def test_posteriors_oracle_and_pruning_match_a_list_of_all_paths(seed):
     texts = {text_of(lattice, lattice.arcs[path]) for path in paths}
     for said in [*SENTENCES[::17], ("OTHER", "ICE")]:
         fewest = min(Levenshtein.distance(said, text.split()) for text in texts)
-        assert lattice.oracle(said) in texts and Levenshtein.distance(said, lattice.oracle(said).split()) == fewest
+        assert lattice.oracle(said) in texts
+        assert Levenshtein.distance(said, lattice.oracle(said).split()) == fewest
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -126,7 +129,7 @@ def test_rescoring_gives_each_sentence_the_new_models_probability(seed):
         words = ["<s>", *text.split(), "</s>"]
         return costs[text] - math.log(10) * sum(model.log_prob(words[:n], words[n]) for n in range(1, len(words)))
 
-    words, lattice, _ = decode(seed, rescorers=[NgramRescorer(model, decoding, INVENTORY, COSTS.word)])
+    words, lattice = decode(seed, rescorers=[NgramRescorer(model, decoding, INVENTORY, COSTS.word)])
     best = lattice.nbest(5)
     assert " ".join(word.word for word in words) == best[0][0] == min(costs, key=exact)
     assert best[0][1] == pytest.approx(exact(best[0][0]), abs=1e-3)
@@ -134,9 +137,9 @@ def test_rescoring_gives_each_sentence_the_new_models_probability(seed):
 
 
 def test_exports_hold_the_same_best_path():
-    lattice = Lattice.joined([decode(seed, lattice_beam=4.0).lattice for seed in (0, 1)])
+    lattice = Lattice.joined([decode(seed, lattice_beam=4.0)[1] for seed in (0, 1)])
     text, cost = lattice.nbest(1)[0]
-    assert text.split() == [word.word for seed in (0, 1) for word in decode(seed).words]
+    assert text.split() == [word.word for seed in (0, 1) for word in decode(seed)[0]]
     fst = pynini.Fst.read_from_string(lattice.to_openfst())
     assert pynini.shortestpath(fst).string(fst.output_symbols()) == text
     assert float(pynini.shortestdistance(fst, reverse=True)[0]) == pytest.approx(cost, abs=1e-3)
@@ -152,25 +155,25 @@ def test_exports_hold_the_same_best_path():
         )
         best[target] = min(option, best.get(target, option))
     total, length, words = best[final.split("\t")[0]]
-    assert (name, blank, length) == ("a_b", "", 2 * FRAMES) and total == pytest.approx(cost, abs=1e-2)
+    assert (name, blank, length) == ("a_b", "", 2 * FRAMES)
+    assert total == pytest.approx(cost, abs=1e-2)
     assert [int(word) for word in words if word != "0"] == [ids[word] for word in text.split()]
 
 
 def test_a_later_pass_can_put_its_own_words_in_the_lead():
-    words, lattice, _ = decode(0)
+    words, lattice = decode(0)
     changed = [type(words[0])(**{**vars(words[0]), "word": "NEW"}), *words[1:]]
     best = lattice.led_by(changed).nbest(3)
-    assert best[0][0] == " ".join(word.word for word in changed) and [t for t, _ in best[1:]] == [
-        text for text, _ in lattice.nbest(2)
-    ]
+    assert best[0][0] == " ".join(word.word for word in changed)
+    assert [t for t, _ in best[1:]] == [text for text, _ in lattice.nbest(2)]
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_all_paths_to_a_state_of_a_kaldi_lattice_have_one_length(seed):
-    found = decode(seed)
-    later_pass = [replace(word, word="NEW") for word in found.words[::2]]  # with gaps, which are silence
+    words, lattice = decode(seed)
+    later_pass = [replace(word, word="NEW") for word in words[::2]]  # with gaps, which are silence
     lengths = {"0": 0}
-    _, *arcs, final, _ = found.lattice.led_by(later_pass).to_kaldi("a", {}).splitlines()
+    _, *arcs, final, _ = lattice.led_by(later_pass).to_kaldi("a", {}).splitlines()
     for source, target, _, weight in (arc.split("\t") for arc in arcs):
         frames = weight.split(",")[2]
         length = lengths[source] + (frames.count("_") + 1 if frames else 0)

@@ -42,7 +42,8 @@ def test_formants_of_synthetic_vowels(vowel, f0, scale):
 def test_formants_are_tracked_only_where_they_are_wanted():
     power, wanted = np.random.default_rng(0).random((20, 257)), np.arange(20) % 3 > 0
     found = track_formants(power, np.linspace(0, 8000, 257), wanted, 5000, 8000)
-    assert np.isnan(found[~wanted]).all() and (np.diff(found[wanted]) >= 0).all()
+    assert np.isnan(found[~wanted]).all()
+    assert (np.diff(found[wanted]) >= 0).all()
 
 
 @pytest.mark.parametrize(("f0", "scale"), [(110, 1), (200, 1.17)])
@@ -50,7 +51,9 @@ def test_formants_are_tracked_only_where_they_are_wanted():
 def test_synthetic_semivowels_between_vowels(target, names, f0, scale):
     samples = synthetic([AH] * 4 + [target] * 2 + [AH] * 4, [1, 1, 1, 1, 0.4, 0.4, 1, 1, 1, 1], f0, scale)
     middle = [event for event in find_semivowels(samples).events if abs(event.time - 0.47) < 0.07]
-    assert middle and {event.name for event in middle} <= names and middle[0].position == "intervocalic"
+    assert middle
+    assert {event.name for event in middle} <= names
+    assert middle[0].position == "intervocalic"
 
 
 def test_positions_before_and_after_a_vowel():
@@ -103,7 +106,9 @@ def test_the_command_at_16_and_8_khz_and_in_praat(run, speech, tmp_path):
     soundfile.write(tmp_path / "phone.wav", soxr.resample(soundfile.read(speech / "0880.wav")[0], RATE, 8000), 8000)
     status, out, err = run("semivowels", speech / "0880.wav", tmp_path / "phone.wav")
     wide, narrow = (json.loads(line)["events"] for line in out.splitlines())
-    assert status == 0 and err.count("to 7000 Hz is missing") == 1 and "phone:" in err
+    assert status == 0
+    assert err.count("to 7000 Hz is missing") == 1
+    assert "phone:" in err
     for events in (wide, narrow):  # the W of WAS, and the Y of YOUNG
         assert any(0.32 < event["time"] < 0.47 and event["class"] in ("w", "w-l") for event in events)
         assert any(2.08 < event["time"] < 2.22 and event["class"] == "y" for event in events)

@@ -30,7 +30,9 @@ def test_the_tree_finds_the_context_that_matters_and_extends_it_to_unseen_ones()
     # Phones 4 and 5 sound alike, and colour a following phone 1.
     sounds = np.array([0, 3, 6, 9, 20, 21])[contexts[:, 0]] + 4 * ((contexts[:, 0] == 1) & (contexts[:, 1] >= 4))
     tied = tie(Statistics.of(contexts, parts, sounds[:, None] + random.normal(size=(60_000, 2))), range(6), 7)
-    assert len(np.unique(tied)) == 7 and (tied[1, 4:] == tied[1, 4, 0]).all() and (tied[1, :4] != tied[1, 4, 0]).all()
+    assert len(np.unique(tied)) == 7
+    assert (tied[1, 4:] == tied[1, 4, 0]).all()
+    assert (tied[1, :4] != tied[1, 4, 0]).all()
 
 
 def test_triphones_keep_their_phone_and_see_only_their_word(english):
@@ -42,5 +44,6 @@ def test_triphones_keep_their_phone_and_see_only_their_word(english):
     inventory = TriphoneInventory(base, tied)
     assert inventory.of(cat) == (k, len(base), len(base) + 1)
     assert inventory.of(syllabify(["AE", "T", "S"], [1], english))[:2] == (vowel, t)
-    assert inventory.units[-2:] == [base.units[vowel], base.units[t]] and len(set(inventory.names)) == len(base) + 2
+    assert inventory.units[-2:] == [base.units[vowel], base.units[t]]
+    assert len(set(inventory.names)) == len(base) + 2
     assert inventory.other_stress[len(base)] == base.other_stress[vowel]

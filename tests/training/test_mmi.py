@@ -45,7 +45,8 @@ def test_the_loss_and_its_gradient_match_brute_force(seed):
     wanted = sum(brute_force(theirs[row], columns[row], graph, tolerance, boost) for row in range(2))
     (loss + wanted).backward()
     assert loss.item() == pytest.approx(wanted.item(), abs=1e-4)
-    assert torch.allclose(ours.grad, theirs.grad, atol=1e-5) and ours.grad.abs().max() > 0.1
+    assert torch.allclose(ours.grad, theirs.grad, atol=1e-5)
+    assert ours.grad.abs().max() > 0.1
 
 
 def test_the_denominator_sums_as_k2_does():
@@ -69,4 +70,5 @@ def test_the_estimated_denominator_is_a_distribution_over_the_next_unit():
     graph = Denominator.estimate(ALIGNMENTS, 2)
     leaving = (graph.columns[graph.source] % 3 == 2) & (graph.source != graph.target)
     assert np.bincount(graph.source[leaving], graph.weight[leaving])[2::3] == pytest.approx(1)
-    assert (graph.columns[graph.target[leaving]] % 3 == 0).all() and graph.initial.sum() == pytest.approx(1)
+    assert (graph.columns[graph.target[leaving]] % 3 == 0).all()
+    assert graph.initial.sum() == pytest.approx(1)

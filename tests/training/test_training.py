@@ -42,7 +42,8 @@ def test_gaussian_mixtures_recognise_and_align_and_are_the_same_each_time(run, c
     assert len({(tmp_path / name / "mixtures.safetensors").read_bytes() for name in ("model", "again")}) == 1
     words, recognizer = ["MASSY", "SA", "SEMA", "ME", "ME", "SA"], Recognizer.load(tmp_path / "model")
     samples, starts = say(words, np.random.default_rng(99))
-    assert recognizer.decode(samples).text.split() == words and len(recognizer.model.inventory) > 127
+    assert recognizer.decode(samples).text.split() == words
+    assert len(recognizer.model.inventory) > 127
     assert [word.start for word in recognizer.stress(samples, " ".join(words)).words] == pytest.approx(starts, abs=0.05)
 
 
@@ -58,7 +59,8 @@ def test_interrupted_training_resumes_to_the_same_network(run, corpus, tmp_path,
 
     with monkeypatch.context() as patch:
         patch.setattr(Trainer, "_epoch", interrupted)
-        assert run(*arguments, tmp_path / "parts")[0] == 130 and not (tmp_path / "parts").exists()
+        assert run(*arguments, tmp_path / "parts")[0] == 130
+        assert not (tmp_path / "parts").exists()
     assert "resuming after epoch 1" in run(*arguments, tmp_path / "parts")[2]
     whole, parts = ((tmp_path / name / "network.safetensors").read_bytes() for name in ("whole", "parts"))
     assert whole == parts

@@ -1,0 +1,85 @@
+"""CPU time and peak memory of whole commands, start-up included, beside another checkout's if one is named.
+
+    python -m tools.bench_commands SHORT.wav CORPUS [CHECKOUT]
+
+SHORT.wav has its transcript beside it, and CORPUS has transcripts too. Each command runs with one thread and a warm
+cache. The checkouts take turns, and the interval of their ratio resamples the turns.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from stressasr.corpus.inputs import find_utterances
+from tools.measure import ratio, write_half_an_hour
+from tools.oversized import PAST_THE_LIMITS, make_input
+
+SHORT_TURNS = 15
+LONG_TURNS = 3
+ROOT = Path(__file__).parent.parent
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def cost_of(checkout: Path, arguments: Sequence[object], work: Path, status: int = 0) -> Cost:
+    """By GNU time, since a child of this process would count our memory as its own."""
+    env = os.environ | {"PYTHONPATH": str(checkout), "STRESSASR_CACHE": str(work / f"cache-{checkout.name}")}
+    env |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+    command = ["time", "-f", "%U %S %M", sys.executable, "-m", "stressasr", *map(str, arguments)]
+    ran = subprocess.run(command, cwd=work, env=env, capture_output=True, text=True)
+    if ran.returncode != status:
+        raise SystemExit(ran.stderr)
+    user, system, kilobytes = map(float, ran.stderr.splitlines()[-1].split())
+    return Cost(user + system, kilobytes / 1024)
+
+
+def print_row(title: str, turns: Sequence[Sequence[Cost]]) -> None:
+    """Each turn has a cost for each checkout."""
+    seconds, megabytes = np.array(turns).T
+    cells = [f"{times.mean():.2f} s, {sizes.max():.0f} MB" for times, sizes in zip(seconds, megabytes, strict=True)]
+    if len(cells) > 1:
+        share = ratio(1000 * seconds[0], 1000 * seconds[1])
+        cells.append(f"{share.value:.0f}% ({share.low:.0f} to {share.high:.0f})")
+    print("|", " | ".join([title, *cells]), "|", flush=True)
+
+
+def main(short_name: str, corpus_name: str, *other: str) -> None:
+    if not shutil.which("time"):
+        raise SystemExit("this needs GNU time")
+    short = Path(short_name).absolute()
+    corpus = Path(corpus_name).absolute()
+    checkouts = [ROOT, *(Path(name).absolute() for name in other)]
+    titles = ["Command", "This checkout", *(("The other", "CPU time, of the other's") if other else ())]
+    print("|", " | ".join(titles), "|\n" + "|---" * len(titles) + "|")
+    with tempfile.TemporaryDirectory() as name:
+        work = Path(name)
+        write_half_an_hour(find_utterances([corpus]), work / "long.wav")
+        commands: dict[str, tuple[Sequence[object], int]] = {
+            "`--help`": (["decode", "--help"], SHORT_TURNS),
+            **{f"`{name}`, one short file": ([name, short], SHORT_TURNS) for name in ("decode", "align", "stress")},
+            "`decode`, the corpus": (["decode", corpus], LONG_TURNS),
+            "`align`, half an hour in one file": (["align", "long.wav"], LONG_TURNS),
+        }
+        for checkout in checkouts:
+            cost_of(checkout, ["decode", short], work)
+            cost_of(checkout, ["stress", short], work)
+        for title, (arguments, turns) in commands.items():
+            print_row(title, [[cost_of(checkout, arguments, work) for checkout in checkouts] for _ in range(turns)])
+        print("\n| Input past a limit | Refused after |\n|---|---|")
+        for command in PAST_THE_LIMITS:
+            make_input(command, work)
+            print_row(f"`{command}`", [[cost_of(ROOT, command.split(), work, status=2)]])
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
