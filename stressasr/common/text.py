@@ -94,6 +94,8 @@ def decode_text(content: bytes, source: object) -> str:
         raise StressAsrError(f"{source}: not a text file; save it as plain text in UTF-8")
     if "\r" in text:
         text = re.sub(r"\r*\n|\r", "\n", text)
+    if "\x1b" in text:
+        text = re.sub(r"\x1b\[[\d;]*m", "", text)  # a terminal's colours
     if not text.isascii() or "\x1a" in text:
         text = unicodedata.normalize("NFC", _INVISIBLE.sub("", _ODD_SPACES.sub(" ", text)))
     return text

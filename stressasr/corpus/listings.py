@@ -87,15 +87,29 @@ def _common_voice(path: Path, lines: Lines) -> Iterator[Utterance]:
 def _ljspeech(path: Path, lines: Lines) -> Iterator[Utterance]:
     """Speakers who read one script often share its ids, so the folder's name comes first."""
     speaker = path.absolute().parent.name
+    separator = _ljspeech_separator(lines)
     for number, line in lines:
-        name, *texts = (field.strip() for field in line.split("|"))
-        if texts:
+        if line.lower() == f"sep={separator}":  # Excel's
+            continue
+        is_saved_again = separator != "|" or line.startswith('"')
+        name, *texts = _fields(line, separator) if is_saved_again else map(str.strip, line.split("|"))
+        if separator in line:
             name = name.removesuffix(".wav")
-            text = texts[-1] or texts[0]  # a third column has the numbers spelled out
+            text = max(texts[1:], key=len, default="") or texts[0]  # a third column has the numbers spelled out
             audio = find_listed(f"{name}.wav", path.parent / "wavs")
             yield Utterance(f"{speaker}-{name}", audio, text=text, speaker=speaker)
         else:
             yield _bad_line(path, number, "`id|text`")
+
+
+def _ljspeech_separator(lines: Lines) -> str:
+    """A comma or a semicolon counts only if it makes even columns, since sentences have them too."""
+    if not any("|" in line for _, line in lines[:_TITLE_LINES]):
+        for separator in "\t;,":
+            is_in_all = all(separator in line for _, line in lines)
+            if is_in_all and len({len(_fields(f"{line}{separator}", separator)) for _, line in lines}) == 1:
+                return separator
+    return "|"
 
 
 def parse_trn_line(line: str) -> tuple[str, str] | None:

@@ -127,7 +127,7 @@ def _utterance(row: Row, folder: Path, recordings: _Recordings) -> Utterance:
 
 
 def _seconds(value: Seconds) -> Seconds:
-    if not 0 <= value < math.inf:
+    if not (isinstance(value, int | float) and 0 <= value < math.inf):
         raise ValueError("its start and its duration must be seconds from 0 up")
     return value
 

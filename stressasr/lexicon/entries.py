@@ -23,6 +23,7 @@ class Entry(NamedTuple):
     words: tuple[str, ...]  # as written; several in a phrase
     numbers: list[float]  # the pronunciation's probability; MFA's and Kaldi's silence columns may follow
     fields: list[str]
+    has_more_columns: bool = False  # which would pass for more phones
 
 
 def is_noise(entry: Entry, phones: Collection[str]) -> bool:
@@ -34,7 +35,7 @@ def split_entries(text: str, language: Language | None) -> Iterator[Entry]:
     """Each pronunciation of the file. `language` is None where it is not known yet."""
     phones = language.phones if language else None
     lines = [
-        (number, re.split(r"\s(?:#(?!\d)|;;;)", line, maxsplit=1)[0])
+        (number, _unquoted(re.split(r"\s(?:#(?!\d)|;;;)", line, maxsplit=1)[0]))
         for number, line in numbered_lines(text)
         if not line.startswith((";;;", "##", "//")) and line.split(maxsplit=1)[0] != "#"
     ]
@@ -42,7 +43,8 @@ def split_entries(text: str, language: Language | None) -> Iterator[Entry]:
     has_column = all(len(f := line.split()) > 2 and _NUMBER.fullmatch(f[1]) for _, line in lines)
     # Only where IPA is written so can `new delhi` be a word and its pronunciation.
     has_unspaced_ipa = any(
-        len(f := line.split()) == 2 and _SURELY_IPA.search(f[1]) and "/" not in f[1] for _, line in lines
+        len(f := line.split()) == 2 and "\t" not in line and _SURELY_IPA.search(f[1]) and "/" not in f[1]
+        for _, line in lines
     )
     for number, line in lines:
         head, slash, rest = line.replace("\t", " ").partition(" /")
@@ -55,7 +57,22 @@ def split_entries(text: str, language: Language | None) -> Iterator[Entry]:
         fields = tokens[size + len(numbers) :]
         if all(_PLACE_IN_WORD.search(field) and field not in (phones or ()) for field in fields):
             fields = [field[:-2] for field in fields]
-        yield Entry(number, _headword(tokens[:size]), numbers, fields)
+        yield Entry(number, _headword(tokens[:size]), numbers, fields, _has_more_columns(line, size + len(numbers)))
+
+
+def _unquoted(line: str) -> str:
+    """As a spreadsheet may quote its columns. X-SAMPA's mark of stress is a quote too, but it ends no column."""
+    columns = line.split("\t")
+    if len(columns) > 1 and all(re.fullmatch('".*"', column) for column in columns):
+        return "\t".join(column[1:-1].replace('""', '"') for column in columns)
+    return line
+
+
+def _has_more_columns(line: str, before_phones: int) -> bool:
+    """Tabs may also stand between all the phones."""
+    rest = line.split(maxsplit=before_phones)[before_phones:]
+    columns = [column.strip() for column in "".join(rest).split("\t") if column.strip()]
+    return len(columns) > 1 and any(" " in column or re.fullmatch("[A-Z]?[a-z]{4,}", column) for column in columns)
 
 
 def _headword(words: list[str]) -> tuple[str, ...]:

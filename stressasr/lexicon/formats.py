@@ -85,6 +85,10 @@ def _add_entry(dictionary: Dictionary, entry: Entry, allow_bare: bool) -> None:
         return
     if word.upper() in _SENTENCE_MARKS:
         raise BadPronunciation("language models reserve this spelling; remove the line")
+    if entry.has_more_columns:
+        raise BadPronunciation("a column follows the pronunciation; remove it, or give each pronunciation its own line")
+    if "ˈ" in word:
+        raise BadPronunciation("this is a pronunciation; the word must come first")
     probability = entry.numbers[0] if entry.numbers else 1.0
     if not 0 < probability <= 1:
         raise BadPronunciation(f"the probability must be above 0 and at most 1, not {probability:g}")

@@ -31,6 +31,27 @@ def test_each_kind_of_listing(listing, text, audio, tmp_path):
     assert "should have" in bad.problem
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        'a,"He was, 2","He was, two"\nb,No,No',
+        "a;He was, two\nb;No",
+        "a\tHe was, two",
+        'sep=|\n"a"|"He was, two"',
+        "a|He was, 2|He was, two|ok",
+        "a|\x1b[32mHe was, two\x1b[0m",
+    ],
+)
+def test_ljspeechs_listing_as_a_spreadsheet_saves_it(text, tmp_path):
+    first = find_utterances([write(tmp_path / "metadata.csv", text)])[0]
+    assert (first.path.name, first.text) == ("a.wav", "He was, two")
+
+
+def test_commas_in_sentences_are_not_taken_for_columns(tmp_path):
+    found = find_utterances([write(tmp_path / "metadata.csv", "a,He was, two\nb,No")])
+    assert [item.text for item in found] == [None, None]
+
+
 @pytest.mark.parametrize("by", ["speaker", "sentence"])
 def test_parts_cover_the_corpus_and_share_nothing(by, run, tmp_path):
     for index in range(20):

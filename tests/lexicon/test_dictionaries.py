@@ -191,3 +191,21 @@ def test_a_binary_search_of_the_stored_lexicon_finds_what_parsing_does(recognize
     searched = Lexicon.open_sorted(tmp_path / "stored", lexicon.language)
     assert all(searched[word] == lexicon[word] for word in lexicon)
     assert not any(word in searched for word in ("", "!", "É-", "龍"))
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("café\tk æ ˈf eɪ\tchecked", "a column follows"),
+        ("the\tðə\tnote", "a column follows"),
+        ("kæˈfeɪ\tcafe", "first"),
+    ],
+)
+def test_a_spreadsheets_other_columns_are_never_read_as_phones(line, message, added):
+    with pytest.raises(StressAsrError, match=message):
+        added(line)
+
+
+@pytest.mark.parametrize("line", ['"cat"\t"K AE1 T"', "cat\tK\tAE1\tT", "cat\t1.0\tK AE1 T\t"])
+def test_columns_as_a_spreadsheet_saves_them(line, added):
+    assert written(added(line).lexicon) == {"CAT": ["K AE1 T"]}
