@@ -36,7 +36,7 @@ _LOWEST = -1e3
 def parse_tokens(text: str, path: object) -> list[str]:
     """From Hugging Face's vocab.json, or from lines of `token` or `token id`."""
     try:
-        if text.lstrip().startswith("{"):
+        if text.lstrip().startswith("{") or str(path).lower().endswith(".json"):
             ids = json.loads(text)
         else:
             rows = [line.split() for _, line in numbered_lines(text)]
@@ -46,7 +46,7 @@ def parse_tokens(text: str, path: object) -> list[str]:
             ids = {" " if token == str(n) else token: n for token, n in ids.items() if not re.fullmatch(r"#\d+", token)}
         if sorted(ids.values()) != list(range(len(ids))):
             raise ValueError("its ids are not 0, 1, 2 and so on, each once")
-    except (ValueError, TypeError, RecursionError) as error:
+    except (ValueError, TypeError, AttributeError, RecursionError) as error:
         raise StressAsrError(f"{path} is no list of tokens ({error}); give tokens.txt or vocab.json") from error
     return sorted(ids, key=ids.__getitem__)
 
