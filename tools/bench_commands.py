@@ -21,7 +21,7 @@ from stressasr.corpus.inputs import find_utterances
 from tools.measure import ratio, write_half_an_hour
 from tools.oversized import PAST_THE_LIMITS, make_input
 
-SHORT_TURNS = 15
+SHORT_TURNS = 10
 LONG_TURNS = 3
 ROOT = Path(__file__).parent.parent
 
