@@ -63,7 +63,7 @@ def test_the_commands_of_a_page_run(page, run, speech, tmp_path, monkeypatch):
     commands = [words for words in commands if not {"--scheduler", "--tokens", "--durations"} & set(words)]
     assert commands
     for words in commands:
-        if "large" in words:
+        if "medium" in words:
             need_module("huggingface_hub")
         status, _, err = run(*words)
         assert status == 0, (words, err)

@@ -1,12 +1,15 @@
 """The kinds of acoustic model that a model folder may hold."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from stressasr.acoustic.encoders import whisper
 from stressasr.acoustic.gmm import GmmModel
 from stressasr.acoustic.network import NetworkModel
 from stressasr.acoustic.protocol import AcousticModel
+from stressasr.acoustic.with_whisper import WhisperModel
 from stressasr.common.errors import StressAsrError
 from stressasr.lexicon.units import UnitInventory
 
@@ -19,6 +22,8 @@ class Kind(NamedTuple):
 KINDS = {
     "gmm": Kind("mixtures.safetensors", GmmModel.load),
     "network": Kind("network.safetensors", NetworkModel.load),
+    "whisper-base": Kind("network.safetensors", partial(WhisperModel.of_size, whisper.BASE)),
+    "whisper-small": Kind("network.safetensors", partial(WhisperModel.of_size, whisper.SMALL)),
 }
 
 

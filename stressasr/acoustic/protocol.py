@@ -1,9 +1,10 @@
 """What every acoustic model is asked, and what it gives."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from stressasr.acoustic.tokens import Vocabulary
 from stressasr.common.storage import Array
 from stressasr.corpus.samples import Samples
 from stressasr.corpus.utterance import Seconds
@@ -17,6 +18,7 @@ class Wanted:
     search: bool = False  # `for_search`
     timing: bool = False  # `log_posteriors` and `loudness`
     prosody: bool = False
+    text: bool = False  # `attention`
     lead: int = 0  # so many first frames serve only to normalise the others, and are left out
 
 
@@ -25,6 +27,31 @@ class Letters(NamedTuple):
 
     alphabet: Sequence[str]  # the blank comes first
     log_probs: Array  # float32 [steps of two frames, letters]
+
+
+class Draft(Protocol):
+    """The beginning of a transcript, as an attention decoder sees it."""
+
+    @property
+    def log_probs(self) -> Array:
+        """float32 [tokens]: what comes next."""
+
+    @property
+    def no_speech(self) -> float:
+        """The probability that the audio has no words."""
+
+    def then(self, token: int) -> "Draft":
+        """A longer draft. This one stays as it is."""
+
+    def log_prob(self, tokens: list[int]) -> float:
+        """Of going on with these."""
+
+
+class Attention(NamedTuple):
+    """A decoder that writes text, a token at a time, for any stretch of a segment."""
+
+    vocabulary: Vocabulary
+    hear: Callable[[slice], Draft]  # from frames, of 30 s at most, to an empty draft
 
 
 @dataclass(frozen=True)
@@ -39,6 +66,7 @@ class Emissions:
     letters: Letters | None = None
     is_blank: bool = False  # digital silence
     shows_edges: bool = True  # false for peaks that may lie anywhere in a phone, which an alignment cannot improve
+    attention: Attention | None = None
 
 
 class AcousticModel(Protocol):

@@ -18,7 +18,12 @@ Value = str  # the name of a tensor in a graph
 
 _IR_VERSION = 9
 _OPSET = 20
-_ELEMENT_TYPES = {np.dtype(np.float32): 1, np.dtype(np.int64): 7}
+_ELEMENT_TYPES = {np.dtype(np.float32): 1, np.dtype(np.int8): 3, np.dtype(np.int64): 7}
+_OWN_DOMAIN = "com.microsoft"  # of the operators that ONNX Runtime adds to the standard
+_OWN_OPERATORS = ("DynamicQuantizeMatMul",)
+_OUTPUTS_AT_ONCE = 128  # whose weights are rounded; they should stay in the cache
+_TINY = 1e-12
+_LARGEST_WEIGHT = 63  # in 8 bits; AVX2 adds pairs of products in 16 bits, which 127 would overflow
 _FLOAT = 1
 _INT = 2
 _INTS = 7  # the types of an attribute
@@ -52,6 +57,7 @@ class GraphBuilder:
         self._fields: list[bytes] = []
         self._inputs: list[Value] = []
         self._count = 0
+        self._scaled: dict[Value, tuple[Value, Value]] = {}  # rows that were divided by their sizes, and those
 
     def input(self, *shape: int | None) -> Value:
         """A float32 input. None stands for any length."""
@@ -66,6 +72,7 @@ class GraphBuilder:
         names = [operand if isinstance(operand, str) else self._constant(operand) for operand in operands]
         output = self._new_name()
         node = [*(_field(1, name) for name in names), _field(2, output), _field(4, operator)]
+        node += [_field(7, _OWN_DOMAIN)] if operator in _OWN_OPERATORS else []
         node += [_field(5, _attribute(name, value)) for name, value in attributes.items()]
         self._fields.append(_field(1, b"".join(node)))
         return output
@@ -74,13 +81,32 @@ class GraphBuilder:
         """For [rows, features]. `weight` is [outputs, inputs], as torch has it."""
         return self.apply("Gemm", rows, weight, bias, transB=1)
 
+    def quantised_linear(self, rows: Value, weight: Array, bias: Array) -> Value:
+        """As `linear`, in 8 bits. Each row and each output has a scale of its own."""
+        scales = np.empty(len(weight), np.float32)
+        integers = np.empty(weight.shape, np.int8)
+        for first in range(0, len(weight), _OUTPUTS_AT_ONCE):
+            outputs = slice(first, first + _OUTPUTS_AT_ONCE)
+            block = weight[outputs].astype(np.float32)
+            scales[outputs] = (np.abs(block).max(1) + _TINY) / _LARGEST_WEIGHT
+            integers[outputs] = np.rint(block / scales[outputs, None])
+        if rows not in self._scaled:
+            sizes = self.apply("Add", self.apply("ReduceMax", self.apply("Abs", rows), [1]), np.array(_TINY))
+            self._scaled[rows] = (self.apply("Div", rows, sizes), sizes)
+        scaled, sizes = self._scaled[rows]
+        product = self.apply("DynamicQuantizeMatMul", scaled, integers.T, scales)
+        return self.apply("Add", self.apply("Mul", product, sizes), bias)
+
     def session(self, *outputs: Value) -> Session:
         fields = [*self._fields, _field(2, "stressasr"), *(_field(12, _value_info(name)) for name in outputs)]
-        head = _field(1, _IR_VERSION) + _field(8, _field(2, _OPSET)) + _length_prefix(7, sum(map(len, fields)))
+        opsets = _field(8, _field(2, _OPSET)) + _field(8, _field(1, _OWN_DOMAIN) + _field(2, 1))
+        head = _field(1, _IR_VERSION) + opsets + _length_prefix(7, sum(map(len, fields)))
         return Session(b"".join([head, *fields]), self._inputs)
 
     def _constant(self, values: Array | list[int]) -> Value:
-        array = np.array(values, np.int64) if isinstance(values, list) else np.asarray(values, np.float32, order="C")
+        array = np.array(values, np.int64) if isinstance(values, list) else np.asarray(values, order="C")
+        if array.dtype.kind == "f":
+            array = array.astype(np.float32, copy=False)
         name = self._new_name()
         head = b"".join(_field(1, size) for size in array.shape)
         head += _field(2, _ELEMENT_TYPES[array.dtype]) + _field(8, name) + _length_prefix(9, array.nbytes)

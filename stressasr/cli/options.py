@@ -36,7 +36,8 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--model", default="small", metavar="M", help="small (the default), large, or a model folder")
+    about = "small (the default), medium, best, large, or a model folder"
+    parser.add_argument("--model", default="small", metavar="M", help=about)
 
 
 def add_lexicon(parser: argparse.ArgumentParser) -> None:

@@ -17,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--methods", nargs="+", default=[], metavar="NAME", help=about)
     about = "tune only the acoustic scale and the insertion penalty, under hmm, and calibrate nothing"
     parser.add_argument("--quick", action="store_true", help=about)
+    parser.add_argument("--written", action="store_true", help="calibrate only the confidence of Whisper's words")
     parser.add_argument("--letters", action="store_true", help="count errors in letters, not in words")
     about = "add noise, echo and a poor channel to half of the speech, so as not to tune to clean speech alone"
     parser.add_argument("--degrade", action="store_true", help=about)
@@ -25,18 +26,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from stressasr.acoustic.devices import check_device
+    from stressasr.common.errors import StressAsrError
     from stressasr.corpus.inputs import find_utterances, single_voices
     from stressasr.duration.presets import load_preset, preset_names
     from stressasr.model.folder import Model
     from stressasr.tuning.search_durations import fit_search_durations
-    from stressasr.tuning.tune import hear_items, tune
+    from stressasr.tuning.tune import hear_items, tune, tune_written
 
+    if args.written and (args.durations or args.methods or args.quick or args.letters):
+        raise StressAsrError("--written tunes nothing else; leave out --durations, --methods, --quick and --letters")
     for name in args.methods:
         load_preset(name)
     check_device(args.device)
     utterances = single_voices(find_utterances(args.inputs, args.allow_pipes), args.channel)
     model = Model(Path(args.model), args.device)
+    if args.written and not model.writes_text:
+        raise StressAsrError(f"{args.model} has no Whisper; leave out --written")
     items = hear_items(model, utterances, degrade=args.degrade)
+    if args.written:
+        tune_written(model, items)
+        return options.exit_status(len(items), len(utterances))
     training = single_voices(find_utterances(args.durations or (), args.allow_pipes), args.channel)
     fitted = fit_search_durations(model, training) if training else 0
     tune(model, items, args.methods or preset_names() * bool(training), quick=args.quick, letters=args.letters)

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, compiler, runtime, serialize
+from numba.core import caching, compiler, environment, runtime, serialize
 
 from stressasr.common.files import PACKAGE, atomic_file, cache_folder, digest
 from stressasr.common.progress import log
@@ -59,7 +59,7 @@ class _KernelCache(caching.NullCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if compiled.lifted or compiled.library.has_dynamic_globals:
             return
-        content = serialize.dumps(compiled._reduce())
+        content = serialize.dumps(tuple(map(_without_slow_imports, compiled._reduce())))
         for folder in _folders():
             with suppress(OSError), atomic_file(folder / self._file_name(signature, compiled.codegen)) as temporary:
                 temporary.write_bytes(self._checksum(content) + content)
@@ -74,6 +74,16 @@ class _KernelCache(caching.NullCache):
     def _checksum(self, content: bytes) -> bytes:
         """It covers the source too, so a file is as good as damaged once that has changed."""
         return zlib.crc32(content, zlib.crc32(_source_fingerprint(self._source).encode())).to_bytes(4, "little")
+
+
+def _without_slow_imports(part: Any) -> Any:
+    """numba names the module of each of its functions that was compiled in, and loading imports them all.
+
+    That of `argmax` imports SciPy. A function with no Python constants needs nothing of its module to run.
+    """
+    if isinstance(part, tuple) and all(isinstance(one, environment.Environment) for one in part):
+        return tuple(one for one in part if one.consts or one.globals["__name__"] != "numba.np.arraymath")
+    return part
 
 
 def _folders() -> list[Path]:

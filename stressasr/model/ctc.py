@@ -26,6 +26,7 @@ class CtcModel(Model):
         self.acoustic = self._outputs
         self.inventory = self._outputs.inventory
         self.shipped_name = None
+        self.writes_text = False
         beam = _BEAM * max(scale, 1)
         self.settings = Settings(scale, duration="hmm", word_cost=-1, silence_cost=0, beam=beam, k2_beam=beam)
 

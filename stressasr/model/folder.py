@@ -8,7 +8,7 @@ import numpy as np
 
 from stressasr.acoustic.devices import CPU
 from stressasr.acoustic.kinds import KINDS, kind_in
-from stressasr.acoustic.protocol import AcousticModel, Wanted
+from stressasr.acoustic.protocol import AcousticModel, Emissions, Wanted
 from stressasr.acoustic.scores import OwnScores, ScoreReader, ScoreScale
 from stressasr.common.errors import StressAsrError
 from stressasr.common.files import PACKAGE, digest
@@ -32,20 +32,26 @@ GUESSES_FILE = "guesses.txt.gz"
 _OWN_FILES = (MODEL_FILE, SEARCH_DURATIONS_FILE, *(kind.file for kind in KINDS.values()))
 _SHARED_FILES = (*LANG_FILES, DURATIONS_FILE, PREDICTOR_FILE, LM_FILE, GUESSES_FILE)
 ALIGNMENT_DURATION = "hsmm"
-SHIPPED = ("small", "large")
+SHIPPED = ("small", "medium", "best", "large")
+_ON_SMALLS_NETWORK = ("medium", "best")  # they have only their settings
 
 
-def model_folders(name: str | Path) -> tuple[Path, Path]:
-    """Its own, and that of the files which the shipped models share: all but their networks and settings."""
-    if name in SHIPPED:
-        return PACKAGE / "models" / name, PACKAGE / "models" / SHIPPED[0]
-    return Path(name), Path(name)
+def is_shipped(name: str | Path) -> bool:
+    """In version 0.1, `best` could only mean the user's own folder. Where there is one, it still does."""
+    return name in SHIPPED and not (name in _ON_SMALLS_NETWORK and Path(name, MODEL_FILE).is_file())
+
+
+def model_file(name: str | Path, file: str) -> Path:
+    """The shipped models take from `small` all the files that they share."""
+    if not is_shipped(name):
+        return Path(name, file)
+    is_own = file == MODEL_FILE or (file in _OWN_FILES and name not in _ON_SMALLS_NETWORK)
+    return PACKAGE / "models" / (name if is_own else SHIPPED[0]) / file
 
 
 def model_files(name: str | Path) -> list[Path]:
     """All that a model may have."""
-    own, shared = model_folders(name)
-    return [*(own / file for file in _OWN_FILES), *(shared / file for file in _SHARED_FILES)]
+    return [model_file(name, file) for file in dict.fromkeys((*_OWN_FILES, *_SHARED_FILES))]
 
 
 class Model:
@@ -54,8 +60,9 @@ class Model:
     def __init__(self, name: str | Path, device: str = CPU, acoustic: AcousticModel | None = None) -> None:
         """`name` is a shipped model's, or a folder. `acoustic` takes the place of its own acoustic model."""
         self._name = name
-        self.shipped_name = str(name) if name in SHIPPED else None
-        self.folder, self.shared_folder = model_folders(name)
+        self.shipped_name = str(name) if is_shipped(name) else None
+        self.folder = model_file(name, MODEL_FILE).parent
+        self.shared_folder = model_file(name, LM_FILE).parent
         if not (self.folder / MODEL_FILE).is_file():
             raise StressAsrError(f"no model {name}; choose {', '.join(SHIPPED)}, or a folder from `stressasr train`")
         self.device = device
@@ -63,7 +70,7 @@ class Model:
         self.lang = Lang.load(self.shared_folder)
         self.durations = DurationCounts.load(self.shared_folder / DURATIONS_FILE)
         kind = kind_in(self.folder, self.settings.kind)
-        self.acoustic_file = self.folder / kind.file
+        self.acoustic_file = model_file(name, kind.file)
         self.acoustic = acoustic or kind.load(self.acoustic_file, self.lang.inventory, device)
         self.inventory = self.acoustic.inventory
         if len(self.durations.units) != len(self.inventory):
@@ -72,7 +79,15 @@ class Model:
 
     def prepare(self) -> None:
         """Load the acoustic model's runtime and downloads now. A failure is then one error, and not each item's."""
-        self.acoustic.emit([np.zeros(SAMPLE_RATE // 10, np.float32)], Wanted(search=True))
+        self._try(Wanted(search=True))
+
+    @cached_property
+    def writes_text(self) -> bool:
+        """Whether its emissions come with an attention decoder. Asking loads that, as `prepare` does the rest."""
+        return self._try(Wanted(search=True, text=True)).attention is not None
+
+    def _try(self, wanted: Wanted) -> Emissions:
+        return self.acoustic.emit([np.zeros(SAMPLE_RATE // 10, np.float32)], wanted)[0]
 
     @property
     def scale(self) -> ScoreScale:
@@ -101,7 +116,7 @@ class Model:
 
     @property
     def search_durations_fingerprint(self) -> str:
-        return file_fingerprint(self.folder / SEARCH_DURATIONS_FILE)
+        return file_fingerprint(model_file(self._name, SEARCH_DURATIONS_FILE))
 
     def lexicon_for(self, lang: Lang, words: Iterable[str]) -> Lexicon:
         """How a graph for this model spells the words out."""
@@ -120,7 +135,7 @@ class Model:
 
     @cached_property
     def search_durations(self) -> DurationCounts:
-        path = self.folder / SEARCH_DURATIONS_FILE
+        path = model_file(self._name, SEARCH_DURATIONS_FILE)
         counts = DurationCounts.load(path) if path.exists() else self.durations
         if counts.parts.shape != self.durations.parts.shape:
             raise unreadable(path, "it has other units")

@@ -18,6 +18,7 @@ class Calibration:
     lattice: list[float] | None = None  # the same, with its posterior in the lattice
     align: list[float] | None = None  # an aligned word's confidence
     stress: list[float] | None = None
+    written: list[float] | None = None  # as `decode`, for the words of an attention decoder, whose costs are its own
 
 
 @dataclass(frozen=True)

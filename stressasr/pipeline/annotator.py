@@ -70,6 +70,9 @@ class Annotator:
             posteriors = lattice.word_posteriors(hypothesis.words) if lattice else np.zeros(len(hypothesis.words))
             return self._timed(hypothesis.words, np.minimum(posteriors, 1), emissions.duration)
         calibration = self._model.settings.calibration
+        if any(word.written for word in hypothesis.words):  # they are aligned already, and may lack from the lattice
+            evidence = self.evidence(hypothesis.words, emissions)
+            return self._scored(hypothesis.words, evidence, calibration.written, emissions)
         words, evidence = self.recognition_evidence(hypothesis.words, emissions, lattice)
         weights = (calibration.lattice or confidence.UNTUNED_WITH_LATTICE) if lattice else calibration.decode
         return self._scored(words, evidence, weights, emissions)
@@ -135,5 +138,5 @@ class Annotator:
                 phones = [Phone(phone, *next(spans)) for phone in shape.phones]
                 syllables.append(Syllable(phones[0].start, phones[-1].end, shape.stress, phones))
             shown = syllables if self._model.inventory.has_phones else []
-            timed.append(Word(word.word, times[0], syllables[-1].end, certainty, shown))
+            timed.append(Word(word.word, times[0], syllables[-1].end, certainty, shown, written=word.written))
         return timed

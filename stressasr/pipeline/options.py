@@ -14,7 +14,7 @@ from stressasr.common.errors import StressAsrError
 from stressasr.corpus.channels import ChannelChoice, check_choice
 from stressasr.duration.presets import load_preset
 from stressasr.graph.decoding import GRAPH_FILES
-from stressasr.model.folder import SHIPPED, model_files
+from stressasr.model.folder import is_shipped, model_files
 from stressasr.model.grammars import files_of_grammar
 
 FileName = str | Path | None
@@ -74,7 +74,7 @@ class DecodeOptions:
         if pipes := self._pipes():
             raise StressAsrError(f"a cluster's workers cannot read the pipe of --{min(pipes)}; save it as a file")
         paths: dict[str, Any] = {name: path.absolute() for name, path in self._paths().items()}
-        return replace(self, model=self.model if self.model in SHIPPED else os.path.abspath(self.model), **paths)
+        return replace(self, model=self.model if is_shipped(self.model) else os.path.abspath(self.model), **paths)
 
     @contextmanager
     def shared_among(self, processes: int) -> Iterator["DecodeOptions"]:

@@ -159,6 +159,8 @@ class Recognizer:
             raise StressAsrError("a stream hears one channel or their mix; open a stream for each")
         if self.options.rescore is not None:
             log.warning("a stream has no lattice, so it is not rescored with %s", self.options.rescore)
+        if self.model.writes_text:
+            log.warning("a stream is not heard by Whisper, so it gets the words of `small`")
         return Stream(self.transcriber, sample_rate, channel)
 
     def lattice(

@@ -1,6 +1,6 @@
 """Which second passes a job has, and in what order."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -17,8 +17,10 @@ from stressasr.grammar.ngrams import NgramModel
 from stressasr.graph.decoding import DecodingGraph
 from stressasr.lexicon.lang import Lang
 from stressasr.model.folder import Model
+from stressasr.search.aligner import Aligner
 from stressasr.search.decoder import CONFIDENCE_BEAM, LATTICE_BEAM
 from stressasr.search.hypothesis import Hypothesis, Rescorer
+from stressasr.search.rescore.attention import AttentionRescorer, RivalRescorer
 from stressasr.search.rescore.durations import DurationRescorer
 from stressasr.search.rescore.letters import LetterRescorer, LetterWeights
 from stressasr.search.rescore.ngrams import NgramRescorer
@@ -42,7 +44,12 @@ class Rescorers:
 
 
 def choose_rescorers(
-    model: Model, lang: Lang, graph: DecodingGraph, arpa: Path | None, more: Iterable[Rescorer]
+    model: Model,
+    lang: Lang,
+    graph: DecodingGraph,
+    aligner: Callable[[], Aligner],
+    arpa: Path | None,
+    more: Iterable[Rescorer],
 ) -> Rescorers:
     """`arpa` is what `--rescore` names. The caller's own come last, but for the checks for silence."""
     steps: list[Rescorer] = []
@@ -61,6 +68,11 @@ def choose_rescorers(
         lattice_beam = LATTICE_BEAM
     if graph.origin.own_ngrams:  # any other grammar is the user's word on what can be said
         steps.append(letter_rescorer(model, lang, graph, ngrams))
+    if model.writes_text and graph.origin.own_ngrams and arpa is None:
+        steps.append(attention_rescorer(model, lang, graph, aligner))
+    elif model.writes_text:
+        steps.append(RivalRescorer(graph.lexicon, aligner))
+        lattice_beam = LATTICE_BEAM
     steps += [*more, drop_words_of_blank_audio]
     if not graph.origin.own_ngrams:  # which may always say nothing
         steps.append(drop_words_of_non_speech)
@@ -82,11 +94,18 @@ def duration_rescorer(model: Model, graph: DecodingGraph, name: str) -> Duration
 def letter_rescorer(model: Model, lang: Lang, graph: DecodingGraph, ngrams: NgramModel | None = None) -> LetterRescorer:
     """It reads the model's n-grams only if emissions with letters come."""
     own_ngrams = cache(model.ngrams)
-    added = {word for words, _ in graph.origin.added or () for word in words}
-
-    def is_the_users(word: str) -> bool:
-        # A graph of version 0.1 does not list the words that were added to it.
-        return word in added or (graph.origin.added is None and word not in own_ngrams().word_ids)
-
     weights = LetterWeights(*model.settings.spelling)
+    is_the_users = _users_words(graph, own_ngrams)
     return LetterRescorer(own_ngrams if ngrams is None else lambda: ngrams, lang, is_the_users, weights)
+
+
+def attention_rescorer(
+    model: Model, lang: Lang, graph: DecodingGraph, aligner: Callable[[], Aligner]
+) -> AttentionRescorer:
+    return AttentionRescorer(lang, aligner, _users_words(graph, cache(model.ngrams)))
+
+
+def _users_words(graph: DecodingGraph, own_ngrams: Callable[[], NgramModel]) -> Callable[[str], bool]:
+    if graph.origin.added is None:  # a graph of version 0.1 does not list the words that were added to it
+        return lambda word: word not in own_ngrams().word_ids
+    return {word for words, _ in graph.origin.added for word in words}.__contains__

@@ -67,7 +67,7 @@ class Transcriber:
         self.annotator = annotator
         self._options = options
         arpa = None if options.rescore is None else Path(options.rescore)
-        self.rescorers = choose_rescorers(model, lang, graph, arpa, more_rescorers)
+        self.rescorers = choose_rescorers(model, lang, graph, lambda: annotator.aligner, arpa, more_rescorers)
         settings = model.settings
         engine = make_engine(choose_engine(options.engine, model.device), graph.lg, model.device)
         is_k2 = engine.name == "k2"
@@ -132,7 +132,7 @@ class Transcriber:
         return segments_of(recording, self.model, may_cut=self.graph.origin.ngram)
 
     def _transcribe_segments(self, batch: Sequence[Segment], *, words_only: bool) -> list[_SegmentWords]:
-        emitted = emissions_of(batch, self.model, Wanted(search=True, timing=not words_only))
+        emitted = emissions_of(batch, self.model, Wanted(search=True, text=True, timing=not words_only))
         is_calibrated = self.graph.origin.ngram and self.model.settings.calibration.lattice is not None
         wants_lattice = not words_only and (is_calibrated or not emitted[0].shows_edges)
         found = []
@@ -146,7 +146,7 @@ class Transcriber:
         return found
 
     def _lattice_of(self, segment: Segment, beam: float) -> Lattice:
-        emitted = emissions_of([segment], self.model, Wanted(search=True))
+        emitted = emissions_of([segment], self.model, Wanted(search=True, text=True))
         (hypothesis,) = self.search(emitted, beam)
         lattice = required_lattice(hypothesis)
         # Rescoring a wider lattice may find other words, and the best path must be the one that `transcribe` gives.

@@ -33,6 +33,7 @@ class Word:
     wrong: float | None = None  # the probability that it is misplaced
     speaker: str | None = None  # where each has a channel of their own
     channel: int | None = None  # that channel, from 0
+    written: str | None = None  # with case and punctuation, from a model that has them; TWENTY and FIVE share `25`
 
     @property
     def phones(self) -> list[Phone]:

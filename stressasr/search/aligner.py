@@ -88,6 +88,18 @@ class Aligner:
             previous = path.score if path.complete else -np.inf
         return found
 
+    def place(self, log_posteriors: Array, words: Sequence[str], variants: list[list[Variant]]) -> list[SpokenWord]:
+        """Recognised words, none of which is passed over. Those at the end that have no room are left out."""
+        if not words or not len(log_posteriors):
+            return []
+        graph = self._graph(variants, may_skip=False)
+        scores = self._tolerance.scores(log_posteriors)
+        for beam in _BEAMS:
+            path = CpuEngine(graph, self._lanes).search(scores, beam, _MAX_ACTIVE)
+            if path.complete:
+                break
+        return self._read(graph, path, words, variants).words
+
     def retime(self, log_posteriors: Array, words: Sequence[SpokenWord]) -> Sequence[SpokenWord]:
         """Recognised words with an alignment's edges. The scales that recognise best let phones run on into pauses."""
         graph = Graph.of(chain([[Variant(w.syllables)] for w in words], self._inventory, _SILENCE_COST), self._automata)
@@ -97,13 +109,15 @@ class Aligner:
         firsts = np.flatnonzero(graph.arc_words[path.arcs] != NO_WORD)
         return [replace(w, edges=path.edges[at : at + len(w.edges)]) for w, at in zip(words, firsts, strict=True)]
 
-    def _graph(self, variants: list[list[Variant]]) -> Graph:
-        fst = chain(variants, self._inventory, _SILENCE_COST)
+    def _graph(self, variants: list[list[Variant]], *, may_skip: bool = True) -> Graph:
         nodes = np.arange(len(variants) + 1)
+        fst = chain(variants, self._inventory, _SILENCE_COST)
+        fst = fst.with_arcs(nodes, nodes, self._filler, NO_WORD, _FILLER_COST)
+        if not may_skip:
+            return Graph.of(fst, self._automata)
         passed = len(fst.final_cost) + nodes[:-1]  # on the track, just past each word
         unsayable = np.flatnonzero([not options for options in variants])
         for source, target, unit, cost in (
-            (nodes, nodes, self._filler, _FILLER_COST),
             (nodes[:-1], passed, EPSILON, _SKIP_COST),
             (passed[:-1], passed[1:], EPSILON, _SKIP_WORD_COST),
             (passed, nodes[1:], EPSILON, 0.0),

@@ -19,7 +19,8 @@ class SpokenWord:
     syllables: Pronunciation
     units: Array  # int [phones]
     edges: Array  # int [phones + 1]: frames
-    cost: float = 0.0  # what the graph charged for it
+    cost: float = 0.0  # what the graph charged for it, or the second pass that wrote it
+    written: str | None = None  # with case and punctuation
 
     @property
     def frames(self) -> slice:

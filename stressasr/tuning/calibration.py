@@ -29,16 +29,22 @@ def calibrate(trials: Trials, settings: Settings) -> Calibration:
             for item, one in zip(items, decoded, strict=True)
         ]
     )
-    aligned = _aligned_with_wrong_words(trials)
-    aligned_rows = np.concatenate(
-        [annotator.evidence(own, item.emissions) for item, own in zip(items, aligned, strict=True)]
-    )
     return Calibration(
         decode=_fit_confidence(items, words, rows[:, : len(confidence.UNTUNED)], confidence.UNTUNED),
         lattice=_fit_confidence(items, words, rows, confidence.UNTUNED_WITH_LATTICE),
-        align=_fit_confidence(items, aligned, aligned_rows, confidence.UNTUNED),
+        align=_fit_to_aligned(trials, _aligned_with_wrong_words(trials)),
         stress=_fit_stress(trials),
+        written=calibrate_written(trials, settings) if trials.model.writes_text else None,
     )
+
+
+def calibrate_written(trials: Trials, settings: Settings) -> list[float]:
+    return _fit_to_aligned(trials, [hypothesis.words for hypothesis in trials.dictated(trials.decode(settings))])
+
+
+def _fit_to_aligned(trials: Trials, aligned: list[list[SpokenWord]]) -> list[float]:
+    rows = [trials.annotator.evidence(own, item.emissions) for item, own in zip(trials.items, aligned, strict=True)]
+    return _fit_confidence(trials.items, aligned, np.concatenate(rows), confidence.UNTUNED)
 
 
 def _aligned_with_wrong_words(trials: Trials) -> list[list[SpokenWord]]:

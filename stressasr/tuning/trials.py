@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from stressasr.acoustic.protocol import Emissions
+from stressasr.common.progress import progress
 from stressasr.graph.graph import NO_WORD, Graph
 from stressasr.lexicon.units import SILENCE
 from stressasr.model.folder import Model
@@ -12,7 +13,7 @@ from stressasr.model.graphs import build_graph
 from stressasr.model.settings import Settings
 from stressasr.pipeline.annotator import Annotator
 from stressasr.pipeline.options import DecodeOptions
-from stressasr.pipeline.rescorers import letter_rescorer
+from stressasr.pipeline.rescorers import attention_rescorer, letter_rescorer
 from stressasr.pipeline.transcriber import Transcriber
 from stressasr.results.error_rates import Errors
 from stressasr.results.morphs import joined_text
@@ -41,16 +42,22 @@ class Trials:
         self._letter_rescorer = letter_rescorer(model, model.lang, self.graph)
 
     def decode(self, settings: Settings, lattice_beam: float = 0.0) -> list[Hypothesis]:
-        """Without the letters, which would hide the search's errors from the tuning."""
+        """Without letters or attention, which would hide the search's errors from the tuning."""
         self.model.settings = settings
         lg = replace(self._with_costs(settings), automata=self.model.search_automata())
         self.graph = replace(self.graph, lg=lg, origin=replace(self.graph.origin, duration=settings.duration))
         transcriber = Transcriber(self.model, self.model.lang, self.graph, self.annotator, DecodeOptions(engine="cpu"))
-        return [transcriber.search([replace(item.emissions, letters=None)], lattice_beam)[0] for item in self.items]
+        plain = (replace(item.emissions, letters=None, attention=None) for item in self.items)
+        return [transcriber.search([emissions], lattice_beam)[0] for emissions in plain]
 
     def respelt(self, found: Sequence[Hypothesis], settings: Settings) -> list[Hypothesis]:
         self._letter_rescorer.weights = LetterWeights(*settings.spelling)
         return [self._letter_rescorer(one, item.emissions) for one, item in zip(found, self.items, strict=True)]
+
+    def dictated(self, found: Sequence[Hypothesis]) -> list[Hypothesis]:
+        rescorer = attention_rescorer(self.model, self.model.lang, self.graph, lambda: self.annotator.aligner)
+        pairs = progress(zip(found, self.items, strict=True), "rescoring", len(found))
+        return [rescorer(one, item.emissions) for one, item in pairs]
 
     def errors(self, found: Sequence[Hypothesis]) -> Errors:
         said = [item.words for item in self.items]

@@ -14,14 +14,14 @@ from stressasr.features.frames import SAMPLE_RATE
 from stressasr.jobs.run import run_job
 from stressasr.model.folder import Model
 from stressasr.training.degrade import degraded
-from stressasr.tuning.calibration import calibrate
+from stressasr.tuning.calibration import calibrate, calibrate_written
 from stressasr.tuning.scales import best_durations, best_settings, best_spelling
 from stressasr.tuning.trials import Item, Trials
 
 
 def hear_items(model: Model, utterances: Sequence[Utterance], *, degrade: bool = False) -> list[Item]:
     """With `degrade`, every second utterance gets another room, background and channel."""
-    model.prepare()
+    wanted = Wanted(search=True, timing=True, prosody=True, text=model.writes_text)
     others = [item for item in utterances if not item.problem]
     random = np.random.default_rng(0)
     to_degrade = set(others[::2] if degrade else ())
@@ -30,7 +30,7 @@ def hear_items(model: Model, utterances: Sequence[Utterance], *, degrade: bool =
         words = model.lang.words_of(required_transcript(utterance))
         samples = load_audio(utterance, SAMPLE_RATE)
         samples = degraded(samples, others, random) if utterance in to_degrade else samples
-        (emissions,) = model.acoustic.emit([samples], Wanted(search=True, timing=True, prosody=True))
+        (emissions,) = model.acoustic.emit([samples], wanted)
         return Item(emissions, words)
 
     items = list(run_job(lambda: hear, utterances))
@@ -50,3 +50,10 @@ def tune(model: Model, items: Sequence[Item], methods: Sequence[str], *, quick: 
     if any(item.emissions.letters for item in items):
         settings = best_spelling(trials, settings)
     (settings if quick else replace(settings, calibration=calibrate(trials, settings))).save(model.folder)
+
+
+def tune_written(model: Model, items: Sequence[Item]) -> None:
+    """Rewrite only the calibration of the words that an attention decoder writes."""
+    settings = model.settings
+    written = calibrate_written(Trials(model, items), settings)
+    replace(settings, calibration=replace(settings.calibration, written=written)).save(model.folder)

@@ -20,7 +20,7 @@ status = main(sys.argv[1:])
 print(json.dumps(sorted(sys.modules)))
 sys.exit(status)
 """
-HEAVY = {"torch", "lhotse", "pynini", "matplotlib", "k2", "distributed"}
+HEAVY = {"torch", "lhotse", "pynini", "matplotlib", "k2", "distributed", "scipy.linalg"}
 
 
 def heavy_imports(*arguments):

@@ -1,0 +1,151 @@
+"""Whisper's layers on a CPU, through ONNX Runtime, with their products in 8 bits."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from stressasr.acoustic.runtime import GraphBuilder, Session, Value
+from stressasr.common.storage import Array
+
+HEAD_WIDTH = 64
+_QUERY_SCALE = np.float32(HEAD_WIDTH**-0.5)
+
+WeightOf = Callable[[str], Array]
+
+
+class _Layer(GraphBuilder):
+    """The parts of a transformer's layer, from the weights under one name."""
+
+    def __init__(self, weight_of: WeightOf, name: str, *, quantised: bool) -> None:
+        super().__init__()
+        self._weight_of = weight_of
+        self._name = name
+        self._quantised = quantised
+
+    def weight(self, part: str) -> Array:
+        return self._weight_of(f"{self._name}.{part}")
+
+    def norm(self, part: str, rows: Value) -> Value:
+        return self.apply("LayerNormalization", rows, self.weight(f"{part}.weight"), self.weight(f"{part}.bias"))
+
+    def project(self, part: str, rows: Value, scale: np.float32 | None = None) -> Value:
+        weight = self.weight(f"{part}.weight")
+        bias = np.zeros(len(weight), np.float32) if part.endswith("k_proj") else self.weight(f"{part}.bias")
+        if scale is not None:
+            weight = weight * scale
+            bias = bias * scale
+        return self.product(rows, weight, bias)
+
+    def product(self, rows: Value, weight: Array, bias: Array) -> Value:
+        return self.quantised_linear(rows, weight, bias) if self._quantised else self.linear(rows, weight, bias)
+
+    def by_head(self, rows: Value, order: tuple[int, ...] = (1, 0, 2)) -> Value:
+        return self.apply("Transpose", self.apply("Reshape", rows, [0, -1, HEAD_WIDTH]), perm=order)
+
+    def keys_and_values(self, part: str, rows: Value) -> tuple[Value, Value]:
+        """[heads, HEAD_WIDTH, rows] and [heads, rows, HEAD_WIDTH]."""
+        keys = self.by_head(self.project(f"{part}.k_proj", rows), (1, 2, 0))
+        return keys, self.by_head(self.project(f"{part}.v_proj", rows))
+
+    def attend(self, part: str, rows: Value, keys: Value, values: Value, bias: Value) -> Value:
+        """`bias` is added to each key's score."""
+        queries = self.by_head(self.project(f"{part}.q_proj", rows, _QUERY_SCALE))
+        shares = self.apply("Softmax", self.apply("Add", self.apply("MatMul", queries, keys), bias))
+        mixed = self.apply("Transpose", self.apply("MatMul", shares, values), perm=(1, 0, 2))
+        return self.project(f"{part}.out_proj", self.apply("Reshape", mixed, [0, -1]))
+
+    def feed_forward(self, rows: Value) -> Value:
+        inner = self.apply("Gelu", self.project("fc1", self.norm("final_layer_norm", rows)))
+        return self.apply("Add", rows, self.project("fc2", inner))
+
+
+class WhisperLayers:
+    """A session for each layer, so that loading holds only one layer's weights twice."""
+
+    def __init__(self, weight_of: WeightOf, layers: int, vocabulary: Array, *, quantised: bool = True) -> None:
+        """`vocabulary` is [tokens, width]: their embeddings, which the output shares."""
+        self._weight_of = weight_of
+        self._quantised = quantised
+        self._width = vocabulary.shape[1]
+        self._front = self._build_front()
+        self._encoder = [self._build_encoder(f"encoder.layers.{layer}") for layer in range(layers)]
+        self._memories = [self._build_memory(f"decoder.layers.{layer}") for layer in range(layers)]
+        self._decoder = [self._build_decoder(f"decoder.layers.{layer}") for layer in range(layers)]
+        self._output = self._build_output(vocabulary)
+
+    def convolve(self, bands: Array) -> Array:
+        """From [frames, bands] to [frames / 2, width]."""
+        return self._front(bands.T[None])[0]
+
+    def encode(self, steps: Array, log_weights: Array) -> list[list[Array]]:
+        """The keys and values that each layer of the decoder hears. A step may stand for several, by its weight."""
+        for layer in self._encoder:
+            (steps,) = layer(steps, log_weights)
+        return [[*memory(steps), log_weights] for memory in self._memories]
+
+    def empty_history(self) -> list[list[Array]]:
+        heads = self._width // HEAD_WIDTH
+        return [[np.zeros((heads, HEAD_WIDTH, 0)), np.zeros((heads, 0, HEAD_WIDTH))]] * len(self._decoder)
+
+    def decode(
+        self, embedded: Array, history: Sequence[list[Array]], memories: Sequence[list[Array]]
+    ) -> tuple[Array, list[list[Array]]]:
+        """The hidden rows of some more tokens, and the keys and values of all so far."""
+        earlier = history[0][1].shape[1]
+        mask = np.triu(np.full((len(embedded), earlier + len(embedded)), -np.inf, np.float32), earlier + 1)
+        longer = []
+        for layer, own, memory in zip(self._decoder, history, memories, strict=True):
+            embedded, *keys_and_values = layer(embedded, mask, *own, *memory)
+            longer.append(keys_and_values)
+        return embedded, longer
+
+    def log_probs(self, hidden: Array) -> Array:
+        """float32 [rows, tokens]."""
+        return self._output(hidden)[0]
+
+    def _layer(self, name: str) -> _Layer:
+        return _Layer(self._weight_of, name, quantised=self._quantised)
+
+    def _build_front(self) -> Session:
+        graph = self._layer("encoder")
+        values = graph.input(1, None, None)
+        for name, stride in (("conv1", 1), ("conv2", 2)):
+            weights = (graph.weight(f"{name}.weight"), graph.weight(f"{name}.bias"))
+            values = graph.apply("Gelu", graph.apply("Conv", values, *weights, strides=(stride,), pads=(1, 1)))
+        return graph.session(graph.apply("Transpose", graph.apply("Squeeze", values, [0])))
+
+    def _build_encoder(self, name: str) -> Session:
+        graph = self._layer(name)
+        steps = graph.input(None, self._width)
+        log_weights = graph.input(None)
+        normed = graph.norm("self_attn_layer_norm", steps)
+        heard = graph.attend("self_attn", normed, *graph.keys_and_values("self_attn", normed), log_weights)
+        return graph.session(graph.feed_forward(graph.apply("Add", steps, heard)))
+
+    def _build_memory(self, name: str) -> Session:
+        graph = self._layer(name)
+        last_norm = (self._weight_of("encoder.layer_norm.weight"), self._weight_of("encoder.layer_norm.bias"))
+        steps = graph.apply("LayerNormalization", graph.input(None, self._width), *last_norm)
+        return graph.session(*graph.keys_and_values("encoder_attn", steps))
+
+    def _build_decoder(self, name: str) -> Session:
+        graph = self._layer(name)
+        rows = graph.input(None, self._width)
+        mask = graph.input(None, None)
+        earlier_keys = graph.input(None, HEAD_WIDTH, None)
+        earlier_values = graph.input(None, None, HEAD_WIDTH)
+        memory = (graph.input(None, HEAD_WIDTH, None), graph.input(None, None, HEAD_WIDTH), graph.input(None))
+        normed = graph.norm("self_attn_layer_norm", rows)
+        keys, values = graph.keys_and_values("self_attn", normed)
+        keys = graph.apply("Concat", earlier_keys, keys, axis=2)
+        values = graph.apply("Concat", earlier_values, values, axis=1)
+        rows = graph.apply("Add", rows, graph.attend("self_attn", normed, keys, values, mask))
+        normed = graph.norm("encoder_attn_layer_norm", rows)
+        rows = graph.apply("Add", rows, graph.attend("encoder_attn", normed, *memory))
+        return graph.session(graph.feed_forward(rows), keys, values)
+
+    def _build_output(self, vocabulary: Array) -> Session:
+        graph = self._layer("decoder")
+        rows = graph.norm("layer_norm", graph.input(None, self._width))
+        logits = graph.product(rows, vocabulary, np.zeros(len(vocabulary), np.float32))
+        return graph.session(graph.apply("LogSoftmax", logits))

@@ -1,0 +1,190 @@
+import os
+import shutil
+import socket
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from stressasr import Recognizer, StressAsrError
+from stressasr.acoustic.encoders import whisper
+from stressasr.model.settings import Settings
+from tests.helpers import OTHER_SENTENCE, SENTENCE, STORED, json_lines, need, need_module, program, samples_of, write
+
+WRITTEN = " He was not an ill-disposed young man."
+
+
+@pytest.fixture(scope="module")
+def medium():
+    try:
+        return Recognizer.load("medium").prepared(for_decoding=True)
+    except StressAsrError as error:
+        return need(False, error)
+
+
+@pytest.fixture(scope="module")
+def base(medium):
+    return medium.model.acoustic.whisper
+
+
+@pytest.fixture(scope="module")
+def clip(speech):
+    return samples_of(speech / "0880.wav")
+
+
+def probabilities(model, clip):
+    """Of each token after each beginning of the sentence."""
+    drafts = [model.hear(clip)]
+    for token in model.vocabulary.tokens_of(WRITTEN):
+        drafts.append(drafts[-1].then(token))
+    return np.exp([draft.log_probs for draft in drafts])
+
+
+def distance(one, other):
+    return np.abs(one - other).sum(1).mean() / 2
+
+
+def test_a_few_steps_of_padding_do_what_all_of_them_do(base, clip, monkeypatch):
+    sparse = probabilities(base, clip)
+    monkeypatch.setattr(whisper, "_FAR_PADDING", 0)
+    unpadded = probabilities(base, clip)
+    monkeypatch.setattr(whisper, "_NEAR_PADDING", 1500)
+    whole = probabilities(base, clip)
+    assert distance(sparse, whole) < 0.05 < distance(unpadded, whole)
+
+
+def test_8_bits_change_little(base, clip):
+    exact = probabilities(whisper.Whisper(whisper.BASE, quantised=False), clip)
+    assert 0 < distance(probabilities(base, clip), exact) < 0.05
+
+
+def test_a_text_scores_the_same_at_once_as_token_by_token(base, clip):
+    tokens = base.vocabulary.tokens_of(WRITTEN)
+    one_by_one = np.log(probabilities(base, clip)[np.arange(len(tokens)), tokens]).sum()
+    assert base.hear(clip).log_prob(tokens) == pytest.approx(one_by_one, abs=0.3)
+
+
+def test_text_is_cut_into_the_pieces_of_whispers_own_tokenizer(base):
+    expected = [
+        23453,
+        6092,
+        311,
+        25118,
+        1943,
+        380,
+        3171,
+        12,
+        67,
+        7631,
+        1744,
+        11,
+        3552,
+        1413,
+        13,
+    ]  # from Hugging Face's tokenizers
+    assert base.vocabulary.tokens_of(" Dashwood's café isn't ill-disposed, 25 times.") == expected
+
+
+def test_words_have_their_written_form_and_an_alignments_times(medium, recognizer, clip):
+    words = medium.decode(clip).words
+    aligned = recognizer.align(clip, SENTENCE).words
+    assert [word.word for word in words] == SENTENCE.split()
+    assert (words[0].written, words[-1].written) == ("He", "man.")
+    assert [word.start for word in words] == pytest.approx([word.start for word in aligned], abs=0.03)
+    assert [syllable.stress for syllable in words[5].syllables] == [0, 1]
+
+
+def test_best_hears_what_small_does_not(medium, run, speech):
+    assert "DASHWOOD HAD THEN LEISURE" in run("decode", speech / "0870.wav", "--model", "best")[1]
+
+
+def test_a_long_recording_with_repeated_sentences_loses_none(medium, speech, clip):
+    pair = np.concatenate([clip, samples_of(speech / "0930.wav")])
+    words = medium.decode(np.tile(pair, 16)).words
+    assert [word.word for word in words if word.word in ("YOUNG", "AMIABLE")] == ["YOUNG", "AMIABLE"] * 16
+    assert all(one.end <= other.start + 1e-6 for one, other in zip(words, words[1:], strict=False))
+
+
+def test_a_sentence_after_a_long_pause_is_kept(medium, speech, clip):
+    pause = np.random.default_rng(0).normal(0, 1e-3, 15 * 16_000)
+    samples = np.concatenate([clip, pause, samples_of(speech / "0930.wav")])
+    assert medium.decode(samples).text == f"{SENTENCE} {OTHER_SENTENCE}"
+
+
+@pytest.mark.parametrize("samples", [480, 9000, 160_000])
+@pytest.mark.parametrize("level", [0, 0.001, 0.1])
+def test_silence_and_hiss_have_no_words(level, samples, medium):
+    assert medium.decode(np.random.default_rng(0).normal(0, level, samples)).words == []
+
+
+def test_music_has_no_words(medium, corpora):
+    assert medium.decode(samples_of(corpora / "noise/music/vibe-ace.flac")[: 40 * 16_000]).words == []
+
+
+def test_the_users_spelling_wins(medium, speech, tmp_path):
+    lexicon = write(tmp_path / "lexicon", "prudentlee P R UW1 D AH0 N T L IY0")
+    assert "BE PRUDENTLEE IN" in Recognizer.load("medium", lexicon=lexicon).decode(speech / "0870.wav").text
+
+
+def test_a_grammar_is_obeyed_and_whisper_chooses_within_it(medium, clip, tmp_path):
+    grammar = write(tmp_path / "g.jsgf", "public <s> = he was (/3/ knot | /1/ not) an ill disposed young mann;")
+    assert Recognizer.load(grammar=grammar).decode(clip).text == "HE WAS KNOT AN ILL DISPOSED YOUNG MANN"
+    assert Recognizer.load("medium", grammar=grammar).decode(clip).text == "HE WAS NOT AN ILL DISPOSED YOUNG MANN"
+
+
+def test_the_lattice_is_led_by_the_decoded_words(medium, speech):
+    assert medium.lattice(speech / "0870.wav").nbest(1)[0][0] == medium.decode(speech / "0870.wav").text
+
+
+def test_several_jobs_give_the_same(medium, run, speech):
+    found = json_lines(run("decode", speech, "--model", "medium", "--jobs", 2, "--format", "json")[1])
+    assert [one["text"] for one in found] == [medium.decode(path).text for path in sorted(speech.glob("*.wav"))]
+
+
+def test_k2_gives_the_same(medium, clip, few_words):
+    need_module("k2")
+    assert Recognizer.load("medium", engine="k2", words=few_words[1]).decode(clip).text == SENTENCE
+
+
+def test_a_stream_says_that_it_is_without_whisper(medium, caplog):
+    medium.stream()
+    assert "not heard by Whisper" in caplog.text
+
+
+def test_stress_needs_no_download(run, speech, tmp_path, monkeypatch):
+    monkeypatch.setenv("STRESSASR_WHISPER_SMALL", str(tmp_path))
+    assert run("stress", speech / "0880.wav", "--model", "best")[:2] == run("stress", speech / "0880.wav")[:2]
+
+
+def test_the_users_own_folder_named_best_is_still_theirs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(STORED / "network", "best")
+    assert Recognizer.load("best").graph.words == ["MASSY", "ME", "SA", "SEMA"]
+
+
+def test_with_no_network_it_says_what_to_download_and_where_to_put_it(speech, few_words, tmp_path):
+    need_module("huggingface_hub")
+    with socket.socket() as closed:  # bound and never listening, so that connections are refused
+        closed.bind(("127.0.0.1", 0))
+        env = {name: value for name, value in os.environ.items() if not name.startswith(("HF_", "STRESSASR_WHISPER"))}
+        env |= {"HF_HOME": str(tmp_path), "HF_HUB_OFFLINE": "1"}
+        env["HF_ENDPOINT"] = f"http://127.0.0.1:{closed.getsockname()[1]}"
+        ran = program("decode", speech, *few_words, "--model", "medium", env=env, text=True)
+    assert (ran.returncode, ran.stdout) == (2, "")
+    assert "huggingface.co/openai/whisper-base/tree/e37978b9" in ran.stderr
+    assert "STRESSASR_WHISPER_BASE" in ran.stderr
+
+
+def test_words_that_the_graph_chose_keep_smalls_confidence(medium, clip, few_words):
+    words = Recognizer.load("medium", words=few_words[1]).decode(clip).words
+    assert min(word.confidence for word in words) > 0.5
+
+
+def test_tuning_calibrates_only_whispers_words(medium, run, speech, tmp_path):
+    model = shutil.copytree(medium.model.shared_folder, tmp_path / "model")
+    before = replace(medium.model.settings, calibration=replace(medium.model.settings.calibration, written=None))
+    before.save(model)
+    assert run("tune", speech, "--model", model, "--written")[0] == 0
+    after = Settings.load(model)
+    assert len(after.calibration.written) == len(after.calibration.decode)
+    assert replace(after, calibration=replace(after.calibration, written=None)) == before

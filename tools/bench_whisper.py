@@ -1,0 +1,122 @@
+"""WER, CPU time and peak memory of our models beside faster-whisper's (int8, greedy), on the same clips.
+
+    python -m tools.bench_whisper CORPORA small medium whisper-base --peer PYTHON [--split dev] [--minutes N]
+
+A system is one of our models, or `whisper-base` or `whisper-small`. Those two need --peer: the Python of an environment
+with faster-whisper, transformers and torch. Each system runs as a whole command with one thread. References and
+outputs alike go through Whisper's text normaliser, from the package `whisper-normalizer`.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from whisper_normalizer.english import EnglishTextNormalizer
+
+from stressasr.acoustic.encoders import whisper
+from stressasr.common.files import cache_folder
+from stressasr.corpus.audio import load_audio
+from stressasr.corpus.inputs import find_utterances
+from stressasr.corpus.transcripts import required_transcript
+from stressasr.corpus.utterance import Utterance
+from stressasr.results.error_rates import Errors
+from stressasr.results.tables import markdown, with_interval
+from tools.measure import RATE, librispeech
+
+PEERS = {"whisper-base": whisper.BASE.download, "whisper-small": whisper.SMALL.download}
+PEER_OF = {"medium": "whisper-base", "best": "whisper-small"}
+PEER_SCRIPT = Path(__file__).with_name("run_faster_whisper.py")
+NORMALISE = EnglishTextNormalizer()
+
+
+class Run(NamedTuple):
+    errors: Errors
+    seconds: float
+    megabytes: float
+
+
+def corpora_of(corpora: Path, split: str) -> dict[str, list[Utterance]]:
+    return {
+        "LibriSpeech": librispeech(corpora, split),
+        "Common Voice": find_utterances([corpora / f"commonvoice/en/{split}.tsv"]),
+        "Learners": find_utterances([corpora / "learners" / split]),
+    }
+
+
+def sample(utterances: Sequence[Utterance], minutes: float) -> tuple[list[Utterance], float]:
+    """With its seconds. A shorter sample is the beginning of a longer one."""
+    chosen = []
+    seconds = 0.0
+    for index in np.random.default_rng(0).permutation(len(utterances)):
+        if seconds < 60 * minutes:
+            chosen.append(utterances[index])
+            seconds += len(load_audio(chosen[-1], RATE)) / RATE
+    return chosen, seconds
+
+
+def command_of(system: str, data: Path, peer: str | None) -> list[object]:
+    """With its downloads, graph and compiled code ready."""
+    if system not in PEERS:
+        first = data.joinpath("wav.scp").read_text(encoding="utf-8").splitlines()[0].split(maxsplit=1)[1]
+        command = [sys.executable, "-m", "stressasr", "decode", "--model", system]
+        subprocess.run([*command, first], check=True, stdout=subprocess.DEVNULL)
+        return [*command, data]
+    if peer is None:
+        raise SystemExit(f"{system} needs --peer")
+    download = PEERS[system]
+    folder = cache_folder() / "peers" / f"{system}-{download.revision}"
+    if not folder.exists():
+        subprocess.run([peer, PEER_SCRIPT, "convert", download.repository, download.revision, folder], check=True)
+    return [peer, PEER_SCRIPT, "decode", folder, data / "wav.scp"]
+
+
+def run(system: str, utterances: Sequence[Utterance], peer: str | None) -> Run:
+    with tempfile.TemporaryDirectory() as name:
+        rows = (f"{number} {item.anchored().path}\n" for number, item in enumerate(utterances))
+        Path(name, "wav.scp").write_text("".join(rows), encoding="utf-8")
+        command = ["time", "-f", "%U %S %M", *map(str, command_of(system, Path(name), peer))]
+        ran = subprocess.run(command, capture_output=True, text=True)
+    if ran.returncode:
+        raise SystemExit(ran.stderr)
+    user, kernel, kilobytes = map(float, ran.stderr.splitlines()[-1].split())
+    said = (NORMALISE(required_transcript(item)).split() for item in utterances)
+    heard = (NORMALISE(line.partition(" ")[2]).split() for line in ran.stdout.splitlines())
+    return Run(Errors.of(zip(said, heard, strict=True)), user + kernel, kilobytes / 1024)
+
+
+def row_of(name: str, system: str, runs: dict[str, Run], seconds: float) -> list[str]:
+    own = runs[system]
+    cells = [name, str(own.errors.counts[:, 0].sum()), system, with_interval(own.errors.rate, *own.errors.interval())]
+    cells += [f"{seconds / own.seconds:.1f}", f"{own.megabytes:.0f}"]
+    if (peer := runs.get(PEER_OF.get(system, ""))) is None:
+        return [*cells, "", ""]
+    return [*cells, with_interval(*own.errors.less(peer.errors), "+.1f"), f"{peer.seconds / own.seconds:.1f}"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("corpora", type=Path)
+    parser.add_argument("systems", nargs="+")
+    parser.add_argument("--peer")
+    parser.add_argument("--split", choices=("dev", "test"), default="test")
+    parser.add_argument("--minutes", type=float, default=float("inf"), help="of each corpus (default: all)")
+    args = parser.parse_args()
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    rows = []
+    for name, utterances in corpora_of(args.corpora, args.split).items():
+        chosen, seconds = sample(utterances, args.minutes)
+        runs = {system: run(system, chosen, args.peer) for system in args.systems}
+        rows += [row_of(name, system, runs, seconds) for system in runs]
+        print(*rows[-len(runs) :], sep="\n", file=sys.stderr)
+    titles = ["Corpus", "Words", "System", "WER", "Times real time", "Peak MB", "WER less Whisper's", "Times its speed"]
+    print(markdown(titles, rows))
+
+
+if __name__ == "__main__":
+    main()
