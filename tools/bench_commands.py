@@ -1,11 +1,12 @@
 """CPU time and peak memory of whole commands, start-up included, beside another checkout's if one is named.
 
-    python -m tools.bench_commands SHORT.wav CORPUS [CHECKOUT]
+    python -m tools.bench_commands SHORT.wav [--corpus CORPUS] [--beside CHECKOUT] [--limits]
 
 SHORT.wav has its transcript beside it, and CORPUS has transcripts too. Each command runs with one thread and a warm
 cache. The checkouts take turns, and the interval of their ratio resamples the turns.
 """
 
+import argparse
 import os
 import shutil
 import subprocess
@@ -21,7 +22,7 @@ from stressasr.corpus.inputs import find_utterances
 from tools.measure import ratio, write_half_an_hour
 from tools.oversized import PAST_THE_LIMITS, make_input
 
-SHORT_TURNS = 10
+SHORT_TURNS = 15
 LONG_TURNS = 3
 ROOT = Path(__file__).parent.parent
 
@@ -53,33 +54,44 @@ def print_row(title: str, turns: Sequence[Sequence[Cost]]) -> None:
     print("|", " | ".join([title, *cells]), "|", flush=True)
 
 
-def main(short_name: str, corpus_name: str, *other: str) -> None:
+def time_commands(short: Path, corpus: Path | None, checkouts: Sequence[Path], work: Path) -> None:
+    commands: dict[str, tuple[Sequence[object], int]] = {
+        "`--help`": (["decode", "--help"], SHORT_TURNS),
+        **{f"`{name}`, one short file": ([name, short], SHORT_TURNS) for name in ("decode", "align", "stress")},
+    }
+    if corpus:
+        write_half_an_hour(find_utterances([corpus]), work / "long.wav")
+        commands["`decode`, the corpus"] = (["decode", corpus], LONG_TURNS)
+        commands["`align`, half an hour in one file"] = (["align", "long.wav"], LONG_TURNS)
+    for checkout in checkouts:
+        cost_of(checkout, ["decode", short], work)
+        cost_of(checkout, ["stress", short], work)
+    titles = ["Command", "This checkout", *(("The other", "CPU time, of the other's") if checkouts[1:] else ())]
+    print("|", " | ".join(titles), "|\n" + "|---" * len(titles) + "|")
+    for title, (arguments, turns) in commands.items():
+        print_row(title, [[cost_of(checkout, arguments, work) for checkout in checkouts] for _ in range(turns)])
+
+
+def time_refusals(work: Path) -> None:
+    print("\n| Input past a limit | Refused after |\n|---|---|")
+    for command in PAST_THE_LIMITS:
+        make_input(command, work)
+        print_row(f"`{command}`", [[cost_of(ROOT, command.split(), work, status=2)]])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    for name in ("short", "--corpus", "--beside"):
+        parser.add_argument(name, type=lambda text: Path(text).absolute())
+    parser.add_argument("--limits", action="store_true", help="also time the refusal of input that is too large")
+    args = parser.parse_args()
     if not shutil.which("time"):
         raise SystemExit("this needs GNU time")
-    short = Path(short_name).absolute()
-    corpus = Path(corpus_name).absolute()
-    checkouts = [ROOT, *(Path(name).absolute() for name in other)]
-    titles = ["Command", "This checkout", *(("The other", "CPU time, of the other's") if other else ())]
-    print("|", " | ".join(titles), "|\n" + "|---" * len(titles) + "|")
-    with tempfile.TemporaryDirectory() as name:
-        work = Path(name)
-        write_half_an_hour(find_utterances([corpus]), work / "long.wav")
-        commands: dict[str, tuple[Sequence[object], int]] = {
-            "`--help`": (["decode", "--help"], SHORT_TURNS),
-            **{f"`{name}`, one short file": ([name, short], SHORT_TURNS) for name in ("decode", "align", "stress")},
-            "`decode`, the corpus": (["decode", corpus], LONG_TURNS),
-            "`align`, half an hour in one file": (["align", "long.wav"], LONG_TURNS),
-        }
-        for checkout in checkouts:
-            cost_of(checkout, ["decode", short], work)
-            cost_of(checkout, ["stress", short], work)
-        for title, (arguments, turns) in commands.items():
-            print_row(title, [[cost_of(checkout, arguments, work) for checkout in checkouts] for _ in range(turns)])
-        print("\n| Input past a limit | Refused after |\n|---|---|")
-        for command in PAST_THE_LIMITS:
-            make_input(command, work)
-            print_row(f"`{command}`", [[cost_of(ROOT, command.split(), work, status=2)]])
+    with tempfile.TemporaryDirectory() as work:
+        time_commands(args.short, args.corpus, [ROOT, *filter(None, [args.beside])], Path(work))
+        if args.limits:
+            time_refusals(Path(work))
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

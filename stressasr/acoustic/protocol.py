@@ -40,7 +40,7 @@ class Draft(Protocol):
     def no_speech(self) -> float:
         """The probability that the audio has no words."""
 
-    def then(self, token: int) -> "Draft":
+    def then(self, tokens: list[int]) -> "Draft":
         """A longer draft. This one stays as it is."""
 
     def log_prob(self, tokens: list[int]) -> float:

@@ -36,7 +36,7 @@ def probabilities(model, clip):
     """Of each token after each beginning of the sentence."""
     drafts = [model.hear(clip)]
     for token in model.vocabulary.tokens_of(WRITTEN):
-        drafts.append(drafts[-1].then(token))
+        drafts.append(drafts[-1].then([token]))
     return np.exp([draft.log_probs for draft in drafts])
 
 

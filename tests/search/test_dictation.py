@@ -22,8 +22,8 @@ class Scripted:
         choices = self.choices(self.text)
         return np.array([-1.0 - choices.index(piece) if piece in choices else -99 for piece in PIECES])
 
-    def then(self, token):
-        return Scripted(self.choices, self.text + PIECES[token])
+    def then(self, tokens):
+        return Scripted(self.choices, self.text + "".join(PIECES[token] for token in tokens))
 
 
 def dictated(choices, most_letters=1000, seconds=10):

@@ -6,7 +6,7 @@ to stop. So a few steps of padding are kept, spread over the 30 s, and attention
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -130,9 +130,9 @@ class WhisperDraft:
     _history: list[list[Array]]
     _length: int  # in tokens, with the prompt
 
-    def then(self, token: int) -> "WhisperDraft":
-        rows, history = self._advance([token])
-        return WhisperDraft(rows[0], self.no_speech, self._whisper, self._memories, history, self._length + 1)
+    def then(self, tokens: list[int]) -> "WhisperDraft":
+        rows, history = self._advance(tokens)
+        return replace(self, log_probs=rows[-1], _history=history, _length=self._length + len(tokens))
 
     def log_prob(self, tokens: list[int]) -> float:
         rows = np.vstack([self.log_probs, self._advance(tokens)[0]])

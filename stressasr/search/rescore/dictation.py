@@ -26,28 +26,31 @@ class Written:
 
 def dictate(start: Draft, vocabulary: Vocabulary, seconds: float, most_letters: int) -> list[Written]:
     """The likeliest token each time. People repeat themselves too, so a loop is a repetition past `most_letters`."""
-    drafts = [start]
+    draft = start
     tokens: list[int] = []
+    costs: list[float] = []
     banned: dict[int, list[int]] = {0: [vocabulary.end]}  # at each place
     loops = 0
     while len(tokens) < min(_SPARE_TOKENS + _TOKENS_A_SECOND * seconds, MOST_TOKENS):
-        scores = drafts[-1].log_probs + vocabulary.penalties
+        scores = draft.log_probs + vocabulary.penalties
         scores[banned.get(len(tokens), [])] = -np.inf
         token = int(scores.argmax())
         if token == vocabulary.end:
             break
         tokens.append(token)
+        costs.append(-float(scores[token]))
         is_too_long = sum(len(vocabulary.pieces[one]) for one in tokens) > most_letters
-        if (place := _start_of_repetition(tokens) if is_too_long else None) is None:
-            drafts.append(drafts[-1].then(token))
+        place = _start_of_repetition(tokens) if is_too_long else None
+        if place is None:
+            draft = draft.then([token])
             continue
         banned.setdefault(place, []).append(tokens[place])
         del tokens[place:]
-        del drafts[place + 1 :]
+        del costs[place:]
         loops += 1
         if loops > _LOOPS_BROKEN:
             break
-    costs = [-float(draft.log_probs[token]) for draft, token in zip(drafts, tokens, strict=False)]
+        draft = start.then(tokens)
     return _between_spaces([vocabulary.pieces[token] for token in tokens], costs)
 
 
