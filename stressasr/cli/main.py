@@ -1,12 +1,14 @@
 """The `stressasr` program."""
 
 import argparse
+import atexit
 import gc
 import importlib
 import io
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 from stressasr.common.errors import StressAsrError
 from stressasr.common.progress import log, send_messages_to_stderr
@@ -41,14 +43,23 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def program() -> int:
-    """The installed command. Collecting garbage among its imports, and again at exit, would slow a short job."""
+    """The installed command. Collecting garbage among its imports would slow a short job."""
     if sys.getfilesystemencoding() == "ascii":  # such a locale can spell no path or text with an accent
         os.execve(sys.executable, sys.orig_argv[:1] + ["-X", "utf8"] + sys.orig_argv[1:], os.environ)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our products in numpy are too small for more
-    gc.set_threshold(200_000)
-    status = main()
-    gc.freeze()
-    return status
+    gc.set_threshold(1_000_000)
+    statuses: list[int] = []
+    atexit.register(_leave, statuses)  # before any library's, so that it runs after them
+    statuses.append(main())
+    return statuses[0]
+
+
+def _leave(statuses: list[int]) -> None:
+    """Without freeing every object. After a crash, or if the output cannot be written, Python ends as usual."""
+    with suppress(OSError, ValueError, AttributeError, IndexError):
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(statuses[0])
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

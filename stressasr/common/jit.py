@@ -26,6 +26,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _IMPORT = re.compile(rb"^from stressasr\.([\w.]+) import", re.MULTILINE)
 _CHECKSUM_BYTES = 4
+_SLOW_MODULES = ("numba.np.arraymath", "numba.cpython.unicode", "numba.cpython.charseq")
 
 
 def jit(**options: Any) -> Callable[[Function], Function]:
@@ -82,7 +83,7 @@ def _without_slow_imports(part: Any) -> Any:
     That of `argmax` imports SciPy. A function with no Python constants needs nothing of its module to run.
     """
     if isinstance(part, tuple) and all(isinstance(one, environment.Environment) for one in part):
-        return tuple(one for one in part if one.consts or one.globals["__name__"] != "numba.np.arraymath")
+        return tuple(one for one in part if one.consts or one.globals["__name__"] not in _SLOW_MODULES)
     return part
 
 

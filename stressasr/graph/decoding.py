@@ -102,13 +102,19 @@ class DecodingGraph:
             offsets, arcs, arc_words, final_cost, *weights = (
                 np.asarray(np.load(folder / f"{name}.npy", mmap_mode="c")) for name in _GRAPH_ARRAYS + _AUTOMATA_ARRAYS
             )
-            lines = (folder / WORDS_FILE).read_bytes().decode().split("\n")[1:-1]
+            words = _symbols_of((folder / WORDS_FILE).read_bytes().decode())
             origin = Origin(**header["origin"])
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise unreadable(folder, error) from error
         graph = Graph(header["start"], offsets, arcs, arc_words, final_cost, header["slots"], UnitAutomata(*weights))
-        words = [line.rpartition(" ")[0] for line in lines]
         return cls(graph, words, Lexicon.open_sorted(folder / LEXICON_FILE, language), origin)
+
+
+def _symbols_of(table: str) -> list[str]:
+    """Without the first, which is epsilon."""
+    if table.count(" ") == table.count("\n"):  # no word has a space, so one split does for all the lines
+        return table.replace("\n", " ").split(" ")[2:-1:2]
+    return [line.rpartition(" ")[0] for line in table.split("\n")[1:-1]]
 
 
 def _checksum(folder: Path, header: dict[str, Any]) -> int:
