@@ -74,13 +74,14 @@ def test_a_graph_takes_the_lexicon_that_it_was_compiled_with(run, speech, few_wo
 
 @pytest.mark.parametrize("is_compiled", [False, True])
 def test_rescoring_keeps_the_boost_of_an_added_word(is_compiled, tmp_path):
-    arpa = unigrams(tmp_path / "lm.arpa", MASSY=-6, SA=-1, ME=-1)
+    arpa = unigrams(tmp_path / "lm.arpa", MASSY=-3, SA=-1, ME=-1)
     flags = {"lm": arpa, "lexicon": write(tmp_path / "lexicon", "MAHSEE M AA1 S IY0")}
     if is_compiled:
         Recognizer.load(TOY, **flags).save_graph(tmp_path / "graph")
         flags = {"graph": tmp_path / "graph"}
     assert Recognizer.load(TOY, **flags).decode(SAMPLES).text == "MAHSEE SA ME"
-    assert Recognizer.load(TOY, **flags, rescore=arpa).decode(SAMPLES).text == "MAHSEE SA ME"
+    larger = unigrams(tmp_path / "larger.arpa", MASSY=-6, MAHSEE=-8, SA=-1, ME=-1)
+    assert Recognizer.load(TOY, **flags, rescore=larger).decode(SAMPLES).text == "MAHSEE SA ME"
 
 
 @pytest.mark.parametrize("flags", [{"frame_shift": 0.04}, {"ctc_scale": 2}, {"tokens": "t", "duration": "hsmm"}])
