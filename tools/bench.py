@@ -31,6 +31,7 @@ from stressasr.lexicon.language import load_language
 from stressasr.lexicon.normalise import normalise
 from stressasr.results.error_rates import Errors, bootstrap
 from tools.bench_memory import latency_and_bandwidth
+from tools.measure import sample
 
 TOLERANCE = 0.3  # points of WER
 BEAMS = (8, 9, 10, 11, 12, 13, 14, 16, 18, 20)
@@ -192,21 +193,11 @@ def end_to_end(name: str, utterances: Sequence[Utterance], references: Sequence[
     return timed(decode, iter(utterances), references)
 
 
-def sample(corpus: Path, minutes: float) -> list[Utterance]:
-    utterances = find_utterances([corpus])
-    chosen, seconds = [], 0.0
-    for index in np.random.default_rng(0).permutation(len(utterances)):
-        if seconds < 60 * minutes:
-            chosen.append(utterances[index])
-            seconds += len(load_audio(chosen[-1], RATE)) / RATE
-    return chosen
-
-
 def main(corpus: str, minutes: str = "7") -> None:
     from stressasr.search.k2_process import k2_problem
 
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-    utterances = sample(Path(corpus), float(minutes))
+    utterances, _ = sample(find_utterances([Path(corpus)]), float(minutes))
     references = [normalise(required_transcript(item), load_language("en")) for item in utterances]
     panels: dict[str, dict[str, Sequence[Run]]] = defaultdict(dict)
     with tempfile.TemporaryDirectory() as work:

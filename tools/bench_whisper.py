@@ -16,18 +16,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 from whisper_normalizer.english import EnglishTextNormalizer
 
 from stressasr.acoustic.encoders import whisper
 from stressasr.common.files import cache_folder
-from stressasr.corpus.audio import load_audio
 from stressasr.corpus.inputs import find_utterances
 from stressasr.corpus.transcripts import required_transcript
 from stressasr.corpus.utterance import Utterance
 from stressasr.results.error_rates import Errors
 from stressasr.results.tables import markdown, with_interval
-from tools.measure import RATE, librispeech
+from tools.measure import librispeech, sample
 
 PEERS = {"whisper-base": whisper.BASE.download, "whisper-small": whisper.SMALL.download}
 PEER_OF = {"medium": "whisper-base", "best": "whisper-small"}
@@ -47,17 +45,6 @@ def corpora_of(corpora: Path, split: str) -> dict[str, list[Utterance]]:
         "Common Voice": find_utterances([corpora / f"commonvoice/en/{split}.tsv"]),
         "Learners": find_utterances([corpora / "learners" / split]),
     }
-
-
-def sample(utterances: Sequence[Utterance], minutes: float) -> tuple[list[Utterance], float]:
-    """With its seconds. A shorter sample is the beginning of a longer one."""
-    chosen = []
-    seconds = 0.0
-    for index in np.random.default_rng(0).permutation(len(utterances)):
-        if seconds < 60 * minutes:
-            chosen.append(utterances[index])
-            seconds += len(load_audio(chosen[-1], RATE)) / RATE
-    return chosen, seconds
 
 
 def command_of(system: str, data: Path, peer: str | None) -> list[object]:

@@ -85,6 +85,17 @@ def librispeech(corpora: Path, part: str) -> list[Utterance]:
     return [item for item in find_utterances([corpora / "LibriSpeech/test-clean"]) if item.speaker in speakers]
 
 
+def sample(utterances: Sequence[Utterance], minutes: float) -> tuple[list[Utterance], float]:
+    """With its seconds. A shorter sample is the beginning of a longer one."""
+    chosen = []
+    seconds = 0.0
+    for index in np.random.default_rng(0).permutation(len(utterances)):
+        if seconds < 60 * minutes:
+            chosen.append(utterances[index])
+            seconds += len(load_audio(chosen[-1], RATE)) / RATE
+    return chosen, seconds
+
+
 def table(path: Path) -> list[list[str]]:
     return list(csv.reader(read_text(path).splitlines()[1:], delimiter="\t"))
 

@@ -16,8 +16,8 @@ from stressasr.corpus.audio import load_audio
 from stressasr.corpus.inputs import find_utterances
 from stressasr.corpus.transcripts import required_transcript
 from stressasr.results.error_rates import Errors, correct_words
-from tools.bench_whisper import NORMALISE, corpora_of, sample
-from tools.measure import RATE, Figures, auc, librispeech, mean, rate, ratio, run_command
+from tools.bench_whisper import NORMALISE, corpora_of
+from tools.measure import RATE, Figures, auc, librispeech, mean, rate, ratio, run_command, sample
 
 _LONGEST_NOISE = 60  # seconds of each file
 
