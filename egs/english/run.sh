@@ -1,33 +1,72 @@
 #!/usr/bin/env bash
-# Makes the models `medium` and `best`. Each is `small` with a Whisper beside it, and a confidence of its own.
+# Makes the models `small`, `medium` and `best`, and brings `large` from egs/librispeech.
+# It takes a day on two cores. Training is three times as fast with torch 2 as with torch 1.
 #
-#   run.sh [FLAGS] SMALL LIBRISPEECH COMMON_VOICE LEARNERS
+#   run.sh [FLAGS] CORPORA UNTRANSCRIBED SOUND_FONT
 #
-# SMALL is exp/small of egs/librispeech. LIBRISPEECH holds test-clean (https://www.openslr.org/12). COMMON_VOICE holds
-# the English dev.tsv (https://commonvoice.mozilla.org). LEARNERS is a folder of some speakers of speechocean762
-# (https://www.openslr.org/101), with a transcript beside each file. It needs the extra `large`.
-paths_needed=4
+# CORPORA is laid out as docs/results.md describes. UNTRANSCRIBED is a folder of English Common Voice clips, with none
+# that is in a train, dev or test list. SOUND_FONT is FluidR3_GM.sf2. It needs the program `fluidsynth`, and the extras
+# `recipes` and `large`.
+paths_needed=3
 source "$(dirname "$0")/../steps.sh"
-small=${paths[0]} librispeech=${paths[1]} common_voice=${paths[2]} learners=${paths[3]}
+corpora=${paths[0]} untranscribed=${paths[1]} sound_font=${paths[2]}
+seed=audiobooks/exp/small
 
-stage 1 "data"
-step stressasr prepare "$librispeech"/test-clean --speakers "$recipe"/../librispeech/dev.speakers --every 16 -o data/read
-step stressasr prepare "$common_voice"/dev.tsv --every 3 -o data/everyday
-step stressasr prepare "$learners" --every 4 -o data/learners
-
+# with_whisper FROM NAME KIND
 with_whisper() {
-  rm -rf "exp/$1" && cp -r "$small" "exp/$1"
+  rm -rf "exp/$2" && cp -r "$1" "exp/$2"
   # Whisper writes the words, so the search needs no second pass for durations.
   python -c 'import json, sys
 model = json.load(sys.stdin)
 model["kind"] = sys.argv[1]
 model["settings"]["duration"] = "hsmm"
-print(json.dumps(model))' "$2" < "$small/model.json" > "exp/$1/model.json"
-  stressasr tune data/{read,everyday,learners} --model "exp/$1" --written
+print(json.dumps(model))' "$3" < "$1/model.json" > "exp/$2/model.json"
+  stressasr tune data/few-{read,everyday,learners} --model "exp/$2" --written
 }
 
-stage 2 "medium"
-step with_whisper medium whisper-base
+stage 1 "a first network and large, from audiobooks alone"
+step "$recipe"/../librispeech/run.sh --nj "$nj" --work audiobooks --stop-stage 7 \
+  "$corpora"/LibriSpeech "$corpora"/text/novels.txt
 
-stage 3 "best"
-step with_whisper best whisper-small
+stage 2 "data"
+step stressasr prepare "$corpora"/LibriSpeech/train-clean-{5,100} -o data/train-read
+step stressasr prepare "$corpora"/commonvoice/en/train.tsv -o data/train-everyday
+step stressasr prepare "$corpora"/learners/train -o data/train-learners
+step stressasr prepare "$corpora"/an4/etc/an4_train.transcription -o data/train-spelt
+step stressasr prepare "$corpora"/LibriSpeech/test-clean --speakers "$recipe"/../librispeech/dev.speakers -o data/dev-read
+step stressasr prepare "$corpora"/commonvoice/en/dev.tsv -o data/dev-everyday
+step stressasr prepare "$corpora"/learners/dev -o data/dev-learners
+step stressasr prepare data/dev-read --every 3 -o data/dev-read-third
+step stressasr prepare data/dev-read --every 16 -o data/few-read
+step stressasr prepare data/dev-everyday --every 3 -o data/few-everyday
+step stressasr prepare data/dev-learners --every 4 -o data/few-learners
+dev=(data/dev-{read-third,everyday,learners})
+
+stage 3 "sound that is not speech; every other recording is kept for testing"
+for kind in ambient events music; do
+  step stressasr prepare "$corpora"/noise/$kind --every 2 -o data/noise-$kind
+done
+step python "$recipe"/compose.py "$sound_font" data/noise-composed
+
+stage 4 "Whisper base labels the clips that have no transcripts"
+step with_whisper $seed teacher whisper-base
+step stressasr prepare "$untranscribed" -o data/untranscribed
+step stressasr decode data/untranscribed --model exp/teacher --format lhotse -o data/labelled --jobs="$nj"
+
+stage 5 "the surer labels"
+step cp data/untranscribed/recordings.jsonl.gz data/labelled/
+step stressasr prepare data/labelled --min-confidence 0.6 -o data/train-labelled
+
+stage 6 "Gaussian mixtures for the alignments; a network that aligns for itself lets its edges drift"
+step stressasr prepare data/train-read --every 7 -o data/some-read
+step stressasr prepare data/train-{everyday,learners,spelt} --every 3 -o data/some-others
+step stressasr train data/some-{read,others} --lang $seed --gmm --no-stress-features -o exp/mixtures
+
+stage 7 "a language model, with each text's weight tuned on dev"
+step stressasr lm "$corpora"/text/novels.txt "$corpora"/text/en/*.txt data/train-{read,everyday,learners,labelled} \
+  --lang $seed --spell-out --tune "${dev[@]}" --max-words 80000 --all-words --max-ngrams 1500000 -o data/lm.arpa.gz
+
+stage 8 "small: cross-entropy and LF-MMI together"
+step stressasr train data/train-{read,everyday,learners,spelt,labelled} --twice data/train-learners \
+  --noise data/noise-{ambient,events,music,composed} --lm data/lm.arpa.gz \
+  --start-from $seed --align-with exp/mixtures --epochs 0 --sequence-epochs 4 -o exp/small

@@ -54,9 +54,9 @@ class GmmModel:
         precisions = 1 / weights.variances
         spreads = weights.means**2 * precisions + np.log(2 * np.pi * weights.variances)
         with np.errstate(divide="ignore"):
-            self._constants = (np.log(weights.weights) - 0.5 * spreads.sum(2)).T.ravel()
+            self._constants = (np.log(weights.weights) - 0.5 * spreads.sum(2)).T.copy()  # [components, columns]
         slopes = np.concatenate([weights.means * precisions, -0.5 * precisions], 2)
-        self._slopes = slopes.transpose(2, 1, 0).reshape(slopes.shape[2], -1)
+        self._slopes = slopes.transpose(2, 1, 0).copy()  # [values, components, columns]
 
     @classmethod
     def load(cls, path: Path, inventory: UnitInventory, device: str) -> "GmmModel":
@@ -84,12 +84,21 @@ class GmmModel:
 
     def log_posteriors(self, inputs: Array) -> Array:
         """float32 [frames, columns], from `network_inputs`."""
+        scores = self.log_likelihoods(inputs, slice(None))
+        for first in range(0, len(scores), _FRAMES_AT_ONCE):
+            frames = slice(first, first + _FRAMES_AT_ONCE)
+            scores[frames] = log_softmax(scores[frames] + self.log_prior)
+        return scores
+
+    def log_likelihoods(self, inputs: Array, columns: Array | slice) -> Array:
+        """float32 [frames, those columns], tempered."""
         projected = spliced_cepstra(inputs, self._weights.stress_features) @ self._weights.projection
-        found = np.empty((len(inputs), len(self.log_prior)), np.float32)
+        constants = self._constants[:, columns]
+        slopes = self._slopes[:, :, columns].reshape(len(self._slopes), -1)
+        found = np.empty((len(inputs), constants.shape[1]), np.float32)
         for first in range(0, len(inputs), _FRAMES_AT_ONCE):
             frames = projected[first : first + _FRAMES_AT_ONCE]
-            by_component = np.hstack([frames, frames**2]) @ self._slopes
-            by_component += self._constants
-            best = by_component.reshape(len(frames), -1, len(self.log_prior)).max(1)
-            found[first : first + _FRAMES_AT_ONCE] = log_softmax(_TEMPERATURE * best + self.log_prior)
+            by_component = (np.hstack([frames, frames**2]) @ slopes).reshape(len(frames), *constants.shape)
+            by_component += constants
+            found[first : first + _FRAMES_AT_ONCE] = _TEMPERATURE * by_component.max(1)
         return found

@@ -17,6 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_inputs(parser)
     parser.add_argument("--speakers", type=Path, metavar="FILE", help="keep only the speakers that the file lists")
     parser.add_argument("--every", type=options.positive, default=1, metavar="N", help="keep one utterance in N")
+    about = "keep only what `decode --format lhotse` gave at least this mean confidence"
+    parser.add_argument("--min-confidence", type=float, metavar="P", help=about)
     about = "deal the corpus into N parts and keep these, as in 1,2/10"
     parser.add_argument("--parts", type=_parts, metavar="K/N", help=about)
     about = "what no two parts share (default: speaker)"
@@ -80,6 +82,10 @@ def _chosen(utterances: list["Utterance"], args: argparse.Namespace) -> list["Ut
         utterances = [item for item in utterances if item.speaker in wanted or item.problem]
         if not utterances:
             raise StressAsrError(f"no utterance is by a speaker in {args.speakers}")
+    if args.min_confidence is not None:
+        utterances = [item for item in utterances if item.problem or (item.confidence or -1) >= args.min_confidence]
+        if not utterances:
+            raise StressAsrError(f"no utterance has words with a mean confidence of {args.min_confidence} or more")
     if args.parts:
         utterances = keep_parts(utterances, args.by, *args.parts)
     return utterances[:: args.every]

@@ -25,6 +25,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     kinds.add_argument("--start-from", metavar="M", help=about)
     about = "with --start-from, lines of a phone and the nearest one or two of M; they replace a flat start"
     parser.add_argument("--phone-map", type=Path, metavar="FILE", help=about)
+    about = "recordings with no speech, learnt as silence and mixed into the speech, which is also altered more widely"
+    parser.add_argument("--noise", nargs="+", type=Path, default=[], metavar="INPUT", help=about)
+    about = "those of the INPUTs that come twice in each epoch"
+    parser.add_argument("--twice", nargs="+", type=Path, default=[], metavar="INPUT", help=about)
     for flag, default, about in (
         ("--epochs", 26, "of cross-entropy"),
         ("--sequence-epochs", 0, "of LF-MMI, after those"),
@@ -46,6 +50,7 @@ def run(args: argparse.Namespace) -> int:
     from stressasr.acoustic.weights import NetworkShape
     from stressasr.cli.batch import single_voice_utterances
     from stressasr.common.errors import StressAsrError
+    from stressasr.corpus.inputs import find_utterances
     from stressasr.grammar.arpa import read_arpa
     from stressasr.lexicon.lang import LANG_FILES, Lang
     from stressasr.model.folder import Model, model_files
@@ -58,6 +63,10 @@ def run(args: argparse.Namespace) -> int:
         raise StressAsrError("--epochs 0 would leave the network untrained; it is for use with --start-from")
     if args.phone_map and not args.start_from:
         raise StressAsrError("--phone-map is for use with --start-from")
+    if (args.noise or args.twice) and (args.gmm or args.wav2vec2):
+        raise StressAsrError("--noise and --twice are not for use with --gmm or --wav2vec2")
+    if not set(args.twice) <= set(args.inputs):
+        raise StressAsrError("--twice names some of the INPUTs again")
     device = args.device
     check_device(device)
     inputs = [args.lm, args.phone_map, *(args.lang / name for name in (LANG_FILES if args.lang else ()))]
@@ -76,9 +85,20 @@ def run(args: argparse.Namespace) -> int:
     if start:
         shape = replace(network_of(start).shape, phone_ids=shape.phone_ids, search_head=False)
         aligner = aligner or (start if lang.language.phones <= start.lang.language.phones else None)
+    favoured = {(item.audio_files, item.start) for item in find_utterances(args.twice, args.allow_pipes)}
     nearest = read_phone_map(args.phone_map, lang.inventory, base) if args.phone_map else None
     plan = Plan(
-        shape, args.epochs, args.sequence_epochs, args.device, start, aligner, args.gmm, args.tied_units, nearest
+        shape,
+        args.epochs,
+        args.sequence_epochs,
+        args.device,
+        start,
+        aligner,
+        args.gmm,
+        args.tied_units,
+        nearest,
+        noise=find_utterances(args.noise, args.allow_pipes),
+        twice=frozenset(item.id for item in utterances if (item.audio_files, item.start) in favoured),
     )
     if args.wav2vec2:
         return 1 if train_on_encoder(utterances, base, plan, args.output) else 0

@@ -19,6 +19,7 @@ class Supervision(NamedTuple):
     text: str | None
     speaker: str | None
     timed_words: list[tuple[str, Seconds]]  # each with its middle, from the cut's start
+    confidences: list[float]  # of those words that have one
 
 
 def as_channels(channel: int | list[int]) -> Channels:
@@ -40,22 +41,25 @@ def supervisions_in(cut: Row, offset: Seconds = 0.0) -> Iterator[Supervision]:
         start = offset + row["start"]
         speaker = None if row.get("speaker") is None else str(row["speaker"])
         # Lhotse keeps alignments on the recording's clock.
-        words = list(_timed_words(row, offset - cut.get("start", 0.0)))
-        yield Supervision(
-            row["id"], start, start + row["duration"], as_channels(row.get("channel", 0)), text, speaker, words
-        )
+        shift = offset - cut.get("start", 0.0)
+        items = list(map(_aligned_item, (row.get("alignment") or {}).get("word", ())))
+        words = [(str(word), shift + begin + duration / 2) for word, begin, duration, _ in items]
+        confidences = [float(score) for *_, score in items if score is not None]
+        channels = as_channels(row.get("channel", 0))
+        yield Supervision(row["id"], start, start + row["duration"], channels, text, speaker, words, confidences)
 
 
-def _timed_words(supervision: Row, shift: Seconds) -> Iterator[tuple[str, Seconds]]:
-    for item in (supervision.get("alignment") or {}).get("word", ()):
-        word, start, duration = (
-            (item["symbol"], item["start"], item["duration"]) if isinstance(item, dict) else item[:3]
-        )
-        yield str(word), shift + start + duration / 2
+def _aligned_item(item: Row | list) -> tuple:
+    """Its symbol, start, duration and score."""
+    if isinstance(item, dict):
+        return item["symbol"], item["start"], item["duration"], item.get("score")
+    return (*item, None)[:4]
 
 
 def with_supervisions(utterance: Utterance, supervisions: Sequence[Supervision], duration: Seconds) -> Utterance:
     """Supervisions on different channels of the utterance become its voices. Those on none of them are left out."""
+    if confidences := [value for supervision in supervisions for value in supervision.confidences]:
+        utterance = replace(utterance, confidence=sum(confidences) / len(confidences))
     own = utterance.channels or (0,)
     by_channels = defaultdict(list)
     for supervision in sorted(supervisions, key=lambda one: one.start):

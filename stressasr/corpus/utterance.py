@@ -2,7 +2,7 @@
 
 import os
 import unicodedata
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -54,6 +54,8 @@ class Utterance:
     recording: str | None = None  # its id, where a listing names it
     ctm_label: tuple[str, str] | None = None  # its file and channel in Kaldi's reco2file_and_channel
     problem: str | None = None  # why the item cannot be done, where its listing already shows that
+    # Shards know an utterance by its repr, so later fields stay out of it.
+    confidence: float | None = field(default=None, repr=False)  # the mean over its words, if a recogniser wrote them
 
     def anchored(self) -> "Utterance":
         """With a path that holds in any working folder."""

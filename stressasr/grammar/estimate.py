@@ -15,12 +15,14 @@ from stressasr.common.storage import Array
 from stressasr.grammar.ngrams import END, IMPOSSIBLE, START, UNKNOWN, NgramModel, Order
 
 MAX_ORDER = 12
-_START_ID, _END_ID, _UNKNOWN_ID = range(3)
+START_ID = 0
+_END_ID = 1
+_UNKNOWN_ID = 2
 
 
 @dataclass
-class _Counts:
-    """The n-grams of one length. All arrays are int64 and parallel."""
+class Counts:
+    """The n-grams of one length. All arrays are of integers, and parallel."""
 
     history: Array
     word: Array
@@ -37,34 +39,41 @@ def estimate(
     extra_words: Iterable[str] = (),
 ) -> NgramModel:
     """A model of the `max_words` most frequent words and of `extra_words`; other words count as <unk>."""
-    if not 1 <= order <= MAX_ORDER:
-        raise StressAsrError(f"the order must be from 1 to {MAX_ORDER}, not {order}")
-    words, tokens = _tokenise(sentences, max_words, extra_words)
-    tables = _count(tokens, len(words), order)
+    words, tokens, _ = tokenise([sentences], max_words, extra_words)
+    tables, _ = count(tokens, len(words), order)
     kept = [np.ones(len(table.count), bool) for table in tables]
-    discounts = [_discounts(counts) for counts in _adjusted_counts(tables, kept)]
-    probs, backoffs = _interpolate(tables, kept, discounts)
+    discounts = discounts_of(tables, kept)
+    probs, backoffs = interpolate(tables, kept, discounts)
     if max_ngrams is not None and sum(map(len, kept)) > max_ngrams:
-        kept = _most_useful(tables, probs, backoffs, discounts, max_ngrams)
-        probs, backoffs = _interpolate(tables, kept, discounts)
+        kept = most_useful(tables, gains_of(tables, probs, backoffs, discounts), max_ngrams)
+        probs, backoffs = interpolate(tables, kept, discounts)
+    return model_of(words, tables, kept, probs, backoffs)
+
+
+def model_of(
+    words: list[str], tables: list[Counts], kept: list[Array], probs: list[Array], backoffs: list[Array]
+) -> NgramModel:
     orders = []
     new_index = np.zeros(1, np.int64)
     for table, keep, prob, backoff in zip(tables, kept, probs, backoffs, strict=True):
         keys = new_index[table.history[keep]] * len(words) + table.word[keep]
         orders.append(Order(keys, *(np.log10(x[keep]).astype(np.float32) for x in (prob, backoff))))
         new_index = np.cumsum(keep) - 1
-    orders[0].log_prob[_START_ID] = IMPOSSIBLE
+    orders[0].log_prob[START_ID] = IMPOSSIBLE
     return NgramModel(words, orders)
 
 
-def _tokenise(
-    sentences: Iterable[Sequence[str]], max_words: int | None, extra_words: Iterable[str]
-) -> tuple[list[str], Array]:
-    ids = {START: _START_ID, END: _END_ID, UNKNOWN: _UNKNOWN_ID}
+def tokenise(
+    texts: Iterable[Iterable[Sequence[str]]], max_words: int | None, extra_words: Iterable[str]
+) -> tuple[list[str], Array, list[int]]:
+    """The vocabulary, the tokens of all the texts in a row, and how many each text has."""
+    ids = {START: START_ID, END: _END_ID, UNKNOWN: _UNKNOWN_ID}
     flat = array("i")
-    for sentence in sentences:
-        if sentence:
-            flat.extend([_START_ID, *[ids.setdefault(word, len(ids)) for word in sentence], _END_ID])
+    ends = [0]
+    for sentences in texts:
+        for sentence in filter(None, sentences):
+            flat.extend([START_ID, *[ids.setdefault(word, len(ids)) for word in sentence], _END_ID])
+        ends.append(len(flat))
     if not flat:
         raise StressAsrError("the text has no words; give a file with a sentence on each line")
     tokens = np.frombuffer(flat, np.int32)
@@ -72,29 +81,43 @@ def _tokenise(
     by_frequency = np.argsort(-np.bincount(tokens, minlength=3)[3:], kind="stable")[:max_words] + 3
     words = seen[:3] + sorted({seen[i] for i in by_frequency}.union(extra_words) - set(seen[:3]))
     final_ids = {word: index for index, word in enumerate(words)}
-    return words, np.array([final_ids.get(word, _UNKNOWN_ID) for word in seen])[tokens]
+    return words, np.array([final_ids.get(word, _UNKNOWN_ID) for word in seen])[tokens], np.diff(ends).tolist()
 
 
-def _count(tokens: Array, num_words: int, order: int) -> list[_Counts]:
+def tokens_in(sentences: Iterable[Sequence[str]], words: Sequence[str]) -> Array:
+    """In a vocabulary that `tokenise` gave."""
+    ids = {word: index for index, word in enumerate(words)}
+    marked = (word for sentence in filter(None, sentences) for word in (START, *sentence, END))
+    return np.array([ids.get(word, _UNKNOWN_ID) for word in marked], np.int64)
+
+
+def count(tokens: Array, num_words: int, order: int) -> tuple[list[Counts], list[Array]]:
+    """For each length, the n-grams; and the index of the one that ends at each token, or -1."""
+    if not 1 <= order <= MAX_ORDER:
+        raise StressAsrError(f"the order must be from 1 to {MAX_ORDER}, not {order}")
     zeros = np.zeros(num_words, np.int64)
-    tables = [_Counts(zeros, np.arange(num_words), zeros, np.bincount(tokens, minlength=num_words))]
-    ending_at = tokens  # the index of the n-gram that ends at each token, or -1
+    tables = [Counts(zeros, np.arange(num_words), zeros, np.bincount(tokens, minlength=num_words))]
+    ending_at = [tokens]
     for _ in range(1, order):
-        at = np.flatnonzero((ending_at[:-1] >= 0) & (tokens[1:] != _START_ID)) + 1
-        keys, index, count = np.unique(
-            ending_at[at - 1] * num_words + tokens[at], return_inverse=True, return_counts=True
-        )
+        shorter = ending_at[-1]
+        at = np.flatnonzero((shorter[:-1] >= 0) & (tokens[1:] != START_ID)) + 1
+        wanted = shorter[at - 1].astype(np.int64) * num_words + tokens[at]
+        keys, index, counts = np.unique(wanted, return_inverse=True, return_counts=True)
         if not len(keys):
             break
         suffix = np.empty(len(keys), np.int64)
-        suffix[index] = ending_at[at]
-        tables.append(_Counts(keys // num_words, keys % num_words, suffix, count))
-        ending_at = np.full(len(tokens), -1)
-        ending_at[at] = index
-    return tables
+        suffix[index] = shorter[at]
+        tables.append(Counts(keys // num_words, keys % num_words, suffix, counts))
+        ending_at.append(np.full(len(tokens), -1, np.int32))
+        ending_at[-1][at] = index
+    return tables, ending_at
 
 
-def _adjusted_counts(tables: list[_Counts], kept: list[Array]) -> list[Array]:
+def discounts_of(tables: list[Counts], kept: list[Array]) -> list[Array]:
+    return [_discounts(counts) for counts in _adjusted_counts(tables, kept)]
+
+
+def _adjusted_counts(tables: list[Counts], kept: list[Array]) -> list[Array]:
     """Kneser-Ney's counts: a longer n-gram adds one to its suffix if it is kept, and all it has if not."""
     adjusted = [tables[-1].count.astype(float)]
     for n in range(len(tables) - 2, -1, -1):
@@ -102,7 +125,7 @@ def _adjusted_counts(tables: list[_Counts], kept: list[Array]) -> list[Array]:
         handed_down = np.bincount(longer.suffix, np.where(kept[n + 1], 1, adjusted[0]), len(table.count))
         # Nothing precedes <s>, so n-grams that begin with it keep their own count.
         adjusted.insert(0, np.where(handed_down > 0, handed_down, table.count))
-    adjusted[0][_START_ID] = 0
+    adjusted[0][START_ID] = 0
     return adjusted
 
 
@@ -121,7 +144,7 @@ def _discounted(counts: Array, discounts: Array) -> Array:
     return counts - discounts[np.minimum(counts, 3).astype(np.int64)]
 
 
-def _interpolate(tables: list[_Counts], kept: list[Array], discounts: list[Array]) -> tuple[list[Array], list[Array]]:
+def interpolate(tables: list[Counts], kept: list[Array], discounts: list[Array]) -> tuple[list[Array], list[Array]]:
     """Each n-gram's probability, and its back-off weight as a history."""
     lower = np.array([1 / (len(tables[0].count) - 1)])
     probs, backoffs = [], []
@@ -135,17 +158,20 @@ def _interpolate(tables: list[_Counts], kept: list[Array], discounts: list[Array
     return probs, [*backoffs[1:], np.ones(len(lower))]
 
 
-def _most_useful(
-    tables: list[_Counts], probs: list[Array], backoffs: list[Array], discounts: list[Array], limit: int
-) -> list[Array]:
-    """Masks of at most `limit` n-grams (but all unigrams): those whose loss would cost the text most."""
+def gains_of(tables: list[Counts], probs: list[Array], backoffs: list[Array], discounts: list[Array]) -> list[Array]:
+    """What the loss of each n-gram would cost the text."""
     gains = [np.full(len(tables[0].count), np.inf)]
     for n, table in enumerate(tables[1:], 1):
         backed_off = backoffs[n - 1][table.history] * probs[n - 1][table.suffix]
         # One occurrence is left out, or n-grams seen once would promise more than they give on new text.
         expected = _discounted(table.count, discounts[n])
-        own = (probs[n] - backed_off) * np.maximum(table.count - 1, 0.1) / table.count
+        own = (probs[n] - backed_off) * np.maximum(table.count - 1, 0.1) / np.maximum(table.count, 1)
         gains.append(expected * np.log1p(own / backed_off))
+    return gains
+
+
+def most_useful(tables: list[Counts], gains: list[Array], limit: int) -> list[Array]:
+    """Masks of at most `limit` n-grams, but all unigrams. An n-gram's prefix and suffix stay with it."""
     for n in range(len(tables) - 1, 1, -1):
         np.maximum.at(gains[n - 1], tables[n].history, gains[n])
         np.maximum.at(gains[n - 1], tables[n].suffix, gains[n])

@@ -39,6 +39,7 @@ class Language:
     reduction: dict[str, str] = field(default_factory=dict)
     symbols: dict[str, str] = field(default_factory=dict)
     currencies: dict[str, list[str]] = field(default_factory=dict)
+    readings: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
     def phones(self) -> frozenset[str]:
@@ -130,6 +131,8 @@ def _type_problem(key: str, value: Any) -> str | None:
         return None if isinstance(value, str) else f"`{key}` must be a string"
     if key == "onset_clusters":
         return None if strings(value) else f"`{key}` must be a list of strings"
+    if key == "readings":
+        return None if isinstance(value, dict) else f"`{key}` must be a table"
     if key not in _TABLES:
         return f"`{key}` is not a known key"
     if not isinstance(value, dict) or "" in value:

@@ -13,6 +13,7 @@ from stressasr.lexicon.units import SILENCE
 
 _CENTRES = band_edges()[1:-1]
 _WIDTHS = band_edges()[2:] - band_edges()[:-2]
+_PITCH_BANDS = 24
 _ENCODED_KEPT = 0.7  # the share of an encoder's values that a chunk keeps
 
 
@@ -27,13 +28,55 @@ def augment(measured: Measurements, columns: Array, random: Generator) -> tuple[
     if random.random() < 0.4:
         noise = _noise(len(power), random)
         noise *= power.mean() / noise.mean() * 10 ** (-random.uniform(5, 35) / 10)
-        f0 = np.where((power[:, :24].sum(1) > noise[:, :24].sum(1)).numpy(), f0, 0)
+        f0 = np.where((power[:, :_PITCH_BANDS].sum(1) > noise[:, :_PITCH_BANDS].sum(1)).numpy(), f0, 0)
         power = power + noise
     power = power * _channel(random)
     if random.random() < 0.04:  # a noise gate, which leaves digital silence
         energy = power.sum(1, keepdim=True)
         power = power * (energy > energy.max() * 10 ** random.uniform(-5, -3.5))
     return Measurements(power.numpy(), f0), columns[source]
+
+
+def shorter_tract(measured: Measurements, factor: float) -> Measurements:
+    """Every frequency is raised by the factor, as in a child's voice."""
+    return Measurements(measured.power @ _warp(factor).numpy(), measured.f0 * np.float32(factor))
+
+
+def mixed(speech: Measurements, noise: Measurements) -> Measurements:
+    """The pitch is that of whichever is louder in the low bands."""
+    is_clear = speech.power[:, :_PITCH_BANDS].sum(1) > noise.power[:, :_PITCH_BANDS].sum(1)
+    return Measurements(speech.power + noise.power, np.where(is_clear, speech.f0, noise.f0))
+
+
+def compressed(measured: Measurements, random: Generator) -> Measurements:
+    """A lossy codec after an automatic gain: levels are evened and roughened, and weak bands drop out."""
+    power = measured.power * _speckle(len(measured), random).numpy() ** np.float32(random.uniform(0.2, 0.6))
+    energy = power.sum(1, keepdims=True)
+    is_kept = power > energy * 10 ** random.uniform(-5, -3)
+    gain = (energy / (energy.max() + 1e-20) + 1e-3) ** -random.uniform(0, 0.3)
+    return Measurements((power * gain * np.where(is_kept, 1, 0.05)).astype(np.float32), measured.f0)
+
+
+def narrowband(measured: Measurements, random: Generator) -> Measurements:
+    """Sampled at 8 kHz."""
+    gain = 1 / (1 + (_CENTRES / random.uniform(3500, 3950)) ** 150)
+    return Measurements(measured.power * gain.astype(np.float32), measured.f0)
+
+
+def hurry(measured: Measurements, columns: Array, tempo: float) -> tuple[Measurements, Array]:
+    """Fast speech. Each part of a phone keeps a frame, as the graphs require."""
+    is_kept = np.diff(np.arange(len(columns) + 1) // tempo) > 0
+    part = np.cumsum(np.diff(columns, prepend=columns[0]) != 0)
+    is_lost = np.bincount(part, is_kept) == 0
+    is_kept[np.flatnonzero(np.diff(part, prepend=-1))[is_lost]] = True
+    return Measurements(measured.power[is_kept], measured.f0[is_kept]), columns[is_kept]
+
+
+def slow_down_half(measured: Measurements, columns: Array, random: Generator) -> tuple[Measurements, Array]:
+    """Only half is kept, so that the epoch grows no longer."""
+    first = int(random.integers(len(columns) // 2 + 1))
+    half = slice(first, first + len(columns) // 2 + 1)
+    return slow_down(measured[half], columns[half], random)
 
 
 def slow_down(measured: Measurements, columns: Array, random: Generator) -> tuple[Measurements, Array]:

@@ -11,43 +11,74 @@ from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS
 from stressasr.features.inputs import Measurements, network_inputs
 from stressasr.lexicon.units import SILENCE
-from stressasr.training.augment import augment, mask, no_speech, slow_down
+from stressasr.training.augment import augment, mask, no_speech, slow_down_half
+from stressasr.training.everyday import Everyday
 from stressasr.training.examples import Example
 
 _CHUNK_LENGTHS = (128, 256, 256, 512)
 _BATCHES_MIXED = 24  # chunks are shuffled among this many batches
 _PIECE_FRAMES, _WORD_FRAMES = (40, 300), (40, 120)
 _SLOW_SHARE = 0.12
+_SAMPLE_SIZE = 1000  # examples
 
 
 def epoch_batches(
-    examples: Sequence[Example], phone_ids: Sequence[int], batch_frames: int, slow_speech: bool, random: Generator
+    examples: Sequence[Example],
+    phone_ids: Sequence[int],
+    batch_frames: int,
+    slow_speech: bool,
+    random: Generator,
+    everyday: Everyday | None = None,
 ) -> Iterator[tuple[Tensor, Tensor]]:
     """Inputs [batch, frames, features], and targets [batch, frames, 3]: the column, the phone before, the one after."""
-    inputs, targets, held = [], [], 0
-    for position, index in enumerate(random.permutation(len(examples)), 1):
-        for measured, columns in _pieces(examples[index], slow_speech, random):
-            own = torch.from_numpy(network_inputs(measured))
+    order = random.permutation(np.repeat(np.arange(len(examples)), [example.repeats for example in examples]))
+    inputs = []
+    targets = []
+    held = 0
+    for position, index in enumerate(order, 1):
+        for piece, columns in _inputs(examples[index], slow_speech, everyday, random):
+            own = torch.from_numpy(piece)
             encoded = examples[index].encoded
             inputs.append(own if encoded is None else torch.cat([own, encoded.float()], 1))
             targets.append(torch.from_numpy(_with_neighbours(columns, np.array(phone_ids))))
             held += len(columns)
-        if held >= _BATCHES_MIXED * batch_frames or (held and position == len(examples)):
+        if held >= _BATCHES_MIXED * batch_frames or (held and position == len(order)):
             yield from _batches(torch.cat(inputs), torch.cat(targets), batch_frames, random)
-            inputs, targets, held = [], [], 0
+            inputs = []
+            targets = []
+            held = 0
 
 
-def _pieces(example: Example, slow_speech: bool, random: Generator) -> Iterator[tuple[Measurements, Array]]:
+def epoch_frames(examples: Sequence[Example], everyday: Everyday | None) -> int:
+    """About how many frames an epoch has."""
+    given = sum(example.repeats * len(example.measured) for example in examples)
+    if everyday is None:
+        return given
+    random = np.random.default_rng(0)
+    sample = examples[:: len(examples) // _SAMPLE_SIZE + 1]
+    made = sum(len(columns) for example in sample for _, columns in _inputs(example, True, everyday, random))
+    return given * made // sum(len(example.measured) for example in sample)
+
+
+def _inputs(
+    example: Example, slow_speech: bool, everyday: Everyday | None, random: Generator
+) -> Iterator[tuple[Array, Array]]:
     if example.columns is None:
         return
-    measured, columns = example.measured, example.columns
     if example.encoded is not None:  # it was altered before it was encoded
-        yield measured, columns
-        return
+        yield network_inputs(example.measured), example.columns
+    elif everyday:
+        yield from everyday.pieces(example.measured, example.columns, random)
+    else:
+        for measured, columns in _pieces(example.measured, example.columns, slow_speech, random):
+            yield network_inputs(measured), columns
+
+
+def _pieces(
+    measured: Measurements, columns: Array, slow_speech: bool, random: Generator
+) -> Iterator[tuple[Measurements, Array]]:
     if is_slow := slow_speech and random.random() < _SLOW_SHARE:
-        first = int(random.integers(len(columns) // 2 + 1))
-        half = slice(first, first + len(columns) // 2 + 1)  # so that the epoch grows no longer
-        measured, columns = slow_down(measured[half], columns[half], random)
+        measured, columns = slow_down_half(measured, columns, random)
     measured, columns = augment(measured, columns, random)
     start = 0
     # A single word is normalised by itself alone, and the network must be used to that.

@@ -17,7 +17,15 @@ from stressasr.lexicon.triphones import TriphoneInventory, contexts
 from stressasr.lexicon.units import SILENCE, UnitInventory
 from stressasr.training.examples import Example
 from stressasr.training.mixtures import one_gaussian, updated
-from stressasr.training.realign import count_durations, log_prior, realign, relabel, segments_of
+from stressasr.training.realign import (
+    UNSCORED,
+    count_durations,
+    log_prior,
+    reachable_columns,
+    realign,
+    relabel,
+    segments_of,
+)
 from stressasr.training.tying import Statistics, tie
 
 MAX_TIED_UNITS = 5000
@@ -25,7 +33,6 @@ _DIMENSIONS = 40
 _COMPONENTS = (1, 2, 4, 8, 16)
 _REALIGN_AFTER = (2, 8)
 _FRAMES_FOR_A_COMPONENT = 30
-_UNSCORED = -1e4
 
 
 def train_classical(
@@ -57,10 +64,8 @@ def train_classical(
     mixtures = mixtures.select((PARTS * parents[:, None] + torch.arange(PARTS)).flatten())
 
     def score(example: Example) -> Array:
-        """Only the states that the transcript can reach."""
-        units = {SILENCE, *(u for options in example.variants for v in options for u in inventory.of(v.syllables))}
-        own = (PARTS * torch.tensor(sorted(units))[:, None] + torch.arange(PARTS)).flatten()
-        scores = torch.full((len(example.measured), len(mixtures.weights)), _UNSCORED)
+        own = torch.from_numpy(reachable_columns(example, inventory))
+        scores = torch.full((len(example.measured), len(mixtures.weights)), UNSCORED)
         return scores.index_copy_(1, own, mixtures.select(own).scores(features[example.id])).numpy()
 
     for components in _COMPONENTS:

@@ -29,6 +29,7 @@ class Example:
     variants: list[list[Variant]]  # for each word
     columns: Array | None = None  # int16 [frames]: the current alignment, if there is one
     encoded: torch.Tensor | None = None  # float16 [frames, values], for a network on top of an encoder
+    repeats: int = 1  # in each epoch
     said: list[Pronunciation] = field(default_factory=list)  # the variants that the last alignment chose
 
 

@@ -12,14 +12,15 @@ from torch.nn import functional
 from stressasr.acoustic.devices import has_fast_bfloat16
 from stressasr.acoustic.network import timing_posteriors
 from stressasr.acoustic.torch_network import Network
-from stressasr.acoustic.weights import STRIDE, NetworkShape
+from stressasr.acoustic.weights import SEARCH_HEAD, STRIDE, NetworkShape
 from stressasr.common.progress import log, progress
 from stressasr.common.storage import Array, load_arrays, save_arrays
 from stressasr.features.inputs import network_inputs
 from stressasr.lexicon.units import UnitInventory
 from stressasr.model.folder import Model
 from stressasr.training.adaptation import PhoneMap, mapped_output_layer, network_of
-from stressasr.training.batches import epoch_batches
+from stressasr.training.batches import epoch_batches, epoch_frames
+from stressasr.training.everyday import Everyday
 from stressasr.training.examples import Example
 from stressasr.training.mmi import Denominator, mmi_loss
 from stressasr.training.optimiser import Optimiser
@@ -41,9 +42,20 @@ _SEQUENCE_SEED = 1000
 class Trainer:
     """Each epoch is seeded by its number and ends in a checkpoint, so a run that resumes gives the same network."""
 
-    def __init__(self, examples: Sequence[Example], inventory: UnitInventory, shape: NetworkShape, device: str) -> None:
+    def __init__(
+        self,
+        examples: Sequence[Example],
+        inventory: UnitInventory,
+        shape: NetworkShape,
+        device: str,
+        everyday: Everyday | None = None,
+    ) -> None:
         torch.manual_seed(0)
-        self.examples, self.inventory, self.device = examples, inventory, torch.device(device)
+        self.examples = examples
+        self.inventory = inventory
+        self.device = torch.device(device)
+        self._everyday = everyday
+        self._first_search_head: dict[str, Tensor] = {}
         self.network = Network(shape)
         # Naming the phones on either side teaches the trunk the context that triphones would.
         self._neighbours = nn.Linear(shape.width, 2 * (max(shape.phone_ids) + 1))
@@ -51,8 +63,8 @@ class Trainer:
         self._bfloat16 = has_fast_bfloat16(device)
         self._optimiser = Optimiser(self._modules, torch.bfloat16 if self._bfloat16 else torch.float32)
         self._denominator: Denominator | None = None
-        self._frames = sum(len(example.measured) for example in examples)
-        self._batch_frames = int(np.clip(self._frames // 150, 1024, 10_240))
+        frames = sum(len(example.measured) for example in examples)
+        self._batch_frames = int(np.clip(frames // 150, 1024, 10_240))
 
     def start_from(self, model: Model, nearest: PhoneMap | None = None) -> None:
         """Take its weights. If it has other units, the last layer comes from the nearest phones, or starts afresh."""
@@ -63,6 +75,9 @@ class Trainer:
         for name, value in self.network.state_dict().items():
             if has_same_units or nearest or not name.startswith(("by_", "log_prior")):
                 value.copy_(weights[name])
+        if has_same_units and not nearest:
+            heads = {name: value for name, value in weights.items() if name.startswith(SEARCH_HEAD)}
+            self._first_search_head = {name.removeprefix(SEARCH_HEAD): value for name, value in heads.items()}
         nn.init.zeros_(self._neighbours.weight)  # or its first errors would disturb the trunk
         self._optimiser.hidden_share = _ADAPTING_SHARE
 
@@ -96,6 +111,8 @@ class Trainer:
     def begin_sequence_training(self) -> None:
         """From here on, `run` also trains a search head with LF-MMI."""
         self.network.add_search_head()
+        if self._first_search_head:
+            self.network.search_head.load_state_dict(self._first_search_head)
         self._optimiser = Optimiser(self._modules, torch.bfloat16 if self._bfloat16 else torch.float32)
         alignments = [example.columns for example in self.examples if example.columns is not None]
         self._denominator = Denominator.estimate(alignments, len(self.inventory))
@@ -105,8 +122,9 @@ class Trainer:
         torch.manual_seed(seed)
         random = np.random.default_rng(seed)
         slow_speech = bool(self._denominator) or epoch >= _REALIGN_AT[-1] * epochs  # once the alignments are settled
-        batches = epoch_batches(self.examples, self.inventory.phone_ids, self._batch_frames, slow_speech, random)
-        expected = max(1, self._frames // self._batch_frames)
+        phone_ids = self.inventory.phone_ids
+        batches = epoch_batches(self.examples, phone_ids, self._batch_frames, slow_speech, random, self._everyday)
+        expected = max(1, epoch_frames(self.examples, self._everyday) // self._batch_frames)
         losses = []
         for step, (inputs, targets) in enumerate(progress(batches, f"epoch {epoch + 1}", expected)):
             losses.append(self._backward(inputs.to(self.device), targets.to(self.device)))

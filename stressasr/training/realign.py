@@ -23,6 +23,7 @@ from stressasr.search.cpu.engine import CpuEngine
 from stressasr.search.cpu.lanes import Lanes
 from stressasr.training.examples import Example
 
+UNSCORED = -1e4
 _BEAMS = (200.0, 1e9)  # in unscaled log-likelihood
 _SILENCE_COST = 4.0
 
@@ -57,10 +58,23 @@ def align_with(model: Model, examples: Sequence[Example], inventory: UnitInvento
         raise StressAsrError(f"{model.folder} is on top of wav2vec 2.0; name a model that is not")
 
     def score(example: Example) -> Array:
-        return acoustic.log_posteriors(network_inputs(example.measured)) - acoustic.log_prior
+        inputs = network_inputs(example.measured)
+        if isinstance(acoustic, NetworkModel):
+            return acoustic.log_posteriors(inputs) - acoustic.log_prior
+        columns = reachable_columns(example, model.inventory)
+        scores = np.full((len(inputs), len(acoustic.log_prior)), UNSCORED, np.float32)
+        scores[:, columns] = acoustic.log_likelihoods(inputs, columns)
+        return scores
 
     realign(examples, score, model.inventory, model.durations)
     relabel(examples, inventory)
+
+
+def reachable_columns(example: Example, inventory: UnitInventory) -> Array:
+    """Those that its transcript can reach. Mixtures need score no others."""
+    variants = (variant for options in example.variants for variant in options)
+    units = {SILENCE, *(unit for variant in variants for unit in inventory.of(variant.syllables))}
+    return (PARTS * np.array(sorted(units))[:, None] + np.arange(PARTS)).ravel()
 
 
 def relabel(examples: Sequence[Example], inventory: UnitInventory) -> None:

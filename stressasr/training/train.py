@@ -23,6 +23,7 @@ from stressasr.model.settings import MODEL_FILE, Settings
 from stressasr.training.adaptation import PhoneMap
 from stressasr.training.classical import train_classical
 from stressasr.training.encoded import encode_examples
+from stressasr.training.everyday import Everyday
 from stressasr.training.examples import Example, load_examples
 from stressasr.training.flat_start import flat_start
 from stressasr.training.neural import Trainer
@@ -43,13 +44,18 @@ class Plan:
     classical: bool = False
     tied_units: int | None = None
     nearest: PhoneMap | None = None  # among the phones of `start`
+    noise: Sequence[Utterance] = ()  # recordings without speech
+    twice: frozenset[str] = frozenset()  # the ids of utterances that come twice in each epoch
 
 
 def train_model(utterances: Sequence[Utterance], lang: Lang, lm: NgramModel | None, plan: Plan, folder: Path) -> int:
     """Returns how many utterances were of no use. A network's checkpoints lie beside the folder."""
     check_replaceable(folder, MODEL_FILE)
     check_classes_have_members(lm.words if lm else (), lang.lexicon, "the n-grams")
+    everyday = Everyday.load(plan.noise) if plan.noise else None
     examples, failures = load_examples(utterances, lang)
+    for example in examples:
+        example.repeats = 2 if example.id in plan.twice else 1
     align = partial(partial(align_with, plan.aligner) if plan.aligner else flat_start, examples, lang.inventory)
     acoustic: GmmWeights | NetworkWeights
     if plan.classical:
@@ -58,8 +64,11 @@ def train_model(utterances: Sequence[Utterance], lang: Lang, lm: NgramModel | No
     else:
         others = [read_bytes(model.acoustic_file) for model in (plan.start, plan.aligner) if model]
         others += [repr(plan.nearest).encode()] if plan.nearest else []
+        others += [noise.f0.tobytes() for noise in everyday.noises] if everyday else []
+        others += [name.encode() for name in sorted(plan.twice)]
         fingerprint = digest(lang.fingerprint, repr(plan.shape), str(plan.epochs), *_contents(examples), *others)
-        acoustic = _train(Trainer(examples, lang.inventory, plan.shape, plan.device), plan, folder, fingerprint, align)
+        trainer = Trainer(examples, lang.inventory, plan.shape, plan.device, everyday)
+        acoustic = _train(trainer, plan, folder, fingerprint, align)
     lm = lm or estimate(example.words for example in examples)
     unknown = [word for word in lm.words if word not in lang.lexicon and word not in (START, END, UNKNOWN)]
     kind = "gmm" if plan.classical else "network"
