@@ -25,7 +25,7 @@ import numpy as np
 from stressasr.common.storage import Array
 from stressasr.corpus.audio import load_audio
 from stressasr.corpus.inputs import find_utterances
-from stressasr.corpus.transcripts import required_transcript
+from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.corpus.utterance import Utterance
 from stressasr.lexicon.language import load_language
 from stressasr.lexicon.normalise import normalise
@@ -198,7 +198,7 @@ def main(corpus: str, minutes: str = "7") -> None:
 
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     utterances, _ = sample(find_utterances([Path(corpus)]), float(minutes))
-    references = [normalise(required_transcript(item), load_language("en")) for item in utterances]
+    references = [normalise(required_text(item), load_language("en")) for item in utterances]
     panels: dict[str, dict[str, Sequence[Run]]] = defaultdict(dict)
     with tempfile.TemporaryDirectory() as work:
         audio, _ = alone(prepare, utterances, Path(work))

@@ -24,7 +24,7 @@ from stressasr import Recognizer
 from stressasr.corpus.audio import load_audio
 from stressasr.corpus.folders import read_table
 from stressasr.corpus.inputs import find_utterances
-from stressasr.corpus.transcripts import required_transcript
+from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.corpus.utterance import Utterance
 from stressasr.results.error_rates import Errors
 from tools.cluster import decode_with_kills, stored
@@ -79,7 +79,7 @@ def length(corpus: Corpus, work: Path) -> Iterator[str]:
         with soundfile.SoundFile(work / "long.wav", "w", RATE, 1) as file:
             for item in utterances:
                 file.write(load_audio(item, RATE))
-        said = " ".join(map(required_transcript, utterances)).split()
+        said = " ".join(map(required_text, utterances)).split()
         for name, source in (("many files", listed(utterances, work / str(hours))), ("one file", work / "long.wav")):
             run = decode(source)
             heard = [word for line in run.text.splitlines() for word in line.split()[1:]]
@@ -122,7 +122,7 @@ def streaming(corpus: Corpus, work: Path) -> Iterator[str]:
             delays += [stream.duration - word.end for word in new]
         live = [word.word for word in words + stream.finish()]
         seconds += stream.duration, time.process_time() - began
-        said = " ".join(map(required_transcript, items)).split()
+        said = " ".join(map(required_text, items)).split()
         pairs.append([(said, live), (said, recognizer.decode(samples).text.split())])
     live_errors, offline = map(Errors.of, zip(*pairs, strict=True))
     yield f"WER {rate(live_errors)}; offline {rate(offline)}; difference {rate(live_errors, offline)}"

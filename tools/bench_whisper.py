@@ -21,7 +21,7 @@ from whisper_normalizer.english import EnglishTextNormalizer
 from stressasr.acoustic.encoders import whisper
 from stressasr.common.files import cache_folder
 from stressasr.corpus.inputs import find_utterances
-from stressasr.corpus.transcripts import required_transcript
+from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.corpus.utterance import Utterance
 from stressasr.results.error_rates import Errors
 from stressasr.results.tables import markdown, with_interval
@@ -72,7 +72,7 @@ def run(system: str, utterances: Sequence[Utterance], peer: str | None) -> Run:
     if ran.returncode:
         raise SystemExit(ran.stderr)
     user, kernel, kilobytes = map(float, ran.stderr.splitlines()[-1].split())
-    said = (NORMALISE(required_transcript(item)).split() for item in utterances)
+    said = (NORMALISE(required_text(item)).split() for item in utterances)
     heard = (NORMALISE(line.partition(" ")[2]).split() for line in ran.stdout.splitlines())
     return Run(Errors.of(zip(said, heard, strict=True)), user + kernel, kilobytes / 1024)
 

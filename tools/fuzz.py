@@ -20,6 +20,8 @@ with atheris.instrument_imports(
     from stressasr.corpus.containers import check_complete, is_container, links_of
     from stressasr.corpus.kaldi import read_kaldi_folder
     from stressasr.corpus.listings import read_listing
+    from stressasr.corpus.transcripts.formats import parse_transcript
+    from stressasr.corpus.transcripts.markup import read_markup
     from stressasr.grammar.acceptor import ngram_acceptor
     from stressasr.grammar.arpa import parse_arpa
     from stressasr.grammar.fst_text import parse_fst_text, parse_symbols
@@ -29,6 +31,7 @@ with atheris.instrument_imports(
     from stressasr.lexicon.inference import choose_language
     from stressasr.lexicon.language import load_language, parse_language
     from stressasr.lexicon.normalise import normalise
+    from stressasr.lexicon.readings import Reader
     from stressasr.lexicon.units import UnitInventory, UnitOptions
     from stressasr.results.textgrid import parse_textgrid
 
@@ -52,6 +55,19 @@ def fst(text: str, work: Path) -> None:
 
 def words(text: str, work: Path) -> None:
     parse_word_list(text, "fuzz", lambda token: normalise(token, LANGUAGES[len(text) % 3]))
+
+
+def transcript(suffix: str) -> Callable[[str, Path], None]:
+    """A reader, with the markup and the readings of what it gives."""
+    reader = Reader(LANGUAGES[0], {"THE", "A"})
+
+    def read(text: str, work: Path) -> None:
+        for segment in parse_transcript(text, (), suffix).segments:
+            marked = read_markup(segment.text).text
+            assert len(marked) == len(segment.text)
+            assert all(marked.startswith(token.written, token.start) for token in reader.tokens(marked))
+
+    return read
 
 
 def kaldi(text: str, work: Path) -> None:
@@ -80,6 +96,11 @@ TEXT_PARSERS: dict[str, tuple[Callable[[str, Path], object], str]] = {
     "fst": (fst, "*.fst.txt"),
     "words": (words, "transcript.txt"),
     "textgrid": (lambda text, _: parse_textgrid(text, "fuzz"), "*.TextGrid"),
+    "plain": (transcript(".txt"), "interview*.txt"),
+    "chat": (transcript(".cha"), "*.cha"),
+    "eaf": (transcript(".eaf"), "*.eaf"),
+    "subtitles": (transcript(".srt"), "interview.[sv][rt]t"),
+    "tiers": (transcript(".TextGrid"), "*.TextGrid"),
     "language": (lambda text, _: parse_language(text, "fuzz"), "*.toml"),
     "kaldi": (kaldi, "segments*"),
 }

@@ -30,7 +30,7 @@ from stressasr.common.storage import Array
 from stressasr.common.text import read_text
 from stressasr.corpus.audio import load_audio
 from stressasr.corpus.inputs import find_utterances
-from stressasr.corpus.transcripts import required_transcript
+from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.corpus.utterance import Utterance
 from stressasr.lexicon.formats import read_lexicon
 from stressasr.lexicon.g2p import G2P
@@ -101,7 +101,7 @@ def table(path: Path) -> list[list[str]]:
 
 
 def word_errors(said: Iterable[Utterance], heard: Iterable[str]) -> Errors:
-    return Errors.of((required_transcript(item).split(), text.split()) for item, text in zip(said, heard, strict=True))
+    return Errors.of((required_text(item).split(), text.split()) for item, text in zip(said, heard, strict=True))
 
 
 def rate(errors: Errors, less: Errors | None = None) -> Figure:
@@ -116,7 +116,7 @@ def write_half_an_hour(utterances: Iterable[Utterance], path: Path) -> tuple[lis
     for item in utterances:
         if sum(map(len, pieces)) < 1800 * RATE:
             pieces.append(load_audio(item, RATE))
-            texts.append(required_transcript(item))
+            texts.append(required_text(item))
     soundfile.write(path, np.concatenate(pieces), RATE)
     path.with_suffix(".txt").write_text("\n".join(texts), encoding="utf-8")
     return pieces, texts
@@ -135,7 +135,7 @@ def run_command(*arguments: str | Path) -> tuple[str, float]:
 
 def recognition(corpora: Path, part: str = "test") -> Figures:
     utterances, recognizer = librispeech(corpora, part), Recognizer.load()
-    said = [required_transcript(item).split() for item in utterances]
+    said = [required_text(item).split() for item in utterances]
     results = [recognizer.decode(item) for item in utterances]
     right = np.concatenate([correct_words(w, r.text.split()) for w, r in zip(said, results, strict=True)])
     vocabulary = set(recognizer.graph.words)
@@ -148,7 +148,7 @@ def recognition(corpora: Path, part: str = "test") -> Figures:
 
 def lattices(corpora: Path) -> Figures:
     utterances, recognizer = librispeech(corpora, "test")[::3], Recognizer.load()
-    found = [(recognizer.lattice(item), required_transcript(item).split()) for item in utterances]
+    found = [(recognizer.lattice(item), required_text(item).split()) for item in utterances]
     best = word_errors(utterances, (lattice.nbest(1)[0][0] for lattice, _ in found))
     return {"WER": rate(best), "oracle WER": rate(word_errors(utterances, (one.oracle(said) for one, said in found)))}
 
@@ -191,7 +191,7 @@ def large_on_an_hour(corpora: Path) -> Figures:
     with tempfile.NamedTemporaryFile(suffix=".wav") as file:
         soundfile.write(file.name, np.concatenate(pieces[:count]), RATE)
         output, megabytes = run_command("decode", file.name, "--model", "large")
-    said = " ".join(required_transcript(item) for item in utterances[:count])
+    said = " ".join(required_text(item) for item in utterances[:count])
     return {"WER": rate(Errors.of([(said.split(), output.split()[1:])])), "peak MB": mean([[megabytes]], 1)}
 
 
@@ -252,7 +252,7 @@ def word_edge_distances(corpora: Path) -> Iterator[tuple[str, Result, list[tuple
     for item in find_utterances([corpora / "LibriSpeech/train-clean-100"]):
         if item.id in grids:
             theirs = [i for i in parse_textgrid(read_text(grids[item.id]), item.id)["words"] if i.text]
-            result = recognizer.align(item, required_transcript(item))
+            result = recognizer.align(item, required_text(item))
             matcher = difflib.SequenceMatcher(None, [i.text.upper() for i in theirs], result.text.split(), False)
             pairs = [
                 (theirs[a + n], result.words[b + n])
@@ -284,7 +284,7 @@ def heard_stress(corpora: Path, part: str = "test", every: int = 1) -> Figures:
     """All dictionary words of two or more syllables count. One that the aligner passes over counts as wrong."""
     utterances = librispeech(corpora, part)[::every]
     dictionary = Model("small").lang.lexicon
-    texts = [required_transcript(item) for item in utterances]
+    texts = [required_text(item) for item in utterances]
     long_words = {w for text in texts for w in text.split() if any(len(v.syllables) > 1 for v in dictionary.get(w))}
     with tempfile.NamedTemporaryFile("w", encoding="utf-8") as file:
         print(_with_stress_moved(dictionary.subset(long_words)).to_text(), file=file, flush=True)

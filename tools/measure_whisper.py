@@ -14,7 +14,7 @@ import soundfile
 from stressasr import Recognizer
 from stressasr.corpus.audio import load_audio
 from stressasr.corpus.inputs import find_utterances
-from stressasr.corpus.transcripts import required_transcript
+from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.results.error_rates import Errors, correct_words
 from tools.bench_whisper import NORMALISE, corpora_of
 from tools.measure import RATE, Figures, auc, librispeech, mean, rate, ratio, run_command, sample
@@ -39,7 +39,7 @@ def an_hour(corpora: Path, model: str) -> Figures:
     utterances = librispeech(corpora, "test")
     pieces = [load_audio(item, RATE) for item in utterances]
     count = int(np.searchsorted(np.cumsum([len(piece) for piece in pieces]), 3600 * RATE)) + 1
-    said = NORMALISE(" ".join(map(required_transcript, utterances[:count]))).split()
+    said = NORMALISE(" ".join(map(required_text, utterances[:count]))).split()
     figures = {}
     with tempfile.NamedTemporaryFile(suffix=".wav") as file:
         soundfile.write(file.name, np.concatenate(pieces[:count]), RATE)
@@ -59,7 +59,7 @@ def confidence(corpora: Path, model: str) -> Figures:
     for item in sample(corpora_of(corpora, "test")["Common Voice"], 5)[0]:
         words = recognizer.decode(item).words
         scores += [word.confidence for word in words]
-        right += list(correct_words(recognizer.lang.words_of(required_transcript(item)), [word.word for word in words]))
+        right += list(correct_words(recognizer.lang.words_of(required_text(item)), [word.word for word in words]))
     return {"AUC, right words against wrong": auc(scores, right)}
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from stressasr import Recognizer
 from stressasr.common.storage import Array
 from stressasr.corpus.audio import load_audio
-from stressasr.corpus.transcripts import required_transcript
+from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.corpus.utterance import Utterance
 from stressasr.lexicon.language import load_language
 from stressasr.results.tables import markdown
@@ -48,7 +48,7 @@ def sound_of(phone: str) -> int:
 def labelled(utterances: Sequence[Utterance]) -> Speech:
     recognizer, tokens, parameters = Recognizer.load(), [], []
     for n, item in enumerate(utterances):
-        phones = [p for word in recognizer.align(item, required_transcript(item)).words for p in word.phones]
+        phones = [p for word in recognizer.align(item, required_text(item)).words for p in word.phones]
         tokens += [(APART * n + p.start, APART * n + p.end, sound_of(p.phone), n) for p in phones]
         parameters.append(measure(load_audio(item, SAMPLE_RATE)))
     return Speech(np.array(tokens, TOKEN), parameters)

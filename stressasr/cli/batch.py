@@ -39,7 +39,8 @@ def add_alignment_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_engine(parser)
     options.add_device(parser)
     options.add_jobs(parser)
-    options.add_results(parser, "json", "ctm", "textgrid", "table")
+    options.add_results(parser, "json", "ctm", "textgrid", "table", "srt", "vtt", "eaf")
+    options.add_phones(parser)
     options.add_by_recording(parser)
 
 
@@ -49,6 +50,8 @@ def run_alignment(args: argparse.Namespace) -> int:
     done, failed = align_files(
         args.inputs,
         text=args.text,
+        transcript=args.transcript,
+        tiers=args.tiers,
         stress=args.command == "stress",
         format=args.format,
         output=args.output,

@@ -14,7 +14,8 @@ _RAW_RATE = 16_000
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_decoding(parser)
-    options.add_results(parser, "text", "json", "ctm", "textgrid", "table", "lhotse")
+    options.add_results(parser, "text", "json", "ctm", "textgrid", "table", "lhotse", "srt", "vtt", "eaf")
+    options.add_phones(parser)
     options.add_by_recording(parser)
     parser.add_argument("--stats", type=Path, metavar="FILE", help="write the search's time and settings as JSON")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, such as tcp://head:8786")

@@ -81,14 +81,14 @@ def _write(args: argparse.Namespace, outcomes: Iterator[tuple[str, "str | Lattic
 
 
 def _job(args: argparse.Namespace, flags: "DecodeOptions") -> Callable[["Utterance"], tuple[str, "str | Lattice"]]:
-    from stressasr.corpus.transcripts import required_transcript
+    from stressasr.corpus.transcripts.lookup import required_text
     from stressasr.pipeline.recognizer import Recognizer
     from stressasr.results.formats import one_field
 
     recognizer = Recognizer(flags).prepared(for_decoding=True)
 
     def work(utterance: "Utterance") -> tuple[str, "str | Lattice"]:
-        said = recognizer.lang.words_of(required_transcript(utterance)) if args.format == "oracle" else []
+        said = recognizer.lang.words_of(required_text(utterance)) if args.format == "oracle" else []
         lattice = recognizer.lattice(utterance, beam=args.lattice_beam)
         name = one_field(utterance.id)
         if args.format == "oracle":

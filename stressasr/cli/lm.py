@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     from stressasr.common.progress import log, progress
     from stressasr.corpus.guard import Guard
     from stressasr.corpus.inputs import find_utterances
-    from stressasr.corpus.transcripts import TEXT_FILE, is_corpus, sentences_of
+    from stressasr.corpus.transcripts.lookup import TEXT_FILE, is_corpus, sentences_of
     from stressasr.grammar.arpa import write_arpa
     from stressasr.grammar.estimate import estimate
     from stressasr.grammar.mixture import mix

@@ -78,8 +78,16 @@ def add_engine(parser: argparse.ArgumentParser) -> None:
 
 
 def add_text(parser: argparse.ArgumentParser) -> None:
-    about = "what was said (default: the .txt, .lab or .TextGrid of the same name)"
+    about = "what was said (default: the .txt, .lab, .TextGrid, .eaf, .cha, .srt or .vtt of the same name)"
     parser.add_argument("--text", metavar="WORDS", help=about)
+    parser.add_argument("--transcript", type=Path, metavar="FILE", help="the same, from a file of another name")
+    about = "read this tier, or this speaker of a CHAT file; may be repeated (default: those that look like speech)"
+    parser.add_argument("--tier", action="append", default=[], dest="tiers", metavar="NAME", help=about)
+
+
+def add_phones(parser: argparse.ArgumentParser) -> None:
+    about = "write phones as AH, AH1 or in IPA (default: plain)"
+    parser.add_argument("--phones", choices=("plain", "numbered", "ipa"), default="plain", help=about)
 
 
 def add_results(parser: argparse.ArgumentParser, *formats: str) -> None:

@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
     from stressasr.corpus import kaldi_export, lhotse_export
     from stressasr.corpus.guard import Guard
     from stressasr.corpus.inputs import find_utterances, single_voices
-    from stressasr.corpus.transcripts import transcript_of
+    from stressasr.corpus.transcripts.lookup import text_of
     from stressasr.jobs.run import run_job
 
     listed = find_utterances(args.inputs, args.allow_pipes)
@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
     cut_maker = lhotse_export.CutMaker(args.output)
 
     def describe(utterance: "Utterance") -> Any:
-        text = transcript_of(utterance)
+        text = text_of(utterance)
         utterance = replace(utterance, text=text and " ".join(text.split()))
         return cut_maker.cut_of(utterance) if for_lhotse else kaldi_export.for_kaldi(utterance, args.output)
 

@@ -17,7 +17,7 @@ _MORE_SOUND = "amr awb 3ga mka weba wv ape tta dss voc shn ra"
 _VIDEO = "mp4 m4v mov mkv webm avi wmv asf flv f4v 3gp 3g2 ts mts m2ts mpg mpeg vob ogv mxf dv rm"
 AUDIO_SUFFIXES = frozenset(f".{name}" for name in f"{_SOUND} {_MORE_SOUND} {_VIDEO}".split())
 SCORES_SUFFIX = ".npy"
-TRANSCRIPT_SUFFIXES = (".txt", ".lab", ".textgrid")  # in order of preference
+TRANSCRIPT_SUFFIXES = (".txt", ".lab", ".textgrid", ".eaf", ".cha", ".srt", ".vtt")  # in order of preference
 _NEVER_AUDIO = (*TRANSCRIPT_SUFFIXES, SCORES_SUFFIX, ".webp", ".heic", ".avif")  # these pictures begin as audio does
 
 

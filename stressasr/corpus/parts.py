@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 from stressasr.common.errors import StressAsrError
 from stressasr.common.files import digest
-from stressasr.corpus.transcripts import transcript_of
+from stressasr.corpus.transcripts.lookup import text_of
 from stressasr.corpus.utterance import Utterance
 
 
@@ -14,7 +14,7 @@ def keep_parts(utterances: Sequence[Utterance], by: str, parts: int, kept: Colle
     def key(utterance: Utterance) -> str:
         if by == "speaker":
             return utterance.speaker or utterance.id
-        return "".join(filter(str.isalnum, (transcript_of(utterance) or utterance.id).casefold()))
+        return "".join(filter(str.isalnum, (text_of(utterance) or utterance.id).casefold()))
 
     keys = {utterance: key(utterance) for utterance in utterances if not utterance.problem}
     part_of = {name: index % parts + 1 for index, name in enumerate(sorted(set(keys.values()), key=digest))}

@@ -26,6 +26,7 @@ class Additions:
     lexicon: Lexicon
     phrases: tuple[Phrase, ...] = ()  # what the user listed, which n-grams then favour
     noises: frozenset[str] = frozenset()  # symbols that the user has declared not to be words
+    guessed: frozenset[str] = frozenset()  # words that came without phones, and that the model lacks
 
     def __bool__(self) -> bool:
         return bool(self.lexicon or self.noises)
@@ -44,9 +45,10 @@ def read_additions(path: Path, lang: Lang, *, skip_bad_lines: bool = False) -> A
         _add_words_of_phrase(lexicon, words, lexicon[joined], lang)
     lang = lang.with_words(lexicon)
     bare = [tuple(lang.words_of(" ".join(words))) for words in dictionary.bare]
+    guessed = frozenset(word for words in bare for word in words if word not in lang.lexicon)
     lexicon = lang.lexicon_for(word for words in bare for word in words).overridden_by(lexicon)
     phrases = [words for words in phrases + bare if words and all(word in lexicon for word in words)]
-    return Additions(lexicon, tuple(sorted(set(phrases))), frozenset(dictionary.noises))
+    return Additions(lexicon, tuple(sorted(set(phrases))), frozenset(dictionary.noises), guessed)
 
 
 def _with_known_stress(dictionary: Dictionary, lang: Lang, source: Path) -> Lexicon:

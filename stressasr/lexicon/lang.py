@@ -40,6 +40,8 @@ class Lang:
         self.language: Language = inventory.language
         self._lexicon, self._g2p, self._fingerprint = lexicon, g2p, fingerprint
         self._guessed: dict[str, Pronunciation | None] = {}
+        self._listed: set[str] = set()
+        self._only_guessed: frozenset[str] = frozenset()  # words that the user listed without phones
 
     @classmethod
     def build(cls, lexicon: Lexicon, options: UnitOptions) -> "Lang":
@@ -86,13 +88,15 @@ class Lang:
     def fingerprint(self) -> str:
         return self._fingerprint()
 
-    def with_words(self, extra: Lexicon) -> "Lang":
-        return Lang(
+    def with_words(self, extra: Lexicon, guessed: frozenset[str] = frozenset()) -> "Lang":
+        lang = Lang(
             self.inventory,
             lambda: self.lexicon.overridden_by(extra),
             lambda: self.g2p,
             lambda: digest(self.fingerprint, extra.to_text()),
         )
+        lang._only_guessed = guessed
+        return lang
 
     def with_units(self, options: UnitOptions) -> "Lang":
         inventory = UnitInventory(self.language, options)
@@ -109,9 +113,10 @@ class Lang:
         words = list(dict.fromkeys(words))
         chosen = self.lexicon.subset(words)
         unknown = [word for word in words if word not in chosen and not is_noise(word)]
-        new = [word for word in unknown if word not in self._guessed]
+        new = [word for word in unknown if word not in self._listed]
+        self._listed.update(new)
         for word in progress(new, "pronouncing new words"):
-            self._guessed[word] = self._guess(word)
+            self.variants(word)
         said = [word for word in new if self._guessed[word]]
         if said and not self.language.spelling:
             log.warning("not in the lexicon, so pronounced by G2P: %s", listed(said, _WORDS_LISTED))
@@ -124,7 +129,15 @@ class Lang:
 
     def variants(self, word: str) -> list[Variant]:
         """The lexicon's, or else a guess, with no warning."""
-        return self.lexicon.get(word) or [Variant(guess) for guess in [self._guess(word)] if guess]
+        if known := self.lexicon.get(word):
+            return known
+        if word not in self._guessed:
+            self._guessed[word] = None if is_noise(word) else self._guess(word)
+        return [Variant(guess) for guess in [self._guessed[word]] if guess]
+
+    def is_guessed(self, word: str) -> bool:
+        """By G2P. What a pack's spelling rules say is no guess."""
+        return not self.language.spelling and (word in self._only_guessed or word not in self.lexicon)
 
     def _guess(self, word: str) -> Pronunciation | None:
         if self.language.spelling:

@@ -39,7 +39,6 @@ class ReadingRules:
     optional: list[str] = field(default_factory=list)
     shorter: dict[str, str] = field(default_factory=dict)
     zeros: list[str] = field(default_factory=list)
-    letter: str = "{}"
 
     def spell_out(self, line: str) -> str:
         """For a language model's text. Of several readings, the first stands before a name and the last elsewhere."""

@@ -15,8 +15,8 @@ from stressasr.lexicon.inference import choose_language
 from stressasr.lexicon.language import Language
 from stressasr.lexicon.syllables import with_stress_on
 from stressasr.lexicon.transcription import BadPronunciation, parse_pronunciation
-from stressasr.results.textgrid import PAUSES, Interval, parse_textgrid
-from stressasr.results.types import Phone, Result, Syllable, Word
+from stressasr.results.textgrid import PAUSES, parse_textgrid
+from stressasr.results.types import Interval, Phone, Result, Syllable, Word
 
 _RESULTS_FILE = "results.jsonl"
 LabelledWord = tuple[str, list[Interval]]

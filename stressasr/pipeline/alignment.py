@@ -1,37 +1,111 @@
-"""Alignment and stress detection from end to end."""
+"""Alignment and stress detection from end to end: each speaker on their own channel, and one result for all."""
 
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import accumulate
 
-from stressasr.acoustic.protocol import Wanted
-from stressasr.common.errors import StressAsrError
-from stressasr.lexicon.lang import Lang
-from stressasr.model.folder import Model
-from stressasr.pipeline.annotator import Annotator
-from stressasr.pipeline.segments import Recording, emissions_of, id_of, whole_audio
+import numpy as np
+
+from stressasr.common.progress import log
+from stressasr.corpus.samples import Samples
+from stressasr.corpus.utterance import Seconds
+from stressasr.features.frames import SAMPLE_RATE
+from stressasr.pipeline.passage_aligner import PassageAligner, Placed
+from stressasr.pipeline.segments import Recording, whole_audio
+from stressasr.pipeline.speakers import Turns, frame_energies, own_channels
+from stressasr.pipeline.voices import Part
 from stressasr.results.types import Mismatch, Result
 
-
-def transcript_words(text: str, lang: Lang) -> list[str]:
-    if not (words := lang.words_of(text)):
-        raise StressAsrError("the transcript has no words")
-    return words
+_COVERED_SHARE = 0.5  # of speech that a speaker's transcript lacks, from which it is another speaker's
 
 
-def align_recording(
-    recording: Recording, words: Sequence[str], model: Model, lang: Lang, annotator: Annotator, *, judge_stress: bool
+def align_recording(aligner: PassageAligner, recording: Recording, channels: Sequence[Part] = ()) -> Result:
+    """`channels` are the recording's, one by one, if its speakers may have their own."""
+    segments = aligner.transcript.segments
+    spoken = list(aligner.slots_of)
+    turns = _given_turns(aligner)
+    own: dict[str | None, int] = {}
+    if len(channels) > 1:
+        energies = np.stack([frame_energies(_samples(part.recording)) for part in channels])
+        if turns is None:
+            turns = _found_turns(aligner, aligner.align(spoken, _mix(channels)))
+        own = own_channels(turns, energies)
+    by_channel = defaultdict(list)
+    for index in spoken:
+        by_channel[own.get(segments[index].speaker)].append(index)
+    numbers = {speaker: _number(channels[channel]) for speaker, channel in own.items()}
+    if numbers:
+        log.info("%s: %s", aligner.name, ", ".join(f"{name} is on channel {n}" for name, n in numbers.items()))
+    placed = Placed()
+    for channel, chosen in by_channel.items():
+        samples = _samples(recording if channel is None else channels[channel].recording)
+        placed.add(aligner.align(chosen, samples))
+        duration = len(samples) / SAMPLE_RATE
+        del samples
+    placed.mismatches = [found for found in placed.mismatches if found.text or not _is_anothers(found, turns or {})]
+    return _result(aligner, placed, duration, numbers.get)
+
+
+def _samples(recording: Recording) -> Samples:
+    """Read again each time, since an hour of each channel would not fit beside the emissions."""
+    return whole_audio(recording).samples
+
+
+def _mix(channels: Sequence[Part]) -> Samples:
+    mix = np.float32(0) + _samples(channels[0].recording)
+    for part in channels[1:]:
+        mix += _samples(part.recording)
+    return mix / np.float32(len(channels))
+
+
+def _number(channel: Part) -> int:
+    return channel.voice.channels[0] if channel.voice else 0
+
+
+def _given_turns(aligner: PassageAligner) -> Turns | None:
+    turns = defaultdict(list)
+    for segment in (aligner.transcript.segments[index] for index in aligner.slots_of):
+        if segment.start is None or segment.end is None:
+            return None
+        turns[segment.speaker].append((segment.start, segment.end))
+    return turns
+
+
+def _found_turns(aligner: PassageAligner, placed: Placed) -> Turns:
+    spans: dict[int, tuple[Seconds, Seconds]] = {}
+    for slot, word in placed.words:
+        segment = aligner.slots[slot].segment
+        spans[segment] = (spans.get(segment, (word.start,))[0], word.end)
+    turns = defaultdict(list)
+    for segment, span in spans.items():
+        turns[aligner.transcript.segments[segment].speaker].append(span)
+    return turns
+
+
+def _is_anothers(speech: Mismatch, turns: Turns) -> bool:
+    others = (span for speaker, spans in turns.items() if speaker != speech.speaker for span in spans)
+    covered = sum(max(0.0, min(end, speech.end) - max(start, speech.start)) for start, end in others)
+    return covered > _COVERED_SHARE * (speech.end - speech.start)
+
+
+def _result(
+    aligner: PassageAligner, placed: Placed, duration: Seconds, channel_of: Callable[[str | None], int | None]
 ) -> Result:
-    (emissions,) = emissions_of([whole_audio(recording)], model, Wanted(timing=True, prosody=judge_stress))
-    result = Result(id_of(recording), emissions.duration, [])
-    if emissions.is_blank:
-        result.mismatches = [Mismatch("not_in_audio", 0.0, result.duration, " ".join(words), 0)]
-        return result
-    lexicon = lang.lexicon_for(words)
-    alignment = annotator.aligner.align(emissions.log_posteriors, words, lexicon)
-    result.words = annotator.aligned(alignment.words, emissions)
-    if judge_stress:
-        annotator.judge_stress(result.words, alignment.words, emissions, lexicon)
-    result.mismatches = alignment.mismatches
-    for mismatch in result.mismatches:
-        mismatch.start = min(mismatch.start, result.duration)
-        mismatch.end = min(mismatch.end, result.duration)
+    result = Result(aligner.name, duration, [], tiers=aligner.transcript.tiers)
+    said: Counter[int] = Counter()
+    for index, word in placed.words:
+        slot = aligner.slots[index]
+        speaker = aligner.transcript.segments[slot.segment].speaker
+        is_joined = bool(said[index] or (slot.is_joined and said[index - 1]))
+        channel = channel_of(speaker)
+        result.words.append(
+            replace(word, speaker=speaker, channel=channel, written=slot.written, span=slot.span, is_joined=is_joined)
+        )
+        said[index] += 1
+    counts = (said[at] or (one.doubtful is None) * len(one.readings[0]) for at, one in enumerate(aligner.slots))
+    words_before = list(accumulate(counts, initial=0))
+    result.mismatches = [replace(found, position=words_before[found.position]) for found in placed.mismatches]
+    result.words.sort(key=lambda word: word.start)
+    result.mismatches.sort(key=lambda found: found.position)
     return result

@@ -1,6 +1,6 @@
 """From words in frames to a result's words: exact times, confidence and stress."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from stressasr.acoustic.protocol import Emissions
 from stressasr.common.storage import Array
 from stressasr.corpus.utterance import Seconds
 from stressasr.duration.automata import UnitAutomata
+from stressasr.lexicon.letters import check_notation, phone_in
 from stressasr.lexicon.lexicon import Lexicon
 from stressasr.model.folder import Model
 from stressasr.phonetics import confidence, stress
@@ -32,8 +33,12 @@ class StressEvidence(NamedTuple):
 class Annotator:
     """It reads emissions, and runs no network."""
 
-    def __init__(self, model: Model, duration: str | None = None, *, k2_device: str | None = None) -> None:
+    def __init__(
+        self, model: Model, duration: str | None = None, *, k2_device: str | None = None, phones: str = "plain"
+    ) -> None:
         """`duration` names the duration model of alignments. With a device, transcripts are aligned by k2."""
+        check_notation(phones, model.lang.language)
+        self._notation = phones
         self._model = model
         self._duration = duration
         self._k2_device = k2_device
@@ -81,16 +86,24 @@ class Annotator:
         return self._scored(words, self.evidence(words, emissions), self._model.settings.calibration.align, emissions)
 
     def judge_stress(
-        self, timed: Sequence[Word], words: Sequence[SpokenWord], emissions: Emissions, lexicon: Lexicon
+        self,
+        timed: Sequence[Word],
+        words: Sequence[SpokenWord],
+        emissions: Emissions,
+        lexicon: Lexicon,
+        is_guessed: Callable[[str], bool],
+        marked: Sequence[int | None],
     ) -> None:
-        """Set `expected`, `heard` and `wrong` on what `aligned` gave for these words."""
+        """Judge what `aligned` gave for these words. `marked` has the syllables that the transcript asks for."""
         weights = self._model.settings.calibration.stress or stress.UNTUNED
         for position, expected, evidence in self.stress_evidence(words, emissions, lexicon):
             probabilities = stress.syllable_probabilities(evidence, weights)
             word = timed[position]
-            word.expected = expected
+            mark = marked[position]
+            word.expected = expected if mark is None else [mark]
             word.heard = int(probabilities.argmax())
-            word.wrong = float(np.delete(probabilities, expected).sum()) if expected else 0.0
+            word.wrong = float(np.delete(probabilities, word.expected).sum()) if word.expected else 0.0
+            word.checked = mark is not None or (len(expected) == 1 and not is_guessed(word.word))
 
     def recognition_evidence(
         self, words: Sequence[SpokenWord], emissions: Emissions, lattice: Lattice | None
@@ -129,14 +142,20 @@ class Annotator:
         return self._timed(words, confidences, emissions.duration)
 
     def _timed(self, words: Sequence[SpokenWord], confidences: Array, duration: Seconds) -> list[Word]:
+        language = self._model.lang.language
         timed = []
         for word, certainty in zip(words, confidences.tolist(), strict=True):
             times = np.minimum(word.edges / self._frames_per_second, duration).tolist()
             spans = zip(times, times[1:], strict=False)  # a CTC model's space comes after the phones, and is left over
             syllables = []
             for shape in word.syllables:
-                phones = [Phone(phone, *next(spans)) for phone in shape.phones]
+                phones = [
+                    Phone(phone_in(self._notation, one, shape.stress, language), *next(spans)) for one in shape.phones
+                ]
                 syllables.append(Syllable(phones[0].start, phones[-1].end, shape.stress, phones))
             shown = syllables if self._model.inventory.has_phones else []
-            timed.append(Word(word.word, times[0], syllables[-1].end, certainty, shown, written=word.written))
+            end = syllables[-1].end
+            timed.append(
+                Word(word.word, times[0], end, certainty, shown, written=word.written, is_joined=word.is_joined)
+            )
         return timed

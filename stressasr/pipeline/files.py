@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence, Sized
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -24,7 +24,7 @@ from stressasr.jobs.workers import Job, Workers, local_workers
 from stressasr.pipeline.options import DecodeOptions, FileName
 from stressasr.pipeline.recognizer import Recognizer
 from stressasr.pipeline.rendering import RECORDING_CTM, output_name, rendered, sorted_ctm
-from stressasr.results.formats import GRID_SUFFIX, check_output, output_paths, write_texts
+from stressasr.results.formats import check_output, is_suffix, output_paths, write_texts
 from stressasr.results.types import Result
 
 Inputs = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -90,6 +90,8 @@ def align_files(
     inputs: Inputs,
     *,
     text: str | None = None,
+    transcript: FileName = None,
+    tiers: Collection[str] = (),
     stress: bool = False,
     format: str = "json",
     output: FileName = None,
@@ -104,9 +106,10 @@ def align_files(
     paths = _paths_of(inputs)
     folder = None if output is None else Path(output)
     utterances = find_utterances(paths, allow_pipes)
+    utterances = with_transcript(utterances, text, transcript)
     _guarded(utterances, paths, options, output_name(kind), folder)
     check_output(output_name(kind), folder, len(utterances))
-    aligned = align_utterances(utterances, options, text=text, stress=stress, jobs=jobs)
+    aligned = align_utterances(utterances, options, text=text, tiers=tiers, stress=stress, jobs=jobs)
     texts = ((result.id, rendered(warn_of_mismatches(result), utterance, kind)) for utterance, result in aligned)
     done = _write(texts, kind, folder)
     return Tally(done, len(utterances) - done)
@@ -117,21 +120,34 @@ def align_utterances(
     options: DecodeOptions,
     *,
     text: str | None = None,
+    tiers: Collection[str] = (),
     stress: bool = False,
     jobs: int = 1,
 ) -> Iterator[tuple[Utterance, Result]]:
     """Each that can be aligned, on the channels that were heard, with its result."""
     with options.shared_among(jobs) as shared:
-        yield from run_job(partial(_alignment_job, shared, text, stress), utterances, jobs)
+        yield from run_job(partial(_alignment_job, shared, text, tiers, stress), utterances, jobs)
+
+
+def with_transcript(utterances: list[Utterance], text: str | None, transcript: FileName) -> list[Utterance]:
+    """As `--transcript` asks, if it is given."""
+    if transcript is None:
+        return utterances
+    if text is not None:
+        raise StressAsrError("give --text or --transcript, not both")
+    if len(utterances) > 1:
+        raise StressAsrError("--transcript is for one recording; put each one's transcript beside it, under its name")
+    return [replace(utterance, text=None, text_path=Path(transcript), voices=()) for utterance in utterances]
 
 
 def warn_of_mismatches(result: Result) -> Result:
+    names_speakers = result.names_speakers
     for found in result.mismatches:
         if found.kind == "not_in_audio":
             problem = f"the audio lacks these words, from word {found.position + 1}: {found.text[:300]}"
         else:
             problem = "the transcript lacks what is said here"
-        name = result.id if found.speaker is None else f"{result.id}, speaker {found.speaker}"
+        name = f"{result.id}, speaker {found.speaker}" if names_speakers and found.speaker else result.id
         log.warning("%s, %.2f to %.2f s: %s", name, found.start, found.end, problem)
     return result
 
@@ -159,8 +175,8 @@ def _guarded(
     outputs = output_paths(target, folder, (utterance.id for utterance in listed))
     if stats is not None and os.path.realpath(stats) in map(os.path.realpath, outputs):
         raise StressAsrError(f"{stats} would get both the results and the statistics; name another file")
-    if folder is not None and target == GRID_SUFFIX and not listed:
-        outputs += folder.glob(f"*{GRID_SUFFIX}")
+    if folder is not None and is_suffix(target) and not listed:
+        outputs += folder.glob(f"*{target}")
     guard = Guard([*outputs, stats])
     if outputs or stats:
         guard.check(options.input_files())
@@ -213,8 +229,8 @@ def _decoding_job(options: DecodeOptions, kind: str) -> Job:
 
 
 def _alignment_job(
-    options: DecodeOptions, text: str | None, stress: bool
+    options: DecodeOptions, text: str | None, tiers: Collection[str], stress: bool
 ) -> Callable[[Utterance], tuple[Utterance, Result]]:
     recognizer = Recognizer(options).prepared()
     align = recognizer.stress if stress else recognizer.align
-    return lambda utterance: (with_channel(utterance, options.channel), align(utterance, text))
+    return lambda utterance: (with_channel(utterance, options.channel), align(utterance, text, tiers=tiers))

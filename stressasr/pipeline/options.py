@@ -43,6 +43,7 @@ class DecodeOptions:
     tokens: FileName = None
     frame_shift: float = CTC_FRAME_SHIFT
     ctc_scale: float = 1.0
+    phones: str = "plain"
 
     def __post_init__(self) -> None:
         check_choice(self.channel)

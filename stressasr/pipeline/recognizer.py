@@ -1,9 +1,8 @@
 """The public entry to recognition, alignment and stress detection."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -16,15 +15,13 @@ from stressasr.common.progress import log
 from stressasr.common.storage import Array
 from stressasr.corpus.channels import EACH, ChannelChoice
 from stressasr.corpus.guard import Guard
-from stressasr.corpus.transcripts import required_transcript, transcript_of
-from stressasr.corpus.utterance import Utterance
 from stressasr.features.frames import SAMPLE_RATE
 from stressasr.graph.decoding import GRAPH_FILE, GRAPH_FILES, DecodingGraph
 from stressasr.lexicon.additions import read_additions
 from stressasr.model.ctc import CtcModel
 from stressasr.model.folder import Model
 from stressasr.model.graphs import save_graph
-from stressasr.pipeline.alignment import align_recording, transcript_words
+from stressasr.pipeline.alignment_job import AlignmentJob, Text
 from stressasr.pipeline.annotator import Annotator
 from stressasr.pipeline.options import CTC_FRAME_SHIFT, DecodeOptions, FileName
 from stressasr.pipeline.segments import Recording, emissions_of, whole_audio
@@ -56,9 +53,9 @@ class Recognizer:
         self._additions = None
         if options.lexicon is not None:
             self._additions = read_additions(Path(options.lexicon), self.lang, skip_bad_lines=options.skip_bad_lines)
-            self.lang = self.lang.with_words(self._additions.lexicon)
+            self.lang = self.lang.with_words(self._additions.lexicon, self._additions.guessed)
         k2_device = options.device if options.engine == "k2" else None
-        self.annotator = Annotator(self.model, options.duration, k2_device=k2_device)
+        self.annotator = Annotator(self.model, options.duration, k2_device=k2_device, phones=options.phones)
         self._rescorers = list(rescorers)
 
     @classmethod
@@ -81,6 +78,7 @@ class Recognizer:
         tokens: FileName = None,
         frame_shift: float = CTC_FRAME_SHIFT,
         ctc_scale: float = 1.0,
+        phones: str = "plain",
         acoustic: AcousticModel | None = None,
         rescorers: Iterable[Rescorer] = (),
     ) -> "Recognizer":
@@ -105,6 +103,7 @@ class Recognizer:
             tokens=tokens,
             frame_shift=frame_shift,
             ctc_scale=ctc_scale,
+            phones=phones,
         )
         return cls(options, acoustic, rescorers).prepared()
 
@@ -127,7 +126,7 @@ class Recognizer:
     def fingerprint(self) -> str:
         """Of all that was loaded for decoding."""
         additions = self._additions.fingerprint if self._additions else ""
-        return digest(self.transcriber.fingerprint, additions, repr(self.options.channel))
+        return digest(self.transcriber.fingerprint, additions, repr(self.options.channel), self.options.phones)
 
     def decode(self, audio: Audio, *, sample_rate: int = SAMPLE_RATE, channel: ChannelChoice = None) -> Result:
         """The words that were said."""
@@ -172,16 +171,32 @@ class Recognizer:
             return transcriber.lattice(self._one_recording(audio, sample_rate, channel), beam)
 
     def align(
-        self, audio: Audio, text: str | None, *, sample_rate: int = SAMPLE_RATE, channel: ChannelChoice = None
+        self,
+        audio: Audio,
+        text: Text,
+        *,
+        sample_rate: int = SAMPLE_RATE,
+        channel: ChannelChoice = None,
+        tiers: Collection[str] = (),
     ) -> Result:
-        """When each word, syllable and phone of `text` was said. None stands for an utterance's own transcript."""
-        return self._align(audio, text, sample_rate, channel, judge_stress=False)
+        """When each word, syllable and phone was said.
+
+        `text` is the transcript in any format, or its file as a Path. None stands for the one beside the audio.
+        `tiers` names those to read.
+        """
+        return self._align(audio, text, sample_rate, channel, tiers, judge_stress=False)
 
     def stress(
-        self, audio: Audio, text: str | None, *, sample_rate: int = SAMPLE_RATE, channel: ChannelChoice = None
+        self,
+        audio: Audio,
+        text: Text,
+        *,
+        sample_rate: int = SAMPLE_RATE,
+        channel: ChannelChoice = None,
+        tiers: Collection[str] = (),
     ) -> Result:
-        """As `align`, with `expected`, `heard` and `wrong` on each word of two or more syllables."""
-        return self._align(audio, text, sample_rate, channel, judge_stress=True)
+        """As `align`, with `expected`, `heard`, `wrong` and `checked` on each word of two or more syllables."""
+        return self._align(audio, text, sample_rate, channel, tiers, judge_stress=True)
 
     def scores(self, audio: Audio, *, sample_rate: int = SAMPLE_RATE, channel: ChannelChoice = None) -> Array:
         """float32 [frames, states]: log-likelihoods, scaled as the search adds them."""
@@ -207,39 +222,20 @@ class Recognizer:
         return parts[0].recording
 
     def _align(
-        self, audio: Audio, text: str | None, sample_rate: int, channel: ChannelChoice, *, judge_stress: bool
+        self,
+        audio: Audio,
+        text: Text,
+        sample_rate: int,
+        channel: ChannelChoice,
+        tiers: Collection[str],
+        *,
+        judge_stress: bool,
     ) -> Result:
-        given = None if text is None else transcript_words(text, self.lang)
-        if given and isinstance(audio, Utterance) and channel is None and self.options.channel is None:
-            audio = replace(audio, voices=())  # one text for all its speakers
+        choice = self.options.channel if channel is None else channel
+        job = AlignmentJob(self.model, self.lang, self.annotator, judge_stress, sample_rate, choice, tiers)
+        given = job.given(text)  # first, or its fault would get the audio's name
         with _errors_named_after(audio):
-            parts = self._parts(audio, sample_rate, channel)
-            if given and len(parts) > 1:
-                raise StressAsrError(_WHO_SAID_WHAT)
-            texts = [given] if given else self._own_words(parts)
-            spoken = [(part, words) for part, words in zip(parts, texts, strict=True) if words]
-            results = [
-                align_recording(part.recording, words, self.model, self.lang, self.annotator, judge_stress=judge_stress)
-                for part, words in spoken
-            ]
-        return merged([part for part, _ in spoken], results)
-
-    def _own_words(self, parts: Sequence[Part]) -> list[list[str]]:
-        """For each part; none for a speaker who says nothing."""
-        utterances = [part.recording for part in parts if isinstance(part.recording, Utterance)]
-        if not utterances:
-            raise StressAsrError("samples need their text")
-        if len(parts) == 1:
-            return [transcript_words(required_transcript(utterances[0]), self.lang)]
-        words = [self.lang.words_of(transcript_of(utterance) or "") for utterance in utterances]
-        if not any(words):
-            raise StressAsrError(_WHO_SAID_WHAT)
-        return words
-
-
-_WHO_SAID_WHAT = (
-    "the transcript does not say who speaks on which channel; align each with `--channel N` and its own text"
-)
+            return job.run(audio, given)
 
 
 def _open_model(options: DecodeOptions, acoustic: AcousticModel | None) -> Model:

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from stressasr.common.errors import StressAsrError
 from stressasr.common.files import atomic_file, digest, write_text
+from stressasr.results.eaf import format_eaf
+from stressasr.results.subtitles import format_srt, format_vtt
 from stressasr.results.textgrid import format_textgrid
 from stressasr.results.types import Result, Word
 
@@ -56,9 +58,10 @@ def ctm_line(name: str, channel: str, word: Word, offset: float = 0.0) -> str:
 
 def format_table(result: Result) -> str:
     width = max((len(word.word) for word in result.words), default=0)
+    names_speakers = result.names_speakers
     rows = []
     for word in result.words:
-        speaker = "" if word.speaker is None else f"{word.speaker}: "
+        speaker = f"{word.speaker}: " if names_speakers and word.speaker is not None else ""
         times = f"{word.start:7.2f} {word.end:7.2f}"
         rows.append(f"{times}  {word.confidence:.2f}  {speaker}{word.word:{width}}  {_syllables(word)}")
     return "\n".join([f"{result.id}: {result.text}", *rows, ""])
@@ -72,27 +75,34 @@ def _syllables(word: Word) -> str:
     )
 
 
-# Each format's function, and its file in an output folder. A TextGrid has a file for each utterance.
+# Each format's function, and its file in an output folder. A suffix stands for a file for each utterance.
 FORMATS: dict[str, tuple[Callable[[Result], str], str]] = {
     "text": (format_text, "text"),
     "json": (format_json, "results.jsonl"),
     "ctm": (format_ctm, "ctm"),
     "table": (format_table, "table.txt"),
     "textgrid": (format_textgrid, GRID_SUFFIX),
+    "srt": (format_srt, ".srt"),
+    "vtt": (format_vtt, ".vtt"),
+    "eaf": (format_eaf, ".eaf"),
 }
 
 
+def is_suffix(target: str) -> bool:
+    return target.startswith(".")
+
+
 def output_paths(target: str, folder: Path | None, ids: Iterable[str]) -> list[Path]:
-    """What `write_texts` would write. `target` is a format's file, or GRID_SUFFIX."""
+    """What `write_texts` would write. `target` is a format's file, or its suffix."""
     if folder is None:
         return []
-    return [folder / file_name(name, target) for name in ids] if target == GRID_SUFFIX else [folder / target]
+    return [folder / file_name(name, target) for name in ids] if is_suffix(target) else [folder / target]
 
 
 def check_output(target: str, folder: Path | None, total: int) -> None:
     """Fail now, and not after the work."""
-    if target == GRID_SUFFIX and folder is None and total > 1:
-        raise StressAsrError("each utterance has a TextGrid of its own, so name a folder for them with -o")
+    if is_suffix(target) and folder is None and total > 1:
+        raise StressAsrError(f"each utterance has a {target[1:]} file of its own, so name a folder for them with -o")
     if folder is not None:
         if folder.exists() and not folder.is_dir():
             raise StressAsrError(f"{folder} is a file, and the results need a folder; write somewhere else")
@@ -115,7 +125,7 @@ def write_texts(texts: Iterable[tuple[str, str]], target: str, folder: Path | No
 @contextmanager
 def result_writer(target: str, folder: Path | None) -> Iterator[Callable[[str, str], object]]:
     """A function that takes an id and its text, and writes it into the folder, or else to standard output."""
-    if folder is not None and target == GRID_SUFFIX:
+    if folder is not None and is_suffix(target):
         yield lambda name, text: write_text(folder / file_name(name, target), text)
     else:
         with text_writer(folder and folder / target) as write:

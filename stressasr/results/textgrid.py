@@ -1,33 +1,26 @@
 """Praat's TextGrid text format."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 from stressasr.common.errors import StressAsrError
-from stressasr.common.text import read_text
-from stressasr.results.types import Result, Word
+from stressasr.results.types import Interval, Result, Tier, Word
 
 # Praat reads the free-standing strings and numbers, and passes over all else: so do we, for long and short files alike.
 _VALUE = re.compile(r'"([^"]*(?:""[^"]*)*)"|![^\n]*|(?<![^\s=])([-+]?\d[\d.]*(?:[eE][-+]?\d+)?)[^\s"]*')
-_NOT_WORDS = re.compile(r"phon|syll|stress|mismatch|segment|tone|note|comment", re.IGNORECASE)
 PAUSES = frozenset(["sil", "sp", "spn", "<eps>", "<p:>", "_"])
 
 
-class Interval(NamedTuple):
-    start: float
-    end: float
-    text: str
-
-
-def tiers_of(result: Result) -> dict[str, list[Interval]]:
-    """Each speaker has tiers of their own, named as the Montreal Forced Aligner names them."""
-    tiers: dict[str, list[Interval]] = {}
+def all_tiers(result: Result) -> list[Tier]:
+    """Each speaker's, named as the Montreal Forced Aligner names them; and then the transcript's own."""
+    tiers = []
+    names_speakers = result.names_speakers
     for speaker, part in result.by_speaker().items():
-        prefix = "" if speaker is None else f"{speaker} - "
-        tiers |= {prefix + name: tier for name, tier in _tiers_of_one(part).items()}
-    return tiers
+        prefix = f"{speaker} - " if names_speakers and speaker is not None else ""
+        tiers += [Tier(prefix + name, intervals, speaker=speaker) for name, intervals in _tiers_of_one(part).items()]
+    ours = {tier.name for tier in tiers}
+    kept = (tier._replace(name=f"{tier.name} (input)") if tier.name in ours else tier for tier in result.tiers)
+    return [*tiers, *kept]
 
 
 def _tiers_of_one(result: Result) -> dict[str, list[Interval]]:
@@ -51,56 +44,74 @@ def _verdict(word: Word) -> str:
 
 def _mismatch_tier(result: Result) -> list[Interval]:
     """Words that were not spoken may have no time at all, and Praat's intervals need some."""
-    tier: list[Interval] = []
+    tier = []
     for found in result.mismatches:
         start = max(0, min(found.start, result.duration - 0.01))
-        interval = Interval(start, max(found.end, start + 0.01), f"{found.kind.replace('_', ' ')} {found.text}".strip())
-        if tier and interval.start < tier[-1].end:
-            earlier = tier.pop()
-            interval = Interval(earlier.start, max(earlier.end, interval.end), f"{earlier.text}; {interval.text}")
-        tier.append(interval)
-    return tier
+        text = f"{found.kind.replace('_', ' ')} {found.text}".strip()
+        tier.append(Interval(start, min(max(found.end, start + 0.01), result.duration), text))
+    return _without_overlaps(tier, "; ")
+
+
+def _without_overlaps(intervals: Sequence[Interval], separator: str) -> list[Interval]:
+    """Those that overlap become one."""
+    apart: list[Interval] = []
+    for interval in sorted(intervals, key=lambda one: one.start):
+        if apart and (round(interval.start, 7) < round(apart[-1].end, 7) or interval.end <= interval.start):
+            earlier = apart.pop()
+            text = separator.join(filter(None, (earlier.text, interval.text)))
+            interval = Interval(earlier.start, max(earlier.end, interval.end), text)
+        apart.append(interval)
+    return apart
 
 
 def format_textgrid(result: Result) -> str:
-    duration, tiers = round(result.duration, 7), {}
-    for name, labelled in tiers_of(result).items():
-        intervals = _with_gaps(labelled, duration)
-        tiers[name] = [
-            (f"xmin = {start}", f"xmax = {end}", f"text = {_quoted(text)}") for start, end, text in intervals
-        ]
-    return _grid(duration, "IntervalTier", "intervals", tiers)
+    """It lasts as the audio does, or as long as the transcript's own tiers have labels."""
+    labelled_ends = (interval.end for tier in result.tiers for interval in tier.intervals if interval.text)
+    return _grid(max([result.duration, *labelled_ends]), all_tiers(result))
 
 
 def format_points(duration: float, tiers: dict[str, list[tuple[float, str]]]) -> str:
     """A TextGrid of point tiers, from times and marks."""
-    fields = {name: [(f"number = {t}", f"mark = {_quoted(mark)}") for t, mark in tier] for name, tier in tiers.items()}
-    return _grid(round(duration, 7), "TextTier", "points", fields)
+    points = {name: [Interval(time, time, mark) for time, mark in tier] for name, tier in tiers.items()}
+    return _grid(duration, [Tier(name, intervals, has_points=True) for name, intervals in points.items()])
 
 
 def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"'
 
 
-def _grid(duration: float, kind: str, items: str, tiers: Mapping[str, Sequence[Sequence[str]]]) -> str:
+def _grid(duration: float, tiers: Sequence[Tier]) -> str:
+    duration = round(duration, 7)
     span = ["xmin = 0", f"xmax = {duration}"]
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", *span]
     lines += ["tiers? <exists>", f"size = {len(tiers)}", "item []:"]
-    for number, (name, entries) in enumerate(tiers.items(), 1):
-        tier = [f'class = "{kind}"', f"name = {_quoted(name)}", *span, f"{items}: size = {len(entries)}"]
+    for number, tier in enumerate(tiers, 1):
+        kind, items = ("TextTier", "points") if tier.has_points else ("IntervalTier", "intervals")
+        entries = _entries(tier, duration)
+        own = [f'class = "{kind}"', f"name = {_quoted(tier.name)}", *span, f"{items}: size = {len(entries)}"]
         for index, fields in enumerate(entries, 1):
-            tier += [f"{items} [{index}]:", *(f"    {field}" for field in fields)]
-        lines += [f"    item [{number}]:", *(f"        {line}" for line in tier)]
+            own += [f"{items} [{index}]:", *(f"    {field}" for field in fields)]
+        lines += [f"    item [{number}]:", *(f"        {line}" for line in own)]
     return "\n".join(lines) + "\n"
+
+
+def _entries(tier: Tier, duration: float) -> list[tuple[str, ...]]:
+    if tier.has_points:
+        return [(f"number = {time}", f"mark = {_quoted(mark)}") for time, _, mark in tier.intervals]
+    intervals = _with_gaps(_without_overlaps(tier.intervals, " "), duration)
+    return [(f"xmin = {start}", f"xmax = {end}", f"text = {_quoted(text)}") for start, end, text in intervals]
 
 
 def _with_gaps(intervals: list[Interval], duration: float) -> Iterator[Interval]:
     reached = 0.0
-    for start, end, text in intervals:
-        start, end = round(start, 7), min(round(end, 7), duration)
+    for interval in intervals:
+        start = max(round(interval.start, 7), reached)
+        end = min(round(interval.end, 7), duration)
+        if end <= start:
+            continue
         if start > reached:
             yield Interval(reached, start, "")
-        yield Interval(start, end, text)
+        yield Interval(start, end, interval.text)
         reached = end
     if reached < duration:
         yield Interval(reached, duration, "")
@@ -108,37 +119,57 @@ def _with_gaps(intervals: list[Interval], duration: float) -> Iterator[Interval]
 
 def parse_textgrid(text: str, source: object) -> dict[str, list[Interval]]:
     """The interval tiers, by name."""
-    values = (match for match in _VALUE.finditer(text) if match.lastindex)
-
-    def string() -> str:
-        return next(values)[1].replace('""', '"')
-
-    def number() -> float:
-        return float(next(values)[2])
-
-    tiers: dict[str, list[Interval]] = {}
     try:
-        if not string().startswith("ooTextFile") or string() != "TextGrid":
+        tiers = parse_tiers(text)
+    except StressAsrError as error:
+        raise StressAsrError(f"{source}: {error}") from error
+    by_name: dict[str, list[Interval]] = {}
+    for tier in tiers:
+        if not tier.has_points:
+            by_name.setdefault(tier.name, []).extend(tier.intervals)
+    return by_name
+
+
+def parse_tiers(text: str) -> list[Tier]:
+    """From any of Praat's three forms in text."""
+    values = _Values(text)
+    try:
+        heading = values.string()
+        is_chronological = heading.startswith("Praat chronological")
+        if not is_chronological and not (heading.startswith("ooTextFile") and values.string() == "TextGrid"):
             raise ValueError
-        number(), number()
-        for _ in range(int(number())):
-            kind, name, _, _, size = string(), string(), number(), number(), int(number())
-            if kind == "IntervalTier":
-                tiers.setdefault(name, []).extend([Interval(number(), number(), string()) for _ in range(size)])
-            else:
-                for _ in range(size):
-                    number(), string()
-    except (StopIteration, AttributeError, TypeError, ValueError, OverflowError) as error:
-        raise StressAsrError(f"{source}: not a whole TextGrid; save it from Praat as a text file") from error
+        values.skip(2)
+        tiers = []
+        for _ in range(int(values.number())):
+            has_points = values.string() != "IntervalTier"
+            tiers.append(Tier(values.string(), [], has_points))
+            values.skip(2)
+            for _ in range(0 if is_chronological else int(values.number())):
+                tiers[-1].intervals.append(values.interval(has_points))
+        for number in values.tier_numbers() if is_chronological else ():
+            tiers[number - 1].intervals.append(values.interval(tiers[number - 1].has_points))
+    except (StopIteration, AttributeError, TypeError, ValueError, OverflowError, IndexError) as error:
+        raise StressAsrError("not a whole TextGrid; save it from Praat as a text file") from error
     return tiers
 
 
-def read_textgrid_words(path: Path) -> str:
-    """The word tiers in order of time; failing those, the tiers that may be speakers' utterances."""
-    tiers = parse_textgrid(read_text(path), path)
-    names = [name for name in tiers if re.search(r"\bwords?$", name, re.IGNORECASE)]
-    names = names or [name for name in tiers if not _NOT_WORDS.search(name)]
-    if not names:
-        raise StressAsrError(f"{path}: no interval tier has the words; name one `words`")
-    intervals = sorted(interval for name in names for interval in tiers[name])
-    return " ".join(text for _, _, text in intervals if text.strip() not in PAUSES)
+class _Values:
+    def __init__(self, text: str) -> None:
+        self._matches = (match for match in _VALUE.finditer(text) if match.lastindex)
+
+    def string(self) -> str:
+        return next(self._matches)[1].replace('""', '"')
+
+    def number(self) -> float:
+        return float(next(self._matches)[2])
+
+    def skip(self, numbers: int) -> None:
+        for _ in range(numbers):
+            self.number()
+
+    def interval(self, is_point: bool) -> Interval:
+        start = self.number()
+        return Interval(start, start if is_point else self.number(), self.string())
+
+    def tier_numbers(self) -> Iterator[int]:
+        return (int(match[2]) for match in self._matches)

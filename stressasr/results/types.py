@@ -1,7 +1,26 @@
 """A result: words made of syllables made of phones. Times are seconds from the start of the utterance."""
 
+import re
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
+
+STRESS_MARK = re.compile(r"(?<![\d^])[\^ˈ](?=[^\W\d_])")  # in a transcript, before a syllable
+_NOT_IN_JSON = "is_joined"
+
+
+class Interval(NamedTuple):
+    start: float
+    end: float
+    text: str
+
+
+class Tier(NamedTuple):
+    """Of a TextGrid or an ELAN file."""
+
+    name: str
+    intervals: list[Interval]
+    has_points: bool = False  # then each interval ends where it starts
+    speaker: str | None = None
 
 
 @dataclass
@@ -21,7 +40,7 @@ class Syllable:
 
 @dataclass
 class Word:
-    """`expected`, `heard` and `wrong` are set by stress detection, on words of two or more syllables."""
+    """`expected`, `heard`, `wrong` and `checked` are set by stress detection, on words of two or more syllables."""
 
     word: str
     start: float
@@ -31,9 +50,12 @@ class Word:
     expected: list[int] | None = None  # the syllables, from 0, where the lexicon allows primary stress
     heard: int | None = None  # where the audio has it
     wrong: float | None = None  # the probability that it is misplaced
-    speaker: str | None = None  # where each has a channel of their own
-    channel: int | None = None  # that channel, from 0
-    written: str | None = None  # with case and punctuation, from a model that has them; TWENTY and FIVE share `25`
+    speaker: str | None = None  # the name of their tier, label or channel
+    channel: int | None = None  # from 0, where the speaker has one of their own
+    written: str | None = None  # as the transcript or Whisper has it; TWENTY and FIVE share `25`
+    span: tuple[int, int] | None = None  # where `written` starts and ends in the transcript, in characters
+    checked: bool | None = None  # false where the right syllable is unknown, ambiguous or only guessed
+    is_joined: bool = field(default=False, repr=False)  # it shares its `written` with the word before
 
     @property
     def phones(self) -> list[Phone]:
@@ -47,6 +69,21 @@ class Word:
 
         syllables = [later(syllable, phones=list(map(later, syllable.phones))) for syllable in self.syllables]
         return later(self, syllables=syllables)
+
+
+class Token(NamedTuple):
+    """What a reader sees as one word."""
+
+    text: str
+    words: list[Word]
+
+    @property
+    def start(self) -> float:
+        return self.words[0].start
+
+    @property
+    def end(self) -> float:
+        return self.words[-1].end
 
 
 @dataclass
@@ -67,10 +104,28 @@ class Result:
     duration: float
     words: list[Word]
     mismatches: list[Mismatch] = field(default_factory=list)
+    tiers: list[Tier] = field(default_factory=list, repr=False)  # the transcript's own, if it had any
 
     @property
     def text(self) -> str:
         return " ".join(word.word for word in self.words)
+
+    def tokens(self) -> list[Token]:
+        """The words as they are written, but without marks of stress."""
+        tokens: list[Token] = []
+        last_of: dict[str | None, Token] = {}
+        for word in self.words:
+            if word.is_joined and word.speaker in last_of:
+                last_of[word.speaker].words.append(word)
+            else:
+                tokens.append(Token(STRESS_MARK.sub("", word.written or word.word), [word]))
+                last_of[word.speaker] = tokens[-1]
+        return tokens
+
+    @property
+    def names_speakers(self) -> bool:
+        """Whether outputs must tell them apart. One speaker's name is left out, unless it is a channel's."""
+        return len(self.by_speaker()) > 1 or any(word.channel is not None for word in self.words)
 
     def by_speaker(self) -> "dict[str | None, Result]":
         """Each speaker's part. A result with no speakers is one part, under None."""
@@ -93,7 +148,7 @@ def _plain(value: Any) -> Any:
         return value
     if isinstance(value, float):
         return round(value, 4)
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     fields = value if isinstance(value, dict) else vars(value)
-    return {name: _plain(item) for name, item in fields.items() if item is not None}
+    return {name: _plain(item) for name, item in fields.items() if item is not None and name != _NOT_IN_JSON}

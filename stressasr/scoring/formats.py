@@ -10,7 +10,7 @@ from stressasr.common.errors import StressAsrError, raise_problems
 from stressasr.common.text import numbered_lines, read_text
 from stressasr.corpus.folders import read_table
 from stressasr.corpus.listings import parse_trn_line
-from stressasr.corpus.transcripts import is_corpus, transcripts_by_id
+from stressasr.corpus.transcripts.lookup import is_corpus, transcripts_by_id
 from stressasr.corpus.utterance import Seconds
 from stressasr.results.formats import one_field
 

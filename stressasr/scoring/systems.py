@@ -11,7 +11,7 @@ from pathlib import Path
 from stressasr.common.errors import StressAsrError
 from stressasr.common.progress import log
 from stressasr.common.text import read_text
-from stressasr.corpus.transcripts import TEXT_FILE, table_of
+from stressasr.corpus.transcripts.lookup import TEXT_FILE, table_of
 from stressasr.lexicon.language import Language
 from stressasr.results.error_rates import Errors
 from stressasr.scoring.formats import Segment, Transcription, read_transcription

@@ -1,12 +1,8 @@
-"""Forced alignment that survives a wrong transcript.
+"""Forced alignment that survives a wrong transcript. Beams are in unscaled log-likelihood."""
 
-Beside the words, the graph has two ways out at every word boundary: a filler unit, which takes speech that the
-transcript lacks, and a track of epsilons, which passes over words that the audio lacks. Costs here are in unscaled
-log-likelihood.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -14,7 +10,7 @@ from stressasr.common.errors import StressAsrError
 from stressasr.common.storage import Array
 from stressasr.duration.automata import UnitAutomata
 from stressasr.graph.chain import chain
-from stressasr.graph.graph import EPSILON, NO_WORD, Graph
+from stressasr.graph.graph import NO_WORD, Graph
 from stressasr.lexicon.lexicon import Lexicon, Variant
 from stressasr.lexicon.units import SILENCE, UnitInventory
 from stressasr.results.types import Mismatch
@@ -23,14 +19,11 @@ from stressasr.search.cpu.lanes import Lanes
 from stressasr.search.engines import make_engine
 from stressasr.search.path import BestPath
 from stressasr.search.reading import SpokenWord
+from stressasr.search.script import SILENCE_COST, SKIP_WORD_COST, ScriptGraph, Slot
 from stressasr.search.tolerance import Tolerance
 
 MAX_WORDS = 100_000
 _MOST_WORDS_FOR_K2 = 200  # with no epsilons, the ways to pass over words grow with the square of their number
-_SILENCE_COST = 8.0
-_FILLER_COST = 150.0
-_SKIP_COST = 120.0
-_SKIP_WORD_COST = 4.0
 _BEAMS = (300.0, 800.0, 3000.0, 15_000.0)
 _LOST_FRAMES = 100
 _MAX_ACTIVE = 50_000
@@ -39,7 +32,8 @@ _MAX_ACTIVE = 50_000
 @dataclass
 class Alignment:
     words: list[SpokenWord]
-    mismatches: list[Mismatch]
+    mismatches: list[Mismatch]  # `position` is a slot
+    slots: list[int]  # for each word
 
 
 class Aligner:
@@ -67,22 +61,28 @@ class Aligner:
 
     def align(self, log_posteriors: Array, words: Sequence[str], lexicon: Lexicon) -> Alignment:
         """Words that the lexicon lacks are flagged as not found."""
-        if len(words) > MAX_WORDS:
-            raise StressAsrError(f"the transcript has {len(words):,} words, over the limit of {MAX_WORDS:,}; split it")
-        known = {word: lexicon.get(word) for word in set(words)}
-        variants = [known[word] for word in words]
-        graph = self._graph(variants)
-        device = self._k2_device if len(words) <= _MOST_WORDS_FOR_K2 else None
+        return self.align_slots(log_posteriors, [Slot([(word,)]) for word in words], lexicon.get)
+
+    def align_slots(
+        self, log_posteriors: Array, slots: Sequence[Slot], variants_of: Callable[[str], list[Variant]]
+    ) -> Alignment:
+        """The audio chooses among each slot's readings."""
+        if len(slots) > MAX_WORDS:
+            raise StressAsrError(f"the transcript has {len(slots):,} words, over the limit of {MAX_WORDS:,}; split it")
+        script = ScriptGraph(slots, cache(variants_of))
+        graph = Graph.of(script.transducer(self._inventory, self._filler, may_skip=True), self._automata)
+        device = self._k2_device if len(slots) <= _MOST_WORDS_FOR_K2 else None
         engine = make_engine("k2", graph, device) if device else CpuEngine(graph, self._lanes)
-        scores = self._tolerance.scores(log_posteriors)
+        scores = self._tolerance.scores(log_posteriors) if device else self._tolerance.on_demand(log_posteriors)
+        expected = {index for index in np.flatnonzero(script.is_sayable).tolist() if slots[index].doubtful is None}
         previous = -np.inf
         for beam in _BEAMS:
             path = engine.search(scores, beam, _MAX_ACTIVE)
-            found = self._read(graph, path, words, variants)
+            found = self._read(graph, path, script)
             # A path that has lost its way gives speech to the filler, and later passes over that speech's words.
-            passed_over = sum(map(bool, variants)) - len(found.words)
+            passed_over = len(expected.difference(found.slots))
             filled = np.diff(path.edges)[graph.arcs["unit"][path.arcs] == self._filler].sum()
-            settled = path.score < previous + 1 and passed_over * _SKIP_WORD_COST < beam / 4
+            settled = path.score < previous + 1 and passed_over * SKIP_WORD_COST < beam / 4
             if path.complete and (not passed_over or filled < _LOST_FRAMES or settled):
                 break
             previous = path.score if path.complete else -np.inf
@@ -92,67 +92,52 @@ class Aligner:
         """Recognised words, none of which is passed over. Those at the end that have no room are left out."""
         if not words or not len(log_posteriors):
             return []
-        graph = self._graph(variants, may_skip=False)
+        script = ScriptGraph([Slot([(word,)]) for word in words], dict(zip(words, variants, strict=True)).__getitem__)
+        graph = Graph.of(script.transducer(self._inventory, self._filler, may_skip=False), self._automata)
         scores = self._tolerance.scores(log_posteriors)
         for beam in _BEAMS:
             path = CpuEngine(graph, self._lanes).search(scores, beam, _MAX_ACTIVE)
             if path.complete:
                 break
-        return self._read(graph, path, words, variants).words
+        return self._read(graph, path, script).words
 
     def retime(self, log_posteriors: Array, words: Sequence[SpokenWord]) -> Sequence[SpokenWord]:
         """Recognised words with an alignment's edges. The scales that recognise best let phones run on into pauses."""
-        graph = Graph.of(chain([[Variant(w.syllables)] for w in words], self._inventory, _SILENCE_COST), self._automata)
+        graph = Graph.of(chain([[Variant(w.syllables)] for w in words], self._inventory, SILENCE_COST), self._automata)
         path = CpuEngine(graph, self._lanes).search(self._tolerance.scores(log_posteriors), _BEAMS[0], _MAX_ACTIVE)
         if not path.complete:
             return words
         firsts = np.flatnonzero(graph.arc_words[path.arcs] != NO_WORD)
         return [replace(w, edges=path.edges[at : at + len(w.edges)]) for w, at in zip(words, firsts, strict=True)]
 
-    def _graph(self, variants: list[list[Variant]], *, may_skip: bool = True) -> Graph:
-        nodes = np.arange(len(variants) + 1)
-        fst = chain(variants, self._inventory, _SILENCE_COST)
-        fst = fst.with_arcs(nodes, nodes, self._filler, NO_WORD, _FILLER_COST)
-        if not may_skip:
-            return Graph.of(fst, self._automata)
-        passed = len(fst.final_cost) + nodes[:-1]  # on the track, just past each word
-        unsayable = np.flatnonzero([not options for options in variants])
-        for source, target, unit, cost in (
-            (nodes[:-1], passed, EPSILON, _SKIP_COST),
-            (passed[:-1], passed[1:], EPSILON, _SKIP_WORD_COST),
-            (passed, nodes[1:], EPSILON, 0.0),
-            (unsayable, unsayable + 1, EPSILON, 0.0),
-            (unsayable, unsayable + 1, self._filler, 0.0),
-        ):
-            fst = fst.with_arcs(source, target, unit, NO_WORD, cost)
-        return Graph.of(fst, self._automata)
-
-    def _read(self, graph: Graph, path: BestPath, words: Sequence[str], variants: list[list[Variant]]) -> Alignment:
-        choices = [(position, variant) for position, options in enumerate(variants) for variant in options]
+    def _read(self, graph: Graph, path: BestPath, script: ScriptGraph) -> Alignment:
         units = graph.arcs["unit"][path.arcs]
         labels = graph.arc_words[path.arcs]
         edges = path.edges
-        found = Alignment([], [])
-        next_word = next_segment = 0
+        is_unexplained = units == self._filler
+        is_unexplained[is_unexplained] = ~script.is_tagged[graph.arcs["target"][path.arcs][is_unexplained]]
+        found = Alignment([], [], [])
+        next_slot = 0
+        next_segment = 0
 
-        def flag_gap(word: int, segment: int) -> None:
-            filled = next_segment + np.flatnonzero(units[next_segment:segment] == self._filler)
+        def flag_gap(slot: int, segment: int) -> None:
+            filled = next_segment + np.flatnonzero(is_unexplained[next_segment:segment])
             start, end = edges[[filled[0], filled[-1] + 1] if len(filled) else [next_segment, segment]].tolist()
             times = (start / self._frames_per_second, end / self._frames_per_second)
-            if word > next_word:
-                found.mismatches.append(Mismatch("not_in_audio", *times, " ".join(words[next_word:word]), next_word))
+            if lacking := [index for index in range(next_slot, slot) if script.slots[index].doubtful is None]:
+                words = " ".join(word for index in lacking for word in script.slots[index].readings[0])
+                found.mismatches.append(Mismatch("not_in_audio", *times, words, lacking[0]))
             if len(filled):
-                found.mismatches.append(Mismatch("not_in_transcript", *times, "", next_word))
+                found.mismatches.append(Mismatch("not_in_transcript", *times, "", next_slot))
 
         for first in np.flatnonzero(labels != NO_WORD).tolist():
-            position, variant = choices[labels[first]]
+            slot, word, variant = script.choices[labels[first]]
             end = first + len(self._inventory.of(variant.syllables))
             if end <= len(units):  # or the audio stops inside the word
-                flag_gap(position, first)
-                found.words.append(
-                    SpokenWord(words[position], variant.syllables, units[first:end], edges[first : end + 1])
-                )
-                next_word = position + 1
+                flag_gap(slot, first)
+                found.words.append(SpokenWord(word, variant.syllables, units[first:end], edges[first : end + 1]))
+                found.slots.append(slot)
+                next_slot = slot + 1
                 next_segment = end
-        flag_gap(len(words), len(units))
+        flag_gap(len(script.slots), len(units))
         return found

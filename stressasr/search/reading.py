@@ -21,6 +21,7 @@ class SpokenWord:
     edges: Array  # int [phones + 1]: frames
     cost: float = 0.0  # what the graph charged for it, or the second pass that wrote it
     written: str | None = None  # with case and punctuation
+    is_joined: bool = False  # it shares that with the word before
 
     @property
     def frames(self) -> slice:

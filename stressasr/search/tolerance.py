@@ -1,5 +1,8 @@
 """Scores for alignment, where the words are known and the speaker may say them in any accent."""
 
+from collections.abc import Callable
+from typing import cast
+
 import numpy as np
 
 from stressasr.common.storage import Array
@@ -14,6 +17,7 @@ _WORST_PHONE_COST = 12.0
 _WORST_CLASS_COST = 6.0
 _FILLER_COST = 5.5  # more than poor speech loses under its own words, and less than any speech under wrong ones
 _FRAMES_AT_ONCE = 500
+_FRAMES_KEPT = 30_000
 
 
 class Tolerance:
@@ -39,3 +43,30 @@ class Tolerance:
             made[:, :-PARTS] += np.maximum(np.where(self._is_vowel, vowel, other) - best, -_WORST_CLASS_COST)
             made[:, -PARTS:] = best - _FILLER_COST
         return scores
+
+    def on_demand(self, log_posteriors: Array) -> Array:
+        """For the cpu engine, which reads its scores a block at a time. An hour's would take half a gigabyte."""
+        if len(log_posteriors) <= _FRAMES_KEPT:
+            return self.scores(log_posteriors)
+        return cast(Array, _ScoresOnDemand(log_posteriors, self.scores))
+
+
+class _ScoresOnDemand:
+    ndim = 2
+
+    def __init__(self, log_posteriors: Array, scores_of: Callable[[Array], Array]) -> None:
+        self.shape = (len(log_posteriors), log_posteriors.shape[1] + PARTS)
+        self._log_posteriors = log_posteriors
+        self._scores_of = scores_of
+        self._first = 0
+        self._kept = scores_of(log_posteriors[:0])
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, frames: slice) -> Array:
+        start, stop, _ = frames.indices(len(self))
+        if start < self._first or stop > self._first + len(self._kept):
+            self._first = start
+            self._kept = self._scores_of(self._log_posteriors[start : max(stop, start + _FRAMES_KEPT)])
+        return self._kept[start - self._first : stop - self._first]

@@ -9,7 +9,7 @@ from stressasr.common.errors import StressAsrError
 from stressasr.common.progress import log, progress
 from stressasr.common.storage import Array
 from stressasr.corpus.audio import load_audio
-from stressasr.corpus.transcripts import required_transcript
+from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.corpus.utterance import Utterance
 from stressasr.features.frames import SAMPLE_RATE
 from stressasr.features.inputs import Measurements
@@ -38,7 +38,7 @@ def load_examples(utterances: Sequence[Utterance], lang: Lang) -> tuple[list[Exa
     examples, frames = [], 0
     for utterance in progress(utterances, "measuring audio"):
         try:
-            words = lang.words_of(required_transcript(utterance))
+            words = lang.words_of(required_text(utterance))
             measured = measure(load_audio(utterance, SAMPLE_RATE))
         except StressAsrError as error:
             log.error("%s: %s", utterance.label, error)

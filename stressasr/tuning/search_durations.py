@@ -8,7 +8,7 @@ from stressasr.acoustic.protocol import Wanted
 from stressasr.common.errors import StressAsrError
 from stressasr.common.storage import Array
 from stressasr.corpus.audio import load_audio
-from stressasr.corpus.transcripts import required_transcript
+from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.corpus.utterance import Utterance
 from stressasr.duration.distributions import DurationCounts
 from stressasr.duration.factors import Factors
@@ -33,7 +33,7 @@ def fit_search_durations(model: Model, utterances: Sequence[Utterance]) -> int:
     automata = model.automata("hmm").scaled(settings.duration_scale)
 
     def measure(utterance: Utterance) -> tuple[Array, Array, Array]:
-        words = model.lang.words_of(required_transcript(utterance))
+        words = model.lang.words_of(required_text(utterance))
         said = [(word, model.lang.variants(word)) for word in words]
         if not said or not all(variants for _, variants in said):
             raise StressAsrError("the transcript has no words, or one that cannot be pronounced")

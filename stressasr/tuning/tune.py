@@ -8,7 +8,7 @@ import numpy as np
 from stressasr.acoustic.protocol import Wanted
 from stressasr.common.errors import StressAsrError
 from stressasr.corpus.audio import load_audio
-from stressasr.corpus.transcripts import required_transcript
+from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.corpus.utterance import Utterance
 from stressasr.features.frames import SAMPLE_RATE
 from stressasr.jobs.run import run_job
@@ -27,7 +27,7 @@ def hear_items(model: Model, utterances: Sequence[Utterance], *, degrade: bool =
     to_degrade = set(others[::2] if degrade else ())
 
     def hear(utterance: Utterance) -> Item:
-        words = model.lang.words_of(required_transcript(utterance))
+        words = model.lang.words_of(required_text(utterance))
         samples = load_audio(utterance, SAMPLE_RATE)
         samples = degraded(samples, others, random) if utterance in to_degrade else samples
         (emissions,) = model.acoustic.emit([samples], wanted)

@@ -6,7 +6,7 @@ import soundfile
 
 from stressasr.corpus.audio import load_audio
 from stressasr.corpus.inputs import find_utterances
-from stressasr.corpus.transcripts import transcript_of
+from stressasr.corpus.transcripts.lookup import text_of
 from tests.helpers import SAMPLES, write
 
 
@@ -32,7 +32,7 @@ def test_transcripts_are_found_by_name(tmp_path):
     write(tmp_path / "1-2.trans.txt", "1-2-3 FROM THE CHAPTER\n")
     write(tmp_path / "a.TXT", "text"), write(tmp_path / "b.lab", "lab")
     (tmp_path / "c.TextGrid").write_bytes((SAMPLES / "short.TextGrid").read_text(encoding="utf-8").encode("utf-16"))
-    texts = [transcript_of(item) for item in find_utterances([tmp_path])]
+    texts = [text_of(item) for item in find_utterances([tmp_path])]
     assert texts == ["FROM THE CHAPTER", "text", "lab", 'she said "café" twice', None]
 
 

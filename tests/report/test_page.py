@@ -24,6 +24,7 @@ def test_the_page_in_chromium(run, speech, tmp_path):
         assert page.locator("script").count() == 1
         assert page.inner_text("h2") == AWKWARD_ID
         assert page.locator(".transcript button").all_inner_texts() == text.split()
+        assert page.inner_text(".advice") == "you said diSPOSED; here it is DIsposed"
         assert page.locator(".tier .doubtful").all_inner_texts() == ["DISPOSED", "ˈS P OW Z D"]
         assert page.evaluate("document.querySelector('img').naturalWidth") > 500
 
@@ -41,3 +42,31 @@ def test_with_no_transcript_the_words_are_recognised(run, speech, tmp_path):
     assert status == 0
     assert out.startswith("<!DOCTYPE html>")
     assert ">YOUNG</button>" in out
+
+
+def test_a_folder_gets_an_index_that_leads_to_each_recording(run, speech, tmp_path, monkeypatch):
+    playwright = need_module("playwright.sync_api")
+    monkeypatch.setattr("stressasr.report.page.MAX_MINUTES", 0.1)  # so that each needs a page
+    for name, text in (
+        ("0880", "He was not an ill ^disposed young man."),
+        ("0930", "He might even have been made ^amiable himself!"),
+    ):
+        shutil.copy(speech / f"{name}.wav", write(tmp_path / f"class/{name}.txt", text).parent)
+    write(tmp_path / "class/broken.wav", "no audio")
+    assert run("report", tmp_path / "class", "-o", tmp_path / "out")[0] == 1
+    with playwright.sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=need_program("chromium")).new_page()
+        page.goto((tmp_path / "out/index.html").as_uri())
+        assert page.locator("tbody td:first-child").all_inner_texts() == ["0880", "0930", "broken"]
+        assert page.locator("tbody td:nth-child(4)").all_inner_texts() == ["DIsposed", "", ""]
+        assert page.locator("tbody td:nth-child(2)").last.inner_text().startswith("Failed")
+        page.click("text=0930")
+        assert "report-2.html" in page.url
+        assert page.inner_text(".transcript").strip() == "He might even have been made amiable himself!"
+        page.goto((tmp_path / "out/report.html").as_uri())
+        page.click(".listen")
+        page.wait_for_function("(audio = document.querySelector('audio')).paused && audio.played.length")
+        word = page.locator(".transcript .doubtful")
+        assert page.evaluate("audio.played.start(0)") == pytest.approx(
+            float(word.get_attribute("data-start")), abs=0.01
+        )

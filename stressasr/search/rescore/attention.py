@@ -42,6 +42,7 @@ class _Said:
     variants: list[Variant]
     cost: float
     written: str | None = None
+    is_joined: bool = False
 
 
 class AttentionRescorer:
@@ -72,9 +73,9 @@ class AttentionRescorer:
         most_letters = _SPARE_LETTERS + _LETTERS_SHARE * sum(len(word.word) + 1 for word in searched)
         seconds = (frames.stop - frames.start) * FRAME_SECONDS
         said = [
-            _Said(word, variants, written.cost, written.text)
+            _Said(word, variants, written.cost, written.text, is_joined=place > 0)
             for written in dictate(start, attention.vocabulary, seconds, round(most_letters))
-            for word in self._lang.words_of(written.text)
+            for place, word in enumerate(self._lang.words_of(written.text))
             if (variants := self._lang.variants(word))
         ]
         words = _placed(said, frames, log_posteriors, self._aligner())
@@ -128,7 +129,7 @@ def _placed(said: Sequence[_Said], frames: slice, log_posteriors: Array, aligner
     """As many of the first words as the frames have room for."""
     words = aligner.place(log_posteriors[frames], [one.word for one in said], [one.variants for one in said])
     return [
-        replace(word, edges=word.edges + frames.start, cost=one.cost, written=one.written)
+        replace(word, edges=word.edges + frames.start, cost=one.cost, written=one.written, is_joined=one.is_joined)
         for word, one in zip(words, said, strict=False)
     ]
 

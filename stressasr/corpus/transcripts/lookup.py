@@ -1,6 +1,7 @@
 """What is said in an utterance, and in a whole corpus."""
 
 import os
+from collections.abc import Collection
 from pathlib import Path
 
 from stressasr.common.errors import StressAsrError
@@ -11,32 +12,49 @@ from stressasr.corpus.inputs import find_utterances
 from stressasr.corpus.kaldi import is_kaldi_folder
 from stressasr.corpus.listings import holds_listing
 from stressasr.corpus.manifests import is_manifest
+from stressasr.corpus.transcripts.formats import read_transcript
+from stressasr.corpus.transcripts.markup import read_markup
+from stressasr.corpus.transcripts.segments import Transcript
 from stressasr.corpus.utterance import Utterance
 from stressasr.results.formats import SHARDS_FOLDER, one_field
-from stressasr.results.textgrid import read_textgrid_words
 
 TEXT_FILE = "text"
 
 
-def transcript_of(utterance: Utterance) -> str | None:
+def find_transcript(utterance: Utterance, tiers: Collection[str] = ()) -> Transcript | None:
     if utterance.text_warning:
         log.warning("%s: %s", utterance.id, utterance.text_warning)
-    if utterance.text is not None or utterance.text_path is None:
-        return utterance.text
-    if utterance.text_path.suffix.lower() == ".textgrid":
-        return read_textgrid_words(utterance.text_path)
-    return read_text(utterance.text_path)
+    if utterance.text is not None:
+        return Transcript.of(utterance.text)
+    return None if utterance.text_path is None else read_transcript(utterance.text_path, tiers)
 
 
-def required_transcript(utterance: Utterance) -> str:
+def require_transcript(utterance: Utterance, tiers: Collection[str] = ()) -> Transcript:
     if utterance.problem:
         raise StressAsrError(utterance.problem)
-    text = transcript_of(utterance)
-    if text is None:
+    transcript = find_transcript(utterance, tiers)
+    if transcript is None:
         if utterance.path is not None and not os.path.exists(utterance.path):
             raise StressAsrError("No such file or directory")
-        raise StressAsrError("no transcript; put a .txt, .lab or .TextGrid of the same name beside the audio")
-    return text
+        kinds = ".txt, .lab, .TextGrid, .eaf, .cha, .srt or .vtt"
+        raise StressAsrError(f"no transcript; put a {kinds} of the same name beside the audio")
+    return transcript
+
+
+def text_of(utterance: Utterance) -> str | None:
+    """The words of all its speakers, without labels and times."""
+    transcript = find_transcript(utterance)
+    return None if transcript is None else _flat(transcript)
+
+
+def required_text(utterance: Utterance) -> str:
+    return _flat(require_transcript(utterance))
+
+
+def _flat(transcript: Transcript) -> str:
+    """A file with no times keeps its tags, which scoring and n-grams read by rules of their own."""
+    is_timed = any(segment.start is not None for segment in transcript.segments)
+    return " ".join(read_markup(segment.text).text if is_timed else segment.text for segment in transcript.segments)
 
 
 def is_corpus(path: Path) -> bool:
@@ -69,7 +87,7 @@ def transcripts_by_id(corpus: Path) -> dict[str, str]:
     for utterance in find_utterances([corpus], allow_pipes=True):
         try:
             has_text = utterance.text is not None
-            transcripts[one_field(utterance.id)] = (transcript_of if has_text else required_transcript)(utterance) or ""
+            transcripts[one_field(utterance.id)] = (text_of if has_text else required_text)(utterance) or ""
         except StressAsrError as error:
             raise StressAsrError(f"{utterance.label}: {error}") from error
     return transcripts

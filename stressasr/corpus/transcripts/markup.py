@@ -1,0 +1,65 @@
+"""What a transcript holds beside its words: formatting, the tags of sounds, and remarks that may not have been said."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from stressasr.corpus.transcripts.segments import blanked
+
+_FORMATTING = (
+    r"(?i:</?(?:i|b|u|s|em|strong|font|span|p|br|c|v|lang|ruby|rt)(?:[ ./][^<>\n]{0,200})?>)|<[\d:.]{4,14}>"
+    r"|\{\\[^{}\n]{0,200}\}|\\[Nn](?![a-z])|&(?:nbsp|lrm|rlm|gt|lt|quot|#\d{1,6});|>>+"
+    r"|[\[(#]\d{1,2}:\d\d(?::\d\d)?(?:[.,-]\d{1,3})?[\])#]"  # a time stamp
+    r"|\(\.{1,3}\)|\((?:\d{1,2}:)?\d{0,2}\.\d{0,2} ?s?\)"  # a pause
+)
+_SOUNDS = (
+    r"(?:laugh|chuckl|giggl|cough|sigh|sniff|sneez|breath|inhal|exhal|gasp|groan|sob|cr[iy]|applau|cheer|clear|paus"
+    r"|silence|music|noise|inaudible|unintelligible|indistinct|unclear|crosstalk)"
+)
+_MARKUP = re.compile(
+    rf"(?P<formatting>{_FORMATTING})"
+    r"|(?P<sound><[^\s<>]{1,60}>|\(\(\s*\)\)|[♪♫]+"
+    rf"|\({{1,2}}(?:\w+ )?(?i:{_SOUNDS})[\w :]{{0,20}}\){{1,2}}|\*(?i:{_SOUNDS})[\w ]{{0,20}}\*)"
+    r"|(?P<bracketed>\[[^\[\]]{0,300}\]|\{[^{}]{0,300}\})(?![^\W\d_]|-)"
+    r"|(?P<doubtful>(?<!\w)\([^()]{1,300}\)(?!\w)|\A\s*[^\W\d_][\w.'’ -]{0,40}:(?=\s))"
+)
+_SENTENCE = re.compile(r"[\[{](?:[^\W\d_][^\s\d]* ){2}")  # conversation analysts bracket speech that overlaps
+_PUNCTUATION = re.compile(r"[.,;:!?]*")
+_LONGEST_WORD = 100  # characters
+
+Span = tuple[int, int]
+
+
+@dataclass
+class Marked:
+    text: str  # as long as the given one, with spaces for all that is surely not said
+    sounds: list[int] = field(default_factory=list)  # where a tag stands for a sound
+    doubtful: list[Span] = field(default_factory=list)  # words that may be a remark or a label
+
+
+def read_markup(text: str, is_word: Callable[[str], bool] = lambda _: False) -> Marked:
+    """A tag that the lexicon pronounces is a word."""
+    marked = Marked(text)
+    pieces = []
+    copied = 0
+    for found in _MARKUP.finditer(text):
+        if is_word(found[0]) or is_word(_token_around(found)) or found.start() < copied:
+            continue
+        if found["doubtful"] or (found["bracketed"] and _SENTENCE.match(found[0])):
+            marked.doubtful.append(found.span())
+            marked.sounds.append(found.start())
+            continue
+        end = found.end()
+        if not found["formatting"]:
+            marked.sounds.append(found.start())
+            end += len(_PUNCTUATION.findall(text[end : end + 3])[0])
+        pieces += [text[copied : found.start()], blanked(text[found.start() : end])]
+        copied = end
+    marked.text = "".join([*pieces, text[copied:]])
+    return marked
+
+
+def _token_around(found: re.Match[str]) -> str:
+    before = found.string[max(found.start() - _LONGEST_WORD, 0) : found.start()]
+    after = found.string[found.end() : found.end() + _LONGEST_WORD]
+    return re.split(r"\s", before)[-1] + found[0] + re.split(r"\s", after)[0]

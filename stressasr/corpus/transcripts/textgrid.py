@@ -1,0 +1,39 @@
+"""Praat's TextGrids: long, short, chronological and binary."""
+
+import struct
+from collections.abc import Collection
+from pathlib import Path
+
+from stressasr.common.errors import StressAsrError
+from stressasr.corpus.transcripts.segments import Transcript
+from stressasr.corpus.transcripts.tiers import from_tiers
+from stressasr.results.textgrid import parse_tiers
+from stressasr.results.types import Interval, Tier
+
+BINARY_MARK = b"ooBinaryFile"
+
+
+def read_textgrid(text: str, wanted: Collection[str]) -> Transcript:
+    return from_tiers(parse_tiers(text), text, wanted)
+
+
+def read_binary_textgrid(path: Path, wanted: Collection[str]) -> Transcript:
+    from pympi.Praat import TextGrid
+
+    try:
+        grid = TextGrid(str(path))
+        tiers = [_tier(tier.name, tier.tier_type, tier.intervals) for tier in grid.tiers]
+    except Exception as error:  # pympi raises the base class too
+        cause = "cut short" if isinstance(error, struct.error) else "not a binary TextGrid that we can read"
+        raise StressAsrError(f"{cause}; save it from Praat as a text file") from error
+    return from_tiers(tiers, "", wanted)
+
+
+def _tier(name: str, kind: str, items: list[tuple]) -> Tier:
+    intervals = [Interval(item[0], item[-2], _joined_pairs(item[-1])) for item in items]
+    return Tier(_joined_pairs(name), intervals, has_points=kind != "IntervalTier")
+
+
+def _joined_pairs(text: str) -> str:
+    """pympi gives UTF-16's units as characters."""
+    return text.encode("utf-16", "surrogatepass").decode("utf-16")

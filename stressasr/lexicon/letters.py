@@ -1,0 +1,86 @@
+"""Which letters of a word belong to which syllable, and phones in other notations."""
+
+import unicodedata
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from stressasr.common.errors import StressAsrError
+from stressasr.common.files import data_folder
+from stressasr.common.text import read_text
+from stressasr.common.toml import parse_toml
+from stressasr.lexicon.language import Language, shipped_languages
+
+NOTATIONS = ("plain", "numbered", "ipa")
+_VOWEL_LETTERS = "aeiouyæøœаеиоуыэюяαεηιουω"
+_OTHER_LETTER_COST = 1.0
+_OTHER_CLASS_COST = 3.0
+_SILENT_LETTER_COST = 0.5
+_UNWRITTEN_PHONE_COST = 1.5
+
+
+def phone_in(notation: str, phone: str, stress: int, language: Language) -> str:
+    """`stress` is that of its syllable."""
+    numbered = f"{phone}{stress}" if phone in language.vowel_set else phone
+    if notation != "ipa":
+        return numbered if notation == "numbered" else phone
+    table = _phone_tables(language.name).get("ipa", {})
+    return table.get(numbered) or table.get(phone, phone)
+
+
+def check_notation(notation: str, language: Language) -> None:
+    if notation not in NOTATIONS:
+        raise StressAsrError(f"no notation {notation} for phones; choose {', '.join(NOTATIONS)}")
+    if notation == "ipa" and language.has_capital_phones and "ipa" not in _phone_tables(language.name):
+        raise StressAsrError(f"the pack {language.name} does not give its phones in IPA; leave out --phones")
+
+
+def syllable_starts(word: str, syllables: Sequence[Sequence[str]], language: Language) -> list[int]:
+    """The letter at which each syllable begins, by the cheapest pairing of the phones with letters."""
+    letters = [unicodedata.normalize("NFD", letter.lower())[0] for letter in word]
+    phones = [phone for syllable in syllables for phone in syllable]
+    # The cost of the phones from each on, with the letters from each on.
+    costs = np.zeros((len(phones) + 1, len(letters) + 1))
+    costs[-1] = _SILENT_LETTER_COST * np.arange(len(letters), -1, -1)
+    costs[:, -1] = _UNWRITTEN_PHONE_COST * np.arange(len(phones), -1, -1)
+
+    def steps(phone: int, letter: int) -> list[tuple[float, int, int]]:
+        paired = _pairing_cost(phones[phone], letters[letter], language)
+        moves = ((_SILENT_LETTER_COST, 0, 1), (paired, 1, 1), (_UNWRITTEN_PHONE_COST, 1, 0))
+        return [(cost + costs[phone + down, letter + on], down, on) for cost, down, on in moves]
+
+    for phone in reversed(range(len(phones))):
+        for letter in reversed(range(len(letters))):
+            costs[phone, letter] = min(steps(phone, letter))[0]
+    places: list[int] = []
+    letter = 0
+    while len(places) < len(phones):
+        _, down, on = min(steps(len(places), letter)) if letter < len(letters) else (0, 1, 0)
+        places += [letter] * down
+        letter += on
+    firsts = np.cumsum([len(syllable) for syllable in syllables[:-1]], dtype=int)
+    return [0, *(places[first] for first in firsts)]
+
+
+def marked_syllable(word: str, letter: int, syllables: Sequence[Sequence[str]], language: Language) -> int:
+    """That of the first vowel after a mark, wherever among the consonants the mark stands."""
+    vowels = (at for at in range(letter, len(word)) if _is_vowel_letter(word[at]))
+    vowel = next(vowels, letter)
+    return sum(start <= vowel for start in syllable_starts(word, syllables, language)) - 1
+
+
+def _is_vowel_letter(letter: str) -> bool:
+    return unicodedata.normalize("NFD", letter.lower())[0] in _VOWEL_LETTERS
+
+
+def _pairing_cost(phone: str, letter: str, language: Language) -> float:
+    if letter in _phone_tables(language.name).get("letters", {}).get(phone, phone[0].lower()):
+        return 0.0
+    return _OTHER_LETTER_COST if _is_vowel_letter(letter) == (phone in language.vowel_set) else _OTHER_CLASS_COST
+
+
+@cache
+def _phone_tables(name: str) -> dict[str, dict[str, str]]:
+    path = data_folder("lang") / name / "phones.toml"
+    return parse_toml(read_text(path), path) if name in shipped_languages() and path.is_file() else {}

@@ -1,0 +1,134 @@
+"""The passages of a transcript, aligned on one channel or on the mix."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from stressasr.acoustic.protocol import Wanted
+from stressasr.common.progress import log, progress
+from stressasr.corpus.samples import Samples
+from stressasr.corpus.transcripts.segments import Transcript
+from stressasr.corpus.utterance import Seconds
+from stressasr.features.frames import HOP, SAMPLE_RATE
+from stressasr.lexicon.lang import Lang
+from stressasr.lexicon.letters import marked_syllable
+from stressasr.model.folder import Model
+from stressasr.pipeline.annotator import Annotator
+from stressasr.pipeline.passages import SLACK, Passage, passages_of
+from stressasr.pipeline.script import WrittenSlot
+from stressasr.results.types import Mismatch, Word
+from stressasr.search.reading import SpokenWord
+
+_SHORTEST_WINDOW = 3 * HOP  # samples: one phone
+_LOST_SHARE = 0.2  # of the words; with more missing, loose times are doubted
+
+
+@dataclass
+class Placed:
+    words: list[tuple[int, Word]] = field(default_factory=list)  # each with its slot
+    mismatches: list[Mismatch] = field(default_factory=list)  # `position` is a slot
+
+    def add(self, other: "Placed") -> None:
+        self.words += other.words
+        self.mismatches += other.mismatches
+
+    @property
+    def missing(self) -> int:
+        return sum(len(found.text.split()) for found in self.mismatches)
+
+
+@dataclass
+class PassageAligner:
+    name: str  # of the recording, for warnings
+    transcript: Transcript
+    slots: Sequence[WrittenSlot]
+    model: Model
+    lang: Lang
+    annotator: Annotator
+    judge_stress: bool
+
+    def __post_init__(self) -> None:
+        self.slots_of: dict[int, list[int]] = defaultdict(list)  # for each segment that has words
+        for index, slot in enumerate(self.slots):
+            self.slots_of[slot.segment].append(index)
+
+    def align(self, segments: Sequence[int], samples: Samples) -> Placed:
+        passages = list(passages_of(self.transcript, segments))
+        placed = Placed()
+        for passage in progress(passages, "aligning passages"):
+            placed.add(self._within_times(passage, samples))
+        is_timed = any(passage.start is not None for passage in passages)
+        if self.transcript.has_exact_times or not is_timed or placed.missing <= _LOST_SHARE * len(placed.words):
+            return placed
+        untimed = self._passage(Passage(list(segments)), samples)
+        if untimed.missing > placed.missing / 2:
+            return placed
+        log.warning("%s: the transcript's times do not fit the audio, so they were ignored", self.name)
+        return untimed
+
+    def _within_times(self, passage: Passage, samples: Samples) -> Placed:
+        """A segment that lands far from its own times is aligned again by itself, and moves if it fits there."""
+        placed = self._passage(passage, samples)
+        if not passage.slack or len(passage.segments) == 1:
+            return placed
+        strays = {self.slots[slot].segment for slot, word in placed.words if self._is_astray(slot, word)}
+        for index in sorted(strays):
+            segment = self.transcript.segments[index]
+            others = [(slot, word) for slot, word in placed.words if self.slots[slot].segment != index]
+            first = self.slots_of[index][0]
+            start, end = Passage([index], segment.start, segment.end, SLACK).window(len(samples) / SAMPLE_RATE)
+            start = max([start, *(word.end for slot, word in others if slot < first)])
+            end = min([end, *(word.start for slot, word in others if slot > first)])
+            again = self._passage(Passage([index], start, max(start, end)), samples)
+            if not again.missing:
+                kept = [found for found in placed.mismatches if not start <= (found.start + found.end) / 2 <= end]
+                placed = Placed(others + again.words, kept)
+        return placed
+
+    def _is_astray(self, slot: int, word: Word) -> bool:
+        segment = self.transcript.segments[self.slots[slot].segment]
+        is_early = segment.start is not None and word.end < segment.start - SLACK
+        return is_early or (segment.end is not None and word.start > segment.end + SLACK)
+
+    def _passage(self, passage: Passage, samples: Samples) -> Placed:
+        indices = [slot for segment in passage.segments for slot in self.slots_of[segment]]
+        start, end = passage.window(len(samples) / SAMPLE_RATE)
+        heard = samples[round(start * SAMPLE_RATE) : round(end * SAMPLE_RATE)]
+        if len(heard) < _SHORTEST_WINDOW or heard.min() == heard.max():
+            words = " ".join(word for index in indices for word in self.slots[index].readings[0])
+            speaker = self.transcript.segments[passage.segments[0]].speaker
+            return Placed([], [Mismatch("not_in_audio", start, end, words, indices[0], speaker)])
+        (emissions,) = self.model.acoustic.emit([heard], Wanted(timing=True, prosody=self.judge_stress))
+        own = [self.slots[index] for index in indices]
+        found = self.annotator.aligner.align_slots(emissions.log_posteriors, own, self.lang.variants)
+        lacking = [word for mismatch in found.mismatches for word in mismatch.text.split()]
+        lexicon = self.lang.lexicon_for([*(word.word for word in found.words), *lacking])
+        words = self.annotator.aligned(found.words, emissions)
+        if self.judge_stress:
+            marked = [self._marked(own[slot], word) for slot, word in zip(found.slots, found.words, strict=True)]
+            self.annotator.judge_stress(words, found.words, emissions, lexicon, self.lang.is_guessed, marked)
+        placed = Placed([(indices[slot], word.shifted(start)) for slot, word in zip(found.slots, words, strict=True)])
+        for mismatch in found.mismatches:
+            position = indices[mismatch.position] if mismatch.position < len(indices) else indices[-1] + 1
+            moved = replace(mismatch, position=position, speaker=self._speaker(own, mismatch))
+            moved.start = min(start + mismatch.start, end)
+            moved.end = min(start + mismatch.end, end)
+            if moved.text or _is_inside(moved, passage.start, passage.end):
+                placed.mismatches.append(moved)
+        return placed
+
+    def _speaker(self, slots: Sequence[WrittenSlot], mismatch: Mismatch) -> str | None:
+        """Speech that the transcript lacks is taken to be by who spoke last."""
+        slot = slots[mismatch.position if mismatch.text else max(mismatch.position - 1, 0)]
+        return self.transcript.segments[slot.segment].speaker
+
+    def _marked(self, slot: WrittenSlot, word: SpokenWord) -> int | None:
+        if slot.stressed_letter is None or word.word != slot.readings[0][0]:
+            return None
+        syllables = [syllable.phones for syllable in word.syllables]
+        return marked_syllable(word.word, slot.stressed_letter, syllables, self.lang.language)
+
+
+def _is_inside(mismatch: Mismatch, start: Seconds | None, end: Seconds | None) -> bool:
+    middle = (mismatch.start + mismatch.end) / 2
+    return (start is None or start <= middle) and (end is None or middle <= end)

@@ -1,0 +1,84 @@
+"""A transcript as slots for the aligner, each of which knows where it was written."""
+
+import re
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from stressasr.common.errors import StressAsrError
+from stressasr.corpus.transcripts.markup import read_markup
+from stressasr.corpus.transcripts.segments import Segment, Transcript
+from stressasr.lexicon.lang import Lang
+from stressasr.lexicon.readings import Reader, Token
+from stressasr.search.aligner import MAX_WORDS
+from stressasr.search.script import Slot
+
+_ESCAPED = re.compile("[\"'&<>]")  # by Praat or in XML
+_LONGEST_ESCAPE = 5  # more characters
+
+
+@dataclass(frozen=True)
+class WrittenSlot(Slot):
+    segment: int = 0
+    written: str = ""
+    span: tuple[int, int] | None = None
+    is_joined: bool = False  # it has the same token as the slot before
+    stressed_letter: int | None = None
+
+
+def slots_of(transcript: Transcript, lang: Lang) -> list[WrittenSlot]:
+    reader = Reader(lang.language, lang.lexicon)
+    slots: list[WrittenSlot] = []
+    for index in range(len(transcript.segments)):
+        for slot in _segment_slots(transcript, index, reader, lang):
+            slots.append(slot)
+            if len(slots) > MAX_WORDS:
+                raise StressAsrError(f"the transcript has more words than the limit of {MAX_WORDS:,}; split it")
+    return slots
+
+
+def _segment_slots(transcript: Transcript, index: int, reader: Reader, lang: Lang) -> Iterator[WrittenSlot]:
+    segment = transcript.segments[index]
+    marked = read_markup(segment.text, lambda tag: lang.language.fold(tag) in lang.lexicon)
+    doubts = [start for start, _ in marked.doubtful]
+    room = _LONGEST_ESCAPE * len(_ESCAPED.findall(segment.text)) if transcript.tiers else 0
+    sounds_passed = 0
+    last = None
+    for token in reader.tokens(marked.text):
+        doubt = bisect_right(doubts, token.start) - 1
+        is_doubtful = doubt >= 0 and token.start < marked.doubtful[doubt][1]
+        sounds = bisect_right(marked.sounds, token.start)
+        whole = WrittenSlot(
+            token.readings,
+            sound_before=sounds > sounds_passed,
+            doubtful=doubt * len(transcript.segments) + index if is_doubtful else None,
+            segment=index,
+            written=token.written,
+            span=_span_of(token, segment, transcript.source, room),
+            stressed_letter=token.stressed_letter,
+        )
+        sounds_passed = sounds
+        for slot in _word_by_word(whole):
+            if last:
+                yield last
+            last = slot
+    if last:
+        yield replace(last, sound_after=len(marked.sounds) > sounds_passed)
+
+
+def _word_by_word(slot: WrittenSlot) -> list[WrittenSlot]:
+    """Of a token with one reading, the audio may lack a part."""
+    if len(slot.readings) > 1 or len(slot.readings[0]) == 1:
+        return [slot]
+    first, *others = slot.readings[0]
+    later = replace(slot, sound_before=False, is_joined=True)
+    return [replace(slot, readings=[(first,)]), *(replace(later, readings=[(word,)]) for word in others)]
+
+
+def _span_of(token: Token, segment: Segment, source: str, room: int) -> tuple[int, int] | None:
+    """None where the file writes the token in another way, as XML does `&`. Escapes may push it on by `room`."""
+    if segment.offset is None:
+        return None
+    first = segment.offset + token.start
+    start = source.find(token.written, first, first + len(token.written) + room)
+    return None if start < 0 else (start, start + len(token.written))
