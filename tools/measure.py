@@ -21,6 +21,7 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 import soxr
+from scipy.signal import butter, iirpeak, lfilter
 from scipy.stats import rankdata
 
 from stressasr import Recognizer, Result, Word
@@ -38,9 +39,11 @@ from stressasr.lexicon.language import load_language
 from stressasr.lexicon.lexicon import Lexicon
 from stressasr.lexicon.syllables import Pronunciation, syllabify, with_stress_on
 from stressasr.model.folder import Model
+from stressasr.report.controls import is_doubtful
 from stressasr.results.error_rates import Errors, bootstrap, correct_words
 from stressasr.results.textgrid import parse_textgrid
 from stressasr.search.rescore.letters import greedy_words
+from stressasr.training.degrade import degraded
 
 RATE = 16_000
 DIGITS = ("ZERO", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN", "EIGHT", "NINE")
@@ -249,17 +252,15 @@ def word_edge_distances(corpora: Path) -> Iterator[tuple[str, Result, list[tuple
     """For each word, how many ms later than the Montreal Forced Aligner we put its start and its end."""
     grids = {path.stem: path for path in (corpora / "mfa-alignments").rglob("*.TextGrid")}
     recognizer = Recognizer.load()
-    for item in find_utterances([corpora / "LibriSpeech/train-clean-100"]):
-        if item.id in grids:
-            theirs = [i for i in parse_textgrid(read_text(grids[item.id]), item.id)["words"] if i.text]
-            result = recognizer.align(item, required_text(item))
-            matcher = difflib.SequenceMatcher(None, [i.text.upper() for i in theirs], result.text.split(), False)
-            pairs = [
-                (theirs[a + n], result.words[b + n])
-                for a, b, size in matcher.get_matching_blocks()
-                for n in range(size)
-            ]
-            yield item.id, result, [(w, 1000 * (w.start - i.start), 1000 * (w.end - i.end)) for i, w in pairs]
+    aligned = [item for item in find_utterances([corpora / "LibriSpeech/train-clean-100"]) if item.id in grids]
+    for item in aligned[1::2]:  # settings were chosen on the others
+        theirs = [i for i in parse_textgrid(read_text(grids[item.id]), item.id)["words"] if i.text]
+        result = recognizer.align(item, required_text(item))
+        matcher = difflib.SequenceMatcher(None, [i.text.upper() for i in theirs], result.text.split(), False)
+        pairs = [
+            (theirs[a + n], result.words[b + n]) for a, b, size in matcher.get_matching_blocks() for n in range(size)
+        ]
+        yield item.id, result, [(w, 1000 * (w.start - i.start), 1000 * (w.end - i.end)) for i, w in pairs]
 
 
 def word_edges(corpora: Path) -> Figures:
@@ -308,9 +309,12 @@ def heard_stress(corpora: Path, part: str = "test", every: int = 1) -> Figures:
     return figures
 
 
-def learners(corpora: Path) -> Figures:
+def learners(corpora: Path, model: str = "small") -> Figures:
     """Words of two or more syllables that at least three raters marked, against those that none did."""
-    recognizer, scores, marked = Recognizer.load(), [], []
+    recognizer = Recognizer.load(model)
+    scores = []
+    marked = []
+    flagged = []
     for name, text, counts in table(corpora / "speechocean762/stress.tsv"):
         result = recognizer.stress(corpora / "speechocean762" / name, text)
         lost = {m.position + n for m in result.mismatches for n in range(len(m.text.split()))}
@@ -319,7 +323,18 @@ def learners(corpora: Path) -> Figures:
             if word.wrong is not None and (count == 0 or count >= 3):
                 scores.append(word.wrong)
                 marked.append(count >= 3)
-    return {"AUC": auc(scores, marked), "marked": mean([[one] for one in marked])}
+                flagged.append(is_doubtful(word))
+    pairs = list(zip(marked, flagged, strict=True))
+    return {
+        "AUC": auc(scores, marked),
+        "marked": mean([[one] for one in marked]),
+        "precision of the report": mean([[is_marked] for is_marked, shown in pairs if shown]),
+        "recall of the report": mean([[shown] for is_marked, shown in pairs if is_marked]),
+    }
+
+
+def learners_large(corpora: Path) -> Figures:
+    return learners(corpora, "large")
 
 
 def an4_utterances(corpora: Path, part: str) -> list[Utterance]:
@@ -331,17 +346,51 @@ def an4_utterances(corpora: Path, part: str) -> list[Utterance]:
 
 
 def an4(corpora: Path, part: str = "test") -> Figures:
-    """an4 has no digits said alone, so they are cut from its strings by our aligner, and downsampled."""
-    utterances, grammars = an4_utterances(corpora, part), data_folder("graphs") / "grammars"
-    whole, digit = (Recognizer.load(grammar=grammars / name) for name in ("an4.jsgf", "digit.jsgf"))
-    errors = Errors.of((str(item.text).split(), whole.decode(item).text.split()) for item in utterances)
-    wrong = []
+    utterances = an4_utterances(corpora, part)
+    recognizer = Recognizer.load(grammar=data_folder("graphs") / "grammars/an4.jsgf")
+    return {"WER": rate(word_errors(utterances, (recognizer.decode(item).text for item in utterances)))}
+
+
+def digit_clips(utterances: Iterable[Utterance]) -> Iterator[list[tuple[str, Array]]]:
+    """Each utterance's digits at 8 kHz, cut out by our aligner, as a cheap microphone and a tight trim leave them."""
+    recognizer = Recognizer.load()
+    random = np.random.default_rng(0)
     for item in utterances:
-        samples = soxr.resample(load_audio(item, RATE), RATE, 8000)
-        digits = [word for word in whole.align(item, str(item.text)).words if word.word in DIGITS]
-        clips = [(w.word, samples[max(0, int(8000 * w.start) - 160) : int(8000 * w.end) + 160]) for w in digits]
-        wrong.append([digit.decode(clip, sample_rate=8000).text != word for word, clip in clips])
-    return {"WER": ratio(errors.per_utterance, errors.counts[:, 0]), "digits wrong at 8 kHz": mean(wrong)}
+        if not set(DIGITS) & set(required_text(item).split()):
+            continue
+        samples = load_audio(item, RATE)
+        words = [word for word in recognizer.align(samples, required_text(item)).words if word.word in DIGITS]
+        cheap = _through_a_cheap_microphone(degraded(samples, [item], random), random)
+        yield [(word.word, _trimmed(cheap[int(8000 * word.start) : int(8000 * word.end)])) for word in words]
+
+
+def _through_a_cheap_microphone(samples: Array, random: np.random.Generator) -> Array:
+    """At 8 kHz, with no bass, a resonance, hiss and some clipping."""
+    samples = lfilter(*butter(2, random.uniform(150, 400), "highpass", fs=8000), soxr.resample(samples, RATE, 8000))
+    samples = samples + 2 * lfilter(*iirpeak(random.uniform(800, 3000), 3, fs=8000), samples)
+    samples = samples + random.normal(0, samples.std() * 10 ** -random.uniform(0.75, 1.5), len(samples))
+    return np.clip(samples / np.abs(samples).max(), -0.5, 0.5).astype(np.float32)
+
+
+def _trimmed(samples: Array) -> Array:
+    """To the first and the last 10 ms that are within 20 dB of the loudest."""
+    energies = np.square(samples[: len(samples) // 80 * 80]).reshape(-1, 80).sum(1)
+    loud = np.flatnonzero(energies >= energies.max() / 100)
+    return samples[80 * loud[0] : 80 * (loud[-1] + 1)]
+
+
+def digits(corpora: Path) -> Figures:
+    """We have no digits said alone, so they are cut from strings."""
+    recognizer = Recognizer.load(grammar=data_folder("graphs") / "grammars/digit.jsgf")
+    sets = {"an4": an4_utterances(corpora, "test"), "learners": find_utterances([corpora / "learners/test"])}
+    wrong = {
+        name: [
+            [recognizer.decode(clip, sample_rate=8000).text != word for word, clip in clips]
+            for clips in digit_clips(own)
+        ]
+        for name, own in sets.items()
+    }
+    return {"wrong": mean([*wrong["an4"], *wrong["learners"]]), **{f"wrong, {n}": mean(w) for n, w in wrong.items()}}
 
 
 def g2p(corpora: Path) -> Figures:
@@ -390,7 +439,9 @@ MEASURES = {
         word_edges,
         heard_stress,
         learners,
+        learners_large,
         an4,
+        digits,
         g2p,
         syllables,
     )

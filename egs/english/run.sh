@@ -70,3 +70,25 @@ stage 8 "small: cross-entropy and LF-MMI together"
 step stressasr train data/train-{read,everyday,learners,spelt,labelled} --twice data/train-learners \
   --noise data/noise-{ambient,events,music,composed} --lm data/lm.arpa.gz \
   --start-from $seed --align-with exp/mixtures --epochs 0 --sequence-epochs 4 -o exp/small
+
+stage 9 "small: scales, durations and calibration"
+step cp $seed/model.json exp/small/
+step stressasr prepare data/some-{read,others} --every 2 -o data/durations
+step stressasr tune "${dev[@]}" --model exp/small --durations data/durations --methods hsmm
+
+stage 10 "medium"
+step with_whisper exp/small medium whisper-base
+
+stage 11 "best"
+step with_whisper exp/small best whisper-small
+
+stage 12 "results"
+step stressasr prepare "$corpora"/LibriSpeech/test-clean --speakers "$recipe"/../librispeech/test.speakers -o data/test-read
+step stressasr prepare "$corpora"/commonvoice/en/test.tsv -o data/test-everyday
+step stressasr prepare "$corpora"/learners/test -o data/test-learners
+for name in read everyday learners; do
+  decode data/test-$name $seed exp/test/$name/audiobooks
+  decode data/test-$name exp/small exp/test/$name/small
+  step section "The test speakers: $name" \
+    stressasr score data/test-$name exp/test/$name/{audiobooks,small} --compare exp/test/$name/audiobooks
+done

@@ -34,3 +34,9 @@ def kind_in(folder: Path, name: str | None) -> Kind:
     if not isinstance(name, str) or name not in KINDS:
         raise StressAsrError(f"{folder} holds a model of the kind `{name}`; upgrade StressASR")
     return KINDS[name]
+
+
+def add_detector(acoustic: AcousticModel, network: Path, device: str) -> None:
+    """Its emissions then say where the other network hears speech."""
+    if isinstance(acoustic, NetworkModel):
+        acoustic.detector = NetworkModel.load(network, acoustic.inventory, device)

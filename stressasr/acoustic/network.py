@@ -1,6 +1,7 @@
 """Our network as an acoustic model, on its own features or on top of an encoder."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -15,8 +16,9 @@ from stressasr.acoustic.weights import SEARCH_HEAD, STRIDE, TIMING_HEAD, Network
 from stressasr.common.errors import StressAsrError
 from stressasr.common.storage import Array
 from stressasr.corpus.samples import Samples
+from stressasr.duration.automata import PARTS
 from stressasr.features.frames import FRAME_SECONDS
-from stressasr.lexicon.units import UnitInventory
+from stressasr.lexicon.units import SILENCE, UnitInventory
 
 # From inputs of whole steps and the names of heads, to each input's log-posteriors by each head.
 Runner = Callable[[Sequence[Array], Sequence[str]], list[list[Array]]]
@@ -35,6 +37,7 @@ class NetworkModel:
         self.inventory = inventory
         self.log_prior = weights.log_prior
         self.context_frames = _ENCODER_CONTEXT_FRAMES if weights.shape.encoded else CONTEXT_FRAMES
+        self.detector: NetworkModel | None = None  # a network that has learnt what is not speech, if this one has not
         self._device = device
 
     @classmethod
@@ -66,9 +69,17 @@ class NetworkModel:
         ]
         lengths = [len(one.inputs) for one in features]
         by_head = run_in_windows(self.runner, shape, readers, lengths, self._heads(wanted))
-        return [
+        emitted = [
             one.emissions(heads[0], heads[-1], own) for one, heads, own in zip(features, by_head, letters, strict=True)
         ]
+        if self.detector is None or not wanted.search:
+            return emitted
+        pairs = zip(emitted, features, strict=True)
+        return [replace(emissions, speech=self.detector.speech_in(one.inputs)) for emissions, one in pairs]
+
+    def speech_in(self, inputs: Array) -> Array:
+        """float32 [frames]: the probability that each is no silence."""
+        return 1 - np.exp(self.log_posteriors(inputs)[:, PARTS * SILENCE : PARTS * (SILENCE + 1)]).sum(1)
 
     def log_posteriors(self, inputs: Array) -> Array:
         """The timing head's, from `network_inputs`. The network must not be on top of an encoder."""

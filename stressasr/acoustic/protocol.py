@@ -67,6 +67,7 @@ class Emissions:
     is_blank: bool = False  # digital silence
     shows_edges: bool = True  # false for peaks that may lie anywhere in a phone, which an alignment cannot improve
     attention: Attention | None = None
+    speech: Array | None = None  # float32 [frames]: the probability of speech, where a second network is asked for that
 
 
 class AcousticModel(Protocol):

@@ -50,9 +50,9 @@ def run(args: argparse.Namespace) -> int:
 
 def _job(flags: "DecodeOptions") -> Callable[["Utterance"], list["Token"]]:
     from stressasr.acoustic.protocol import Wanted
+    from stressasr.common.errors import StressAsrError
     from stressasr.corpus.transcripts.lookup import required_text
     from stressasr.phonetics.analysis import measure_tokens
-    from stressasr.pipeline.alignment import transcript_words
     from stressasr.pipeline.recognizer import Recognizer
     from stressasr.pipeline.segments import emissions_of, whole_audio
 
@@ -60,7 +60,8 @@ def _job(flags: "DecodeOptions") -> Callable[["Utterance"], list["Token"]]:
 
     def measure(utterance: "Utterance") -> list["Token"]:
         (emissions,) = emissions_of([whole_audio(utterance)], recognizer.model, Wanted(timing=True, prosody=True))
-        words = transcript_words(required_text(utterance), recognizer.lang)
+        if not (words := recognizer.lang.words_of(required_text(utterance))):
+            raise StressAsrError("the transcript has no words")
         aligned = recognizer.annotator.aligner.align(
             emissions.log_posteriors, words, recognizer.lang.lexicon_for(words)
         )

@@ -55,7 +55,7 @@ def mix(
     kept = is_seen
     if max_ngrams is not None and sum(map(np.count_nonzero, is_seen)) > max_ngrams:
         shares = weights / sizes
-        total = [sum(share * own[n] for share, own in zip(shares, gains, strict=True)) for n in range(len(tables))]
+        total = [shares.astype(np.float32) @ np.stack(by_text) for by_text in zip(*gains, strict=True)]
         useful = estimate.most_useful(tables, total, max_ngrams)
         kept = [one & other for one, other in zip(useful, is_seen, strict=True)]
     mixed = _mixed_probs(sources, weights, kept)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from stressasr.acoustic.devices import CPU
-from stressasr.acoustic.kinds import KINDS, kind_in
+from stressasr.acoustic.kinds import KINDS, add_detector, kind_in
 from stressasr.acoustic.protocol import AcousticModel, Emissions, Wanted
 from stressasr.acoustic.scores import OwnScores, ScoreReader, ScoreScale
 from stressasr.common.errors import StressAsrError
@@ -72,6 +72,8 @@ class Model:
         kind = kind_in(self.folder, self.settings.kind)
         self.acoustic_file = model_file(name, kind.file)
         self.acoustic = acoustic or kind.load(self.acoustic_file, self.lang.inventory, device)
+        if self.shipped_name == "large" and acoustic is None:  # wav2vec 2.0 has heard nothing but speech
+            add_detector(self.acoustic, model_file("small", kind.file), device)
         self.inventory = self.acoustic.inventory
         if len(self.durations.units) != len(self.inventory):
             raise StressAsrError(f"{self.folder}: its units do not match its durations; train it again")

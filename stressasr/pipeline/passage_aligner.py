@@ -95,9 +95,9 @@ class PassageAligner:
         start, end = passage.window(len(samples) / SAMPLE_RATE)
         heard = samples[round(start * SAMPLE_RATE) : round(end * SAMPLE_RATE)]
         if len(heard) < _SHORTEST_WINDOW or heard.min() == heard.max():
-            words = " ".join(word for index in indices for word in self.slots[index].readings[0])
+            text = " ".join(word for index in indices for word in self.slots[index].readings[0])
             speaker = self.transcript.segments[passage.segments[0]].speaker
-            return Placed([], [Mismatch("not_in_audio", start, end, words, indices[0], speaker)])
+            return Placed([], [Mismatch("not_in_audio", start, end, text, indices[0], speaker)])
         (emissions,) = self.model.acoustic.emit([heard], Wanted(timing=True, prosody=self.judge_stress))
         own = [self.slots[index] for index in indices]
         found = self.annotator.aligner.align_slots(emissions.log_posteriors, own, self.lang.variants)

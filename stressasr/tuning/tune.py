@@ -42,11 +42,13 @@ def hear_items(model: Model, utterances: Sequence[Utterance], *, degrade: bool =
 def tune(model: Model, items: Sequence[Item], methods: Sequence[str], *, quick: bool, letters: bool) -> None:
     """Rewrite the model's settings. If duration methods are named, the other scales are tuned under the HMM."""
     settings = model.settings
+    earlier = settings.durations  # the methods that are not named keep their weights
     model.settings = replace(settings, duration="hmm", durations={}) if methods or quick else settings
     trials = Trials(model, items, count_letters=letters)
     settings = best_settings(trials, model.settings, quick)
     if methods:
         settings = best_durations(trials, settings, methods)
+        settings = replace(settings, durations=earlier | settings.durations)
     if any(item.emissions.letters for item in items):
         settings = best_spelling(trials, settings)
     (settings if quick else replace(settings, calibration=calibrate(trials, settings))).save(model.folder)

@@ -38,8 +38,9 @@ def _segment(line: re.Match[str]) -> Segment:
     letters = list(_WORD_WITH_MARKS.sub(_as_said, _NOT_SAID.sub(lambda found: blanked(found[0]), text)))
     for start, end in sounds:
         letters[start:end] = "{x}".ljust(end - start)
-    start, end = (min(times), max(times)) if times else (None, None)
-    return Segment("".join(letters), line.start("text"), start, end, line["speaker"])
+    return Segment(
+        "".join(letters), line.start("text"), min(times, default=None), max(times, default=None), line["speaker"]
+    )
 
 
 def _as_said(word: re.Match[str]) -> str:

@@ -38,7 +38,7 @@ def read_vtt(text: str) -> Transcript:
     import webvtt
 
     try:
-        parsed = webvtt.from_string(text.lstrip())
+        parsed = webvtt.from_string(text.lstrip()).captions
     except (webvtt.errors.MalformedFileError, webvtt.errors.MalformedCaptionError, ValueError) as error:
         raise StressAsrError(f"not WebVTT ({error}); it must begin with WEBVTT") from error
     return _transcript([_Cue(seconds_of(cue.start), seconds_of(cue.end), cue.raw_text) for cue in parsed], text)
