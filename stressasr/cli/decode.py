@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_decoding(parser)
     options.add_results(parser, "text", "json", "ctm", "textgrid", "table", "lhotse", "srt", "vtt", "eaf")
     options.add_phones(parser)
+    parser.add_argument("--reject", action="store_true", help="under a grammar, give no words unless `match` is full")
     options.add_by_recording(parser)
     parser.add_argument("--stats", type=Path, metavar="FILE", help="write the search's time and settings as JSON")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, such as tcp://head:8786")

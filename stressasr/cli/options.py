@@ -64,7 +64,23 @@ def add_grammars(parser: argparse.ArgumentParser, compiled: bool) -> None:
     group.add_argument("--lm", type=Path, metavar="ARPA", help="an n-gram model, in place of the model's own")
     group.add_argument("--words", type=Path, metavar="FILE", help="only these words, in any order")
     group.add_argument("--grammar", type=Path, metavar="FILE", help="a JSGF or OpenFst grammar")
+    about = "favour the words and phrases of this file, one on each line, with an optional weight"
+    parser.add_argument("--hotwords", type=Path, metavar="FILE", help=about)
+    about = (
+        "fill the class $NAME or the rule <name> from a list; may be repeated. For `graph`, NAME alone leaves it open"
+    )
+    parser.add_argument("--slot", action=_Slots, default={}, dest="slots", metavar="NAME=FILE", help=about)
     add_duration(parser)
+
+
+class _Slots(argparse.Action):
+    def __call__(
+        self, parser: argparse.ArgumentParser, given: argparse.Namespace, value: Any, flag: Any = None
+    ) -> None:
+        name, has_file, file = value.partition("=")
+        if not name or (has_file and not file) or name in given.slots:
+            parser.error(f"--slot takes NAME=FILE, once for each name, not {value}")
+        given.slots = {**given.slots, name: Path(file) if has_file else None}
 
 
 def add_duration(parser: argparse.ArgumentParser) -> None:

@@ -1,12 +1,15 @@
 """A JSGF grammar, written out as one automaton. Any public rule of its first file may be spoken."""
 
 import math
+from collections.abc import Container
 from typing import NamedTuple
 
 from stressasr.common.errors import StressAsrError
 from stressasr.grammar.acceptor import Acceptor, AcceptorBuilder
 from stressasr.grammar.jsgf_imports import Grammars, RuleId
 from stressasr.grammar.jsgf_syntax import MAX_DEPTH, Node, RuleFile
+from stressasr.grammar.symbols import is_class, slot_symbol
+from stressasr.grammar.tags import TAG
 from stressasr.grammar.word_list import WordsOf
 
 MAX_ARCS = 1_000_000
@@ -23,11 +26,12 @@ class _Piece(NamedTuple):
     inside: dict[RuleId, tuple[int, int]]  # the rules that are being written out, each with its first and last state
 
 
-def parse_jsgf(text: str, source: object, spell: WordsOf) -> Acceptor:
-    return jsgf_acceptor(Grammars(text, source), spell)
-
-
-def jsgf_acceptor(grammars: Grammars, spell: WordsOf) -> Acceptor:
+def parse_jsgf(text: str, source: object, spell: WordsOf, slots: Container[str] = ()) -> Acceptor:
+    """A rule that is among the slots becomes that symbol, and a tag a symbol that begins with TAG."""
+    grammars = Grammars(text, source)
+    for file, node in grammars.undefined:
+        if slot_symbol(node.text) not in slots:
+            raise file.error(node.line, f"<{node.text}> is not defined; define it, or fill it with --slot")
     root = grammars.root
     if not root.public:
         raise StressAsrError(f"{root.source}: no public rule; write `public` before the one to recognise")
@@ -40,9 +44,15 @@ def jsgf_acceptor(grammars: Grammars, spell: WordsOf) -> Acceptor:
         steps += 1
         if max(steps // 4, len(builder.arcs)) > MAX_ARCS:
             raise piece.file.error(piece.node.line, f"written out, the grammar passes the limit of {MAX_ARCS:,} arcs")
-        if piece.node.kind == "words":
+        kind = piece.node.kind
+        may_be_slot = kind == "rule" or (kind == "words" and is_class(piece.node.text))
+        if slots and may_be_slot and (symbol := slot_symbol(piece.node.text)) in slots:
+            builder.add(piece.first, piece.last, [symbol], piece.cost)
+        elif kind == "tag":
+            builder.add(piece.first, piece.last, [TAG + piece.node.text], piece.cost)
+        elif kind == "words":
             builder.add(piece.first, piece.last, spell(piece.node.text), piece.cost)
-        elif piece.node.kind == "rule":
+        elif kind == "rule":
             work += _enter_rule(piece, grammars.meaning(piece.file, piece.node.text), builder)
         else:
             work += reversed(_parts_of(piece, builder))
@@ -52,7 +62,7 @@ def jsgf_acceptor(grammars: Grammars, spell: WordsOf) -> Acceptor:
 def _enter_rule(piece: _Piece, rule: RuleId, builder: AcceptorBuilder) -> list[_Piece]:
     file, name = rule
     if name not in file.rules:
-        if name == "NULL":
+        if name != "VOID":  # speech in the place of <GARBAGE> shows in the result's `match`
             builder.add(piece.first, piece.last, cost=piece.cost)
         return []
     if rule in piece.inside:
@@ -74,6 +84,8 @@ def _parts_of(piece: _Piece, builder: AcceptorBuilder) -> list[_Piece]:
         options = zip(node.children, node.costs, strict=True)
         return [piece._replace(node=child, cost=piece.cost + cost) for child, cost in options if cost < math.inf]
     if node.kind == "sequence":
+        if _leads_back(node, piece):
+            node = node._replace(children=tuple(child for child in node.children if child.kind != "tag"))
         states = [piece.first, *(builder.new_state() for _ in node.children[1:]), piece.last]
         return [
             piece._replace(node=child, first=states[index], last=states[index + 1], cost=0.0 if index else piece.cost)
@@ -85,3 +97,16 @@ def _parts_of(piece: _Piece, builder: AcceptorBuilder) -> list[_Piece]:
     builder.add(done, again)
     builder.add(done, piece.last)
     return [piece._replace(node=node.children[0], first=again, last=done, cost=0.0)]
+
+
+def _leads_back(node: Node, piece: _Piece) -> bool:
+    """Whether it holds a rule that it is inside. Such a rule must come last, so the tags after it are dropped."""
+    if not any(child.kind == "tag" for child in node.children):
+        return False
+    names = {name for _, name in piece.inside}
+    waiting = [node]
+    while waiting:
+        if (inner := waiting.pop()).kind == "rule" and inner.text.rpartition(".")[2] in names:
+            return True
+        waiting += inner.children
+    return False

@@ -9,7 +9,7 @@ from stressasr.common.text import read_bytes
 from stressasr.grammar.jsgf_syntax import Node, RuleFile, jsgf_text
 
 MAX_GRAMMARS = 1000
-SPECIAL_RULES = ("NULL", "VOID")
+SPECIAL_RULES = ("NULL", "VOID", "GARBAGE")
 _SUFFIXES = (".gram", ".jsgf", ".jgram")
 
 RuleId = tuple[RuleFile, str]
@@ -22,6 +22,7 @@ class Grammars:
         self.root = RuleFile(text, source)
         self.paths: list[Path] = []  # of the other files
         self.fingerprint = ""  # of those
+        self.undefined: list[tuple[RuleFile, Node]] = []
         self._folder = Path(str(source)).parent
         self._by_name = {self.root.name: self.root}
         self._meanings: dict[RuleId, RuleId] = {}
@@ -61,8 +62,9 @@ class Grammars:
             raise file.error(node.line, f"<{node.text}> is ambiguous; write {choices}")
         if found:
             return found.pop(), rule
-        if is_local:
-            raise file.error(node.line, f"<{node.text}> is not defined")
+        if is_local:  # it may be a slot
+            self.undefined.append((file, node))
+            return file, rule
         other = self._load(grammar, file, node)
         _check_visible(other, rule, file, node)
         return other, rule

@@ -11,7 +11,8 @@ from stressasr.common.text import decode_text
 MAX_DEPTH = 200  # of brackets and rule references together
 
 _TOKEN = re.compile(
-    r"""(?P<skip>\s+|//[^\n]*|/\*.*?\*/|\{(?:[^\\}]|\\.)*\}|\#JSGF[^;\n]*;?)
+    r"""(?P<skip>\s+|//[^\n]*|/\*.*?\*/|\#JSGF[^;\n]*;?)
+    |\{(?P<tag>(?:[^\\}]|\\.)*)\}
     |/\s*(?P<weight>(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?)f?\s*/
     |<(?P<rule>[^<>\s]+)>
     |["“](?P<quoted>(?:[^\\"”]|\\.)*)["”]
@@ -26,10 +27,11 @@ class _Token(NamedTuple):
     kind: str
     text: str
     line: int
+    tags: list[str]  # those that follow it
 
 
 class Node(NamedTuple):
-    kind: str  # "words", "rule", "sequence", "choice" or "repeat"
+    kind: str  # "words", "rule", "tag", "sequence", "choice" or "repeat"
     line: int
     text: str = ""
     children: tuple["Node", ...] = ()
@@ -61,10 +63,13 @@ class RuleFile:
         while position < len(text):
             if (match := _TOKEN.match(text, position)) is None:
                 raise self.error(line, f"cannot read {text[position : position + 20]!r}; is a mark left unclosed?")
-            if (kind := str(match.lastgroup)) != "skip":
-                self._tokens.append(_Token(match[kind] if kind == "mark" else kind, match[kind], line))
+            kind = str(match.lastgroup)
+            if kind == "tag" and self._tokens:
+                self._tokens[-1].tags.append(_unescaped(match[kind]).strip())
+            elif kind not in ("skip", "tag"):
+                self._tokens.append(_Token(match[kind] if kind == "mark" else kind, match[kind], line, []))
             position, line = match.end(), line + match[0].count("\n")
-        self._tokens = [_Token("end", "the end of the file", line), *reversed(self._tokens)]
+        self._tokens = [_Token("end", "the end of the file", line, []), *reversed(self._tokens)]
         self._read_rules()
 
     def error(self, line: int, problem: str) -> StressAsrError:
@@ -117,21 +122,35 @@ class RuleFile:
         return Node("choice", line, children=tuple(children), costs=costs)
 
     def _item(self, depth: int) -> Node:
-        if token := self._accept("(") or self._accept("["):
+        if opener := self._accept("(") or self._accept("["):
+            is_unknown = [token.text.lower() for token in self._tokens[-2:]] == ["]", "unk"]  # Vosk's
             node = self._choice(depth + 1)
-            self._expect(_CLOSERS[token.kind], f"`{_CLOSERS[token.kind]}`")
-            node = _optional(node) if token.kind == "[" else node
-        elif token := self._accept("rule"):
+            token = self._expect(_CLOSERS[opener.kind], f"`{_CLOSERS[opener.kind]}`")
+            node = Node("words", token.line) if is_unknown else node
+            node = _optional(node) if opener.kind == "[" else node
+        elif self._tokens[-1].kind == "rule":
+            token = self._tokens.pop()
             node = Node("rule", token.line, token.text)
             self.references.append(node)
         else:
             token = self._accept("quoted") or self._expect("word", "a word, a rule or a bracket")
-            node = Node("words", token.line, re.sub(r"\\(.)", r"\1", token.text))
-        operators = set()
-        while token := self._accept("*") or self._accept("+"):
-            operators.add(token.kind)
+            node = Node("words", token.line, _unescaped(token.text))
+        node = _tagged(node, token.tags)
+        operators = []
+        while operator := self._accept("*") or self._accept("+"):
+            operators.append(operator)
         node = Node("repeat", node.line, children=(node,)) if operators else node
-        return _optional(node) if "*" in operators else node
+        node = _optional(node) if any(operator.kind == "*" for operator in operators) else node
+        return _tagged(node, [tag for operator in operators for tag in operator.tags])
+
+
+def _unescaped(text: str) -> str:
+    return re.sub(r"\\(.)", r"\1", text)
+
+
+def _tagged(node: Node, tags: list[str]) -> Node:
+    marks = tuple(Node("tag", node.line, tag) for tag in tags)
+    return Node("sequence", node.line, children=(node, *marks)) if marks else node
 
 
 def _optional(node: Node) -> Node:

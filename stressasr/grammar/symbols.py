@@ -20,3 +20,8 @@ def is_noise(word: str) -> bool:
 def is_class(word: str) -> bool:
     """Such as `$CITY`, `[NAME]` and `#nonterm:contact`."""
     return bool(_CLASS.fullmatch(word)) and not is_noise(word)
+
+
+def slot_symbol(name: str) -> str:
+    """`city`, `<city>`, `$CITY`, `[CITY]` and `#nonterm:city` are one slot, `$CITY`."""
+    return "$" + re.sub(r"(?i)^(?:#nonterm:?|[$<\[])|[>\]]$", "", name).upper()

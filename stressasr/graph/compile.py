@@ -51,9 +51,14 @@ def estimate_memory(grammar: Acceptor, lexicon: Lexicon) -> int:
 
 
 def compile_graph(
-    grammar: Acceptor, lexicon: Lexicon, inventory: UnitInventory, costs: Costs, automata: UnitAutomata
+    grammar: Acceptor,
+    lexicon: Lexicon,
+    inventory: UnitInventory,
+    costs: Costs,
+    automata: UnitAutomata,
+    slots: tuple[str, ...] = (),
 ) -> Graph:
-    """The result's word labels index `sorted(lexicon)`.
+    """The result's word labels index `sorted(lexicon)`, and then the slots, whose arcs take no time.
 
     OpenFst ends its process when memory runs out, and does not give all of it back afterwards. So a large graph is
     compiled in a process of its own.
@@ -61,10 +66,10 @@ def compile_graph(
     needed = estimate_memory(grammar, lexicon)
     _check_fits(needed, len(grammar.label))
     if needed < _SAFE_HERE:
-        return _compile_graph(grammar, lexicon, inventory, costs, automata)
+        return _compile_graph(grammar, lexicon, inventory, costs, automata, slots)
     helper = Helper()
     try:
-        return helper.call(_compile_graph, grammar, lexicon, inventory, costs, automata)
+        return helper.call(_compile_graph, grammar, lexicon, inventory, costs, automata, slots)
     except MemoryError as error:
         raise StressAsrError(
             f"compiling the graph ran out of memory; it needs over {needed / 1e9:.1f} GB. Make the grammar smaller, "
@@ -75,15 +80,22 @@ def compile_graph(
 
 
 def _compile_graph(
-    grammar: Acceptor, lexicon: Lexicon, inventory: UnitInventory, costs: Costs, automata: UnitAutomata
+    grammar: Acceptor,
+    lexicon: Lexicon,
+    inventory: UnitInventory,
+    costs: Costs,
+    automata: UnitAutomata,
+    slots: tuple[str, ...] = (),
 ) -> Graph:
-    lg = compile_lg(grammar, lexicon, inventory, costs)
-    ids = {word: index for index, word in enumerate(sorted(lexicon))}
+    lg = compile_lg(grammar, lexicon, inventory, costs, slots)
+    ids = {word: index for index, word in enumerate([*sorted(lexicon), *slots])}
     lg.word = np.array([*(ids.get(word, NO_WORD) for word in grammar.words), NO_WORD])[lg.word]
     return Graph.of(lg, automata)
 
 
-def compile_lg(grammar: Acceptor, lexicon: Lexicon, inventory: UnitInventory, costs: Costs) -> Transducer:
+def compile_lg(
+    grammar: Acceptor, lexicon: Lexicon, inventory: UnitInventory, costs: Costs, slots: tuple[str, ...] = ()
+) -> Transducer:
     """The result's word labels index `grammar.words`. Words that the lexicon lacks drop out."""
     import pynini
 
@@ -93,7 +105,7 @@ def compile_lg(grammar: Acceptor, lexicon: Lexicon, inventory: UnitInventory, co
 
     announce(1, "composing the lexicon with the grammar")
     g, marks = grammar_fst(grammar)
-    fst = compose(lexicon_fst(grammar.words, lexicon, inventory, costs, marks), g)
+    fst = compose(lexicon_fst(grammar.words, lexicon, inventory, costs, marks, slots=slots), g)
     announce(2, "determinizing")
     fst = pynini.determinize(fst, _DELTA)
     announce(3, "minimizing")

@@ -43,6 +43,9 @@ class Origin:
     own_ngrams: bool = False  # the model's
     units: list[str] = field(default_factory=list)
     added: list[Any] | None = None  # the words of each phrase that `--lexicon` added to the n-grams, and its cost
+    open_slots: list[str] = field(default_factory=list)
+    filled_slots: dict[str, list[str]] = field(default_factory=dict)  # each one's phrases
+    tagged: dict[str, Any] | None = None  # a JSGF grammar that has tags
 
 
 def symbol_table(names: list[str]) -> str:

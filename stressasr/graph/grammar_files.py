@@ -1,6 +1,7 @@
 """What `--grammar` names: JSGF, or OpenFst in text or binary."""
 
 import re
+from collections.abc import Container
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,7 +26,12 @@ _NAMES_A_GRAMMAR = re.compile(r"<[^<>\s]*\.")
 
 
 def parse_grammar(
-    content: bytes, path: Path, words_txt: bytes | None, spell: WordsOf, casing: str = "upper"
+    content: bytes,
+    path: Path,
+    words_txt: bytes | None,
+    spell: WordsOf,
+    casing: str = "upper",
+    slots: Container[str] = (),
 ) -> Acceptor:
     """`words_txt` is the symbol table that lies beside the file, if one does."""
 
@@ -40,7 +46,7 @@ def parse_grammar(
     text = jsgf_text(content, path)
     if _FST_TEXT.match(text):
         return parse_fst_text(text, path, symbols() if re.match(r"\s*\d+\s+\d+\s+\d+\s", text) else None, casing)
-    return parse_jsgf(text, path, spell)
+    return parse_jsgf(text, path, spell, slots)
 
 
 def imports_of(content: bytes, path: Path) -> tuple[list[Path], str]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,12 +24,14 @@ def lexicon_fst(
     costs: Costs,
     grammar_marks: int = 1,
     disambiguate: bool = True,
+    slots: Container[str] = (),
 ) -> FstArrays:
     """A loop of words and optional silences. Words that the lexicon lacks get no path.
 
     Labels count from 1: the units, then the disambiguation marks #0, #1...; the words, then the grammar's marks.
     The first `grammar_marks` marks pass through to the grammar. The others end each pronunciation that is the same
     as another, or the beginning of one, so that L∘G can be determinized (Mohri, Pereira and Riley 2002).
+    A slot is read as one more mark.
     """
     entries: dict[tuple[tuple[int, ...], int], float] = {}
     for label, word in enumerate(words, 1):
@@ -46,6 +48,9 @@ def lexicon_fst(
         ending = [len(inventory) + grammar_marks + marks_used[units]] if units in ambiguous else []
         marks_used[units] += 1
         paths.append(([*units, *ending], label, cost))
+    unused = len(inventory) + grammar_marks + max(marks_used.values(), default=0)
+    slot_labels = [label for label, word in enumerate(words, 1) if word in slots]
+    paths += [([unused + number], label, 0.0) for number, label in enumerate(slot_labels)]
     return _loop(paths)
 
 

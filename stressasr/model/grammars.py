@@ -1,8 +1,9 @@
 """The file that says what may be spoken: the user's n-grams, word list or grammar, or the model's own n-grams."""
 
-from collections.abc import Container, Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Container, Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from stressasr.common.errors import StressAsrError
 from stressasr.common.files import digest
@@ -12,7 +13,8 @@ from stressasr.common.text import decode_text, read_bytes
 from stressasr.grammar.acceptor import Acceptor, ngram_acceptor
 from stressasr.grammar.arpa import arpa_text, declared_counts, parse_arpa
 from stressasr.grammar.ngrams import NgramModel
-from stressasr.grammar.symbols import is_class
+from stressasr.grammar.symbols import is_class, slot_symbol
+from stressasr.grammar.tags import stored_form, without_tags
 from stressasr.grammar.word_list import parse_word_list
 from stressasr.graph.compile import check_ngrams_fit
 from stressasr.graph.grammar_files import SYMBOLS_FILE, imports_of, parse_grammar
@@ -29,6 +31,7 @@ class GrammarFile:
     fingerprint: str
     content: bytes = b""
     symbols: bytes | None = None
+    slots: tuple[str, ...] = ()  # the classes or rules that are left open
 
     @classmethod
     def choose(cls, model: Model, **paths: str | Path | None) -> "GrammarFile":
@@ -52,12 +55,42 @@ class GrammarFile:
     def is_ngram(self) -> bool:
         return self.kind in ("model", "lm")
 
+    def with_slots(self, slots: Collection[str]) -> "GrammarFile":
+        if slots and self.kind not in ("lm", "grammar"):
+            raise StressAsrError(
+                "--slot is for a class in --lm, or a rule in --grammar; for a list alone see --hotwords"
+            )
+        names = tuple(sorted(slots))
+        return replace(self, slots=names, fingerprint=digest(self.fingerprint, *names)) if names else self
+
+    def tagged(self, lang: Lang) -> dict[str, Any] | None:
+        """The grammar with its tags, if it has any."""
+        return stored_form(self._parsed(lang)) if self.kind == "grammar" and b"{" in self.content else None
+
     def acceptor(self, lang: Lang) -> Acceptor:
+        grammar = self._parsed(lang)
+        if self.kind == "grammar":
+            grammar = without_tags(grammar)
+        if lacking := set(self.slots).difference(grammar.used_words() if self.slots else ()):
+            name = min(lacking)
+            raise StressAsrError(f"{self.path} has no class {name} and uses no rule <{name[1:].lower()}>; see --slot")
+        return grammar
+
+    def _parsed(self, lang: Lang) -> Acceptor:
+        grammar = self._read(lang)
+        if not self.slots:
+            return grammar
+        named = (slot_symbol(word) if is_class(word) else word for word in grammar.words)
+        return replace(
+            grammar, words=[new if new in self.slots else old for old, new in zip(grammar.words, named, strict=True)]
+        )
+
+    def _read(self, lang: Lang) -> Acceptor:
         casing = lang.language.casing
         if self.kind == "model":
             return ngram_acceptor(NgramModel.load(self.path))
         if self.kind == "grammar":
-            return parse_grammar(self.content, self.path, self.symbols, lang.words_of, casing)
+            return parse_grammar(self.content, self.path, self.symbols, lang.words_of, casing, self.slots)
         if self.kind == "words":
             return parse_word_list(decode_text(self.content, self.path), self.path, lang.words_of)
         text = arpa_text(self.content, self.path)
@@ -84,6 +117,6 @@ def files_of_grammar(path: Path) -> list[Path]:
 def check_classes_have_members(words: Iterable[str], pronounced: Container[str], source: object) -> None:
     if empty := [word for word in words if is_class(word) and word not in pronounced]:
         raise StressAsrError(
-            f"{source}: a class of words has no members: {listed(empty, 10)}. Write the words in its place, "
+            f"{source}: a class of words has no members: {listed(empty, 10)}. Fill it with --slot, "
             f"give it their pronunciations in the lexicon, or declare it a noise there, as in `{empty[0]} SPN`"
         )

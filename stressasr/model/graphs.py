@@ -1,35 +1,24 @@
 """From a model and the user's files to a decoding graph."""
 
-import math
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 from stressasr.common.errors import StressAsrError
 from stressasr.common.files import digest, write_text
 from stressasr.common.progress import log
 from stressasr.common.storage import FORMAT_VERSIONS
 from stressasr.duration.presets import preset_text
-from stressasr.grammar.acceptor import Acceptor
-from stressasr.grammar.word_list import word_loop
-from stressasr.graph.compile import compile_graph
 from stressasr.graph.decoding import DRAWING_FILE, EXPANDED_FILE, DecodingGraph, Origin
 from stressasr.graph.export import draw, write_hclg
-from stressasr.graph.graph import EPSILON, NO_WORD, Graph
-from stressasr.graph.lexicon_fst import Costs
-from stressasr.lexicon.additions import Additions, Phrase
+from stressasr.lexicon.additions import Additions
 from stressasr.lexicon.lexicon import Lexicon
 from stressasr.model.cache import cached_graph
+from stressasr.model.edits import compiled, with_additions
 from stressasr.model.folder import Model
 from stressasr.model.grammars import GrammarFile, check_classes_have_members
 
 _RECIPE = "2"  # raise it when the same inputs should give another graph
 _WORTH_ANNOUNCING = 2_000_000  # bytes of n-grams
-# A word that the user adds is as likely as a common one, until so many are added that they must share.
-_ADDED_PROBABILITY = 0.01
-_ADDED_TOTAL = 0.1
 
 
 def build_graph(
@@ -54,9 +43,11 @@ def build_graph(
         own_ngrams=grammar.kind == "model",
         units=model.inventory.names,
         added=[],
+        open_slots=list(grammar.slots),
+        tagged=grammar.tagged(model.lang.with_words(additions.lexicon) if additions else model.lang),
     )
     graph = replace(graph, lg=replace(graph.lg, automata=automata), origin=origin)
-    return _with_additions(graph, additions, model)
+    return with_additions(graph, additions, model)
 
 
 def save_graph(
@@ -81,12 +72,7 @@ def open_graph(folder: Path, model: Model, additions: Additions | None = None) -
     differing = _replaced_words if graph.origin.own_ngrams else _differing_words
     if words := differing(graph, additions.lexicon):
         raise StressAsrError(f"{folder} pronounces {words[0]} otherwise; run `stressasr graph` again with --lexicon")
-    return _with_additions(graph, additions, model)
-
-
-def added_cost(count: int) -> float:
-    """The grammar's cost of each of so many words and phrases that the user has added."""
-    return -math.log(min(_ADDED_PROBABILITY, _ADDED_TOTAL / count))
+    return with_additions(graph, additions, model)
 
 
 def _belongs_to(origin: Origin, model: Model) -> bool:
@@ -125,47 +111,8 @@ def _cached(model: Model, additions: Additions, grammar: GrammarFile) -> Decodin
             guesses = model.guesses()
             lang = lang.with_words(guesses.subset(word for word in guesses if word not in lang.lexicon))
         acceptor = grammar.acceptor(lang)
-        words = [word for word in acceptor.used_words() if word not in additions.noises]
+        words = [word for word in acceptor.used_words() if word not in additions.noises and word not in grammar.slots]
         check_classes_have_members(words, lang.lexicon, grammar.path)
-        return _compile(acceptor, model.lexicon_for(lang, words), model)
+        return compiled(acceptor, model.lexicon_for(lang, words), model, grammar.slots)
 
     return cached_graph(_key(model, additions, grammar), model.lang.language, compile_now)
-
-
-def _compile(grammar: Acceptor, lexicon: Lexicon, model: Model) -> DecodingGraph:
-    costs = Costs(model.settings.word_cost, model.settings.silence_cost)
-    graph = compile_graph(grammar, lexicon, model.inventory, costs, model.search_automata("hmm"))
-    return DecodingGraph(graph, sorted(lexicon), lexicon)
-
-
-def _with_additions(graph: DecodingGraph, additions: Additions, model: Model) -> DecodingGraph:
-    """The model's own n-grams may hold a word that the user cares about to be very rare. The user's own stand."""
-    if not (graph.origin.ngram and additions.phrases):
-        return graph
-    phrases = list(additions.phrases)
-    if not graph.origin.own_ngrams:
-        phrases = [words for words in phrases if len(words) > 1 or words[0] not in graph.lexicon]
-    lexicon = model.lexicon_for(model.lang.with_words(additions.lexicon), {w for words in phrases for w in words})
-    phrases = [words for words in phrases if all(word in lexicon for word in words)]
-    return _with_loop(graph, phrases, lexicon, model) if phrases else graph
-
-
-def _with_loop(graph: DecodingGraph, phrases: Sequence[Phrase], lexicon: Lexicon, model: Model) -> DecodingGraph:
-    """Hang a loop of the phrases on the node that every history backs off to."""
-    base = graph.lg
-    node = base.start
-    while (first := base.arcs[base.offsets[node]])["unit"] == EPSILON:
-        node = int(first["target"])
-    cost = added_cost(len(phrases))
-    compiled = _compile(word_loop(phrases, cost), lexicon, model)
-    ids = {word: index for index, word in enumerate(graph.words)}
-    labels = np.array([*(ids.setdefault(word, len(ids)) for word in compiled.words), NO_WORD])
-    loop = compiled.lg.transducer()
-    nodes = base.num_nodes + np.arange(compiled.lg.num_nodes)
-    nodes[loop.start] = node
-    merged = base.transducer().with_arcs(
-        nodes[loop.source], nodes[loop.target], loop.unit, labels[loop.word], loop.cost
-    )
-    added = [*(graph.origin.added or ()), *([list(words), cost] for words in phrases)]
-    origin = replace(graph.origin, added=added)
-    return DecodingGraph(Graph.of(merged, base.automata), list(ids), graph.lexicon.overridden_by(lexicon), origin)

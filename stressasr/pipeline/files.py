@@ -26,6 +26,7 @@ from stressasr.pipeline.recognizer import Recognizer
 from stressasr.pipeline.rendering import RECORDING_CTM, output_name, rendered, sorted_ctm
 from stressasr.results.formats import check_output, is_suffix, output_paths, write_texts
 from stressasr.results.types import Result
+from stressasr.search.match import FULL
 
 Inputs = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -217,6 +218,8 @@ def _decoding_job(options: DecodeOptions, kind: str) -> Job:
             if isinstance(found, StressAsrError):
                 outcomes.append(found)
                 continue
+            if found.result.match not in (None, FULL):
+                log.warning("%s: the speech is outside the grammar (match: %s)", found.result.id, found.result.match)
             outcome = {"id": found.result.id, "text": rendered(found.result, utterance, kind)}
             outcomes.append(outcome | {"audio_seconds": found.result.duration, "search_seconds": found.search_seconds})
         return outcomes

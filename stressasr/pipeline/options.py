@@ -3,9 +3,9 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +18,11 @@ from stressasr.model.folder import is_shipped, model_files
 from stressasr.model.grammars import files_of_grammar
 
 FileName = str | Path | None
+Phrases = str | os.PathLike[str] | Iterable[str] | Mapping[str, float]  # a file, a list, or each with its weight
 
 CTC_FRAME_SHIFT = 0.02  # seconds
-_FILE_FLAGS = ("graph", "lm", "words", "grammar", "lexicon", "rescore", "tokens")
+_FILE_FLAGS = ("graph", "lm", "words", "grammar", "lexicon", "rescore", "tokens", "hotwords")
+_SLOT = "slot "  # before a slot's name, among the names of the files
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,11 +46,16 @@ class DecodeOptions:
     frame_shift: float = CTC_FRAME_SHIFT
     ctc_scale: float = 1.0
     phones: str = "plain"
+    hotwords: Phrases | None = None
+    slots: Mapping[str, Phrases | None] = field(default_factory=dict)  # None leaves one open, for `save_graph`
+    reject: bool = False
 
     def __post_init__(self) -> None:
         check_choice(self.channel)
         if sum(source is not None for source in (self.graph, self.lm, self.words, self.grammar)) > 1:
             raise StressAsrError("give only one of graph, lm, words, grammar")
+        if self.slots and self.rescore is not None:
+            raise StressAsrError("--rescore knows nothing of a slot's members; leave one of the two out")
         if self.duration is not None:
             load_preset(self.duration)
             if self.graph is not None:
@@ -74,22 +81,29 @@ class DecodeOptions:
         """For a cluster's workers, which have other working folders and cannot read our pipes."""
         if pipes := self._pipes():
             raise StressAsrError(f"a cluster's workers cannot read the pipe of --{min(pipes)}; save it as a file")
-        paths: dict[str, Any] = {name: path.absolute() for name, path in self._paths().items()}
-        return replace(self, model=self.model if is_shipped(self.model) else os.path.abspath(self.model), **paths)
+        moved = self._with_paths({name: path.absolute() for name, path in self._paths().items()})
+        return replace(moved, model=self.model if is_shipped(self.model) else os.path.abspath(self.model))
 
     @contextmanager
     def shared_among(self, processes: int) -> Iterator["DecodeOptions"]:
         """A pipe can be read only once, so several processes get a copy of it."""
         with ExitStack() as stack:
-            copies: dict[str, Any] = {}
+            copies = {}
             for name, path in self._pipes().items() if processes > 1 else ():
-                copies[name] = Path(stack.enter_context(tempfile.TemporaryDirectory())) / name
+                copies[name] = Path(stack.enter_context(tempfile.TemporaryDirectory())) / name.split()[0]
                 with open(path, "rb") as source, open(copies[name], "wb") as copy:
                     shutil.copyfileobj(source, copy)
-            yield replace(self, **copies)
+            yield self._with_paths(copies)
 
     def _paths(self) -> dict[str, Path]:
-        return {name: Path(getattr(self, name)) for name in _FILE_FLAGS if getattr(self, name) is not None}
+        given = {name: getattr(self, name) for name in _FILE_FLAGS}
+        given |= {_SLOT + name: members for name, members in self.slots.items()}
+        return {name: Path(value) for name, value in given.items() if isinstance(value, str | os.PathLike)}
+
+    def _with_paths(self, paths: dict[str, Path]) -> "DecodeOptions":
+        flags: dict[str, Any] = {name: path for name, path in paths.items() if name in _FILE_FLAGS}
+        slots = {name: paths.get(_SLOT + name, members) for name, members in self.slots.items()}
+        return replace(self, slots=slots, **flags)
 
     def _pipes(self) -> dict[str, Path]:
         """What only this process can name counts too, such as /dev/stdin where that is a file."""

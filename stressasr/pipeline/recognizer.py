@@ -1,7 +1,7 @@
 """The public entry to recognition, alignment and stress detection."""
 
 import os
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from itertools import islice
@@ -16,17 +16,20 @@ from stressasr.common.storage import Array
 from stressasr.corpus.channels import EACH, ChannelChoice
 from stressasr.corpus.guard import Guard
 from stressasr.features.frames import SAMPLE_RATE
+from stressasr.grammar.phrases import Weighted
 from stressasr.graph.decoding import GRAPH_FILE, GRAPH_FILES, DecodingGraph
 from stressasr.lexicon.additions import read_additions
 from stressasr.model.ctc import CtcModel
+from stressasr.model.edits import with_hotwords
 from stressasr.model.folder import Model
 from stressasr.model.graphs import save_graph
 from stressasr.pipeline.alignment_job import AlignmentJob, Text
 from stressasr.pipeline.annotator import Annotator
-from stressasr.pipeline.options import CTC_FRAME_SHIFT, DecodeOptions, FileName
+from stressasr.pipeline.graphs import graph_for, read_phrases
+from stressasr.pipeline.options import CTC_FRAME_SHIFT, DecodeOptions, FileName, Phrases
 from stressasr.pipeline.segments import Recording, emissions_of, whole_audio
 from stressasr.pipeline.stream import Stream
-from stressasr.pipeline.transcriber import Transcriber, Transcript, graph_for
+from stressasr.pipeline.transcriber import Transcriber, Transcript
 from stressasr.pipeline.voices import Audio, Part, merged, parts_of
 from stressasr.results.types import Result
 from stressasr.search.decoder import LATTICE_BEAM
@@ -57,6 +60,7 @@ class Recognizer:
         k2_device = options.device if options.engine == "k2" else None
         self.annotator = Annotator(self.model, options.duration, k2_device=k2_device, phones=options.phones)
         self._rescorers = list(rescorers)
+        self._last_hotwords: tuple[Weighted, Transcriber] | None = None  # of a call
 
     @classmethod
     def load(
@@ -79,6 +83,9 @@ class Recognizer:
         frame_shift: float = CTC_FRAME_SHIFT,
         ctc_scale: float = 1.0,
         phones: str = "plain",
+        hotwords: Phrases | None = None,
+        slots: Mapping[str, Phrases | None] | None = None,
+        reject: bool = False,
         acoustic: AcousticModel | None = None,
         rescorers: Iterable[Rescorer] = (),
     ) -> "Recognizer":
@@ -104,6 +111,9 @@ class Recognizer:
             frame_shift=frame_shift,
             ctc_scale=ctc_scale,
             phones=phones,
+            hotwords=hotwords,
+            slots=slots or {},
+            reject=reject,
         )
         return cls(options, acoustic, rescorers).prepared()
 
@@ -116,7 +126,8 @@ class Recognizer:
 
     @cached_property
     def graph(self) -> DecodingGraph:
-        return graph_for(self.model, self.options, self._additions)
+        hotwords = self.options.hotwords
+        return self._graph_with({} if hotwords is None else read_phrases(hotwords, self.lang, weighted=True))
 
     @cached_property
     def transcriber(self) -> Transcriber:
@@ -128,11 +139,18 @@ class Recognizer:
         additions = self._additions.fingerprint if self._additions else ""
         return digest(self.transcriber.fingerprint, additions, repr(self.options.channel), self.options.phones)
 
-    def decode(self, audio: Audio, *, sample_rate: int = SAMPLE_RATE, channel: ChannelChoice = None) -> Result:
-        """The words that were said."""
-        _ = self.transcriber  # first, or a grammar's fault would get the audio's name
+    def decode(
+        self,
+        audio: Audio,
+        *,
+        sample_rate: int = SAMPLE_RATE,
+        channel: ChannelChoice = None,
+        hotwords: Phrases | None = None,
+    ) -> Result:
+        """The words that were said. `hotwords` take the place of `load`'s."""
+        transcriber = self._transcriber_for(hotwords)  # first, or a grammar's fault would get the audio's name
         with _errors_named_after(audio):
-            (outcome,) = self.decode_all([audio], sample_rate=sample_rate, channel=channel)
+            (outcome,) = self._transcribed(transcriber, [audio], sample_rate, channel, words_only=False)
             if isinstance(outcome, StressAsrError):
                 raise outcome
         return outcome.result
@@ -146,21 +164,22 @@ class Recognizer:
         words_only: bool = False,
     ) -> list[Transcript | StressAsrError]:
         """Several recordings in shared batches. With `words_only`, times are rough and there are no confidences."""
-        all_parts = [self._parts(audio, sample_rate, channel) for audio in batch]
-        recordings = [part.recording for parts in all_parts for part in parts]
-        outcomes = iter(self.transcriber.transcribe(recordings, words_only=words_only))
-        return [_merged_transcript(parts, list(islice(outcomes, len(parts)))) for parts in all_parts]
+        return self._transcribed(self.transcriber, batch, sample_rate, channel, words_only)
 
-    def stream(self, *, sample_rate: int = SAMPLE_RATE, channel: ChannelChoice = None) -> Stream:
+    def stream(
+        self, *, sample_rate: int = SAMPLE_RATE, channel: ChannelChoice = None, hotwords: Phrases | None = None
+    ) -> Stream:
         """For live audio: `feed` it chunks, and then `finish`."""
         channel = self.options.channel if channel is None else channel
         if channel == EACH:
             raise StressAsrError("a stream hears one channel or their mix; open a stream for each")
+        if self.options.reject:
+            raise StressAsrError("a stream gives its words before it can judge them; leave out --reject")
         if self.options.rescore is not None:
             log.warning("a stream has no lattice, so it is not rescored with %s", self.options.rescore)
         if self.model.writes_text:
             log.warning("a stream is not heard by Whisper, so it gets the words of `small`")
-        return Stream(self.transcriber, sample_rate, channel)
+        return Stream(self._transcriber_for(hotwords), sample_rate, channel)
 
     def lattice(
         self, audio: Audio, *, beam: float = LATTICE_BEAM, sample_rate: int = SAMPLE_RATE, channel: ChannelChoice = None
@@ -211,6 +230,37 @@ class Recognizer:
         Guard(folder / name for name in GRAPH_FILES).check(self.options.input_files())
         check_replaceable(folder, GRAPH_FILE)
         save_graph(self.graph, self.model, folder, expand=expand, drawing=draw)
+
+    @cached_property
+    def _plain_graph(self) -> DecodingGraph:
+        return graph_for(self.model, self.lang, self.options, self._additions)
+
+    def _graph_with(self, hotwords: Weighted) -> DecodingGraph:
+        return with_hotwords(self._plain_graph, hotwords, self.lang, self.model) if hotwords else self._plain_graph
+
+    def _transcriber_for(self, hotwords: Phrases | None) -> Transcriber:
+        if hotwords is None:
+            return self.transcriber
+        phrases = read_phrases(hotwords, self.lang, weighted=True)
+        last = self._last_hotwords
+        if last is None or last[0] != phrases:
+            graph = self._graph_with(phrases)
+            last = (phrases, Transcriber(self.model, self.lang, graph, self.annotator, self.options, self._rescorers))
+            self._last_hotwords = last
+        return last[1]
+
+    def _transcribed(
+        self,
+        transcriber: Transcriber,
+        batch: Sequence[Audio],
+        sample_rate: int,
+        channel: ChannelChoice,
+        words_only: bool,
+    ) -> list[Transcript | StressAsrError]:
+        all_parts = [self._parts(audio, sample_rate, channel) for audio in batch]
+        recordings = [part.recording for parts in all_parts for part in parts]
+        outcomes = iter(transcriber.transcribe(recordings, words_only=words_only))
+        return [_merged_transcript(parts, list(islice(outcomes, len(parts)))) for parts in all_parts]
 
     def _parts(self, audio: Audio, sample_rate: int, channel: ChannelChoice) -> list[Part]:
         return parts_of(audio, sample_rate, self.options.channel if channel is None else channel)

@@ -10,12 +10,10 @@ from stressasr.acoustic.protocol import Emissions, Wanted
 from stressasr.common.errors import StressAsrError
 from stressasr.common.files import digest
 from stressasr.corpus.utterance import Seconds
+from stressasr.grammar.tags import Tagger
 from stressasr.graph.decoding import DecodingGraph
-from stressasr.lexicon.additions import Additions
 from stressasr.lexicon.lang import Lang
 from stressasr.model.folder import Model
-from stressasr.model.grammars import GrammarFile
-from stressasr.model.graphs import build_graph, open_graph
 from stressasr.pipeline.annotator import Annotator
 from stressasr.pipeline.options import DecodeOptions
 from stressasr.pipeline.rescorers import choose_rescorers
@@ -27,6 +25,7 @@ from stressasr.search.decoder import CONFIDENCE_BEAM, Decoder, required_lattice
 from stressasr.search.engines import choose_engine, make_engine
 from stressasr.search.hypothesis import Hypothesis, Rescorer
 from stressasr.search.lattice.lattice import Lattice
+from stressasr.search.match import FULL, Matcher
 
 
 @dataclass
@@ -39,14 +38,7 @@ class _SegmentWords(NamedTuple):
     words: list[Word]
     duration: Seconds
     search_seconds: float
-
-
-def graph_for(model: Model, options: DecodeOptions, additions: Additions | None) -> DecodingGraph:
-    """The graph that the options name, opened or compiled."""
-    if options.graph is not None:
-        return open_graph(Path(options.graph), model, additions)
-    grammar = GrammarFile.choose(model, lm=options.lm, words=options.words, grammar=options.grammar)
-    return build_graph(model, grammar, additions, options.duration)
+    match: str | None
 
 
 class Transcriber:
@@ -62,6 +54,11 @@ class Transcriber:
         more_rescorers: Iterable[Rescorer] = (),
     ) -> None:
         """`lang` is the model's, with the user's words."""
+        if graph.origin.open_slots:
+            name = graph.origin.open_slots[0]
+            raise StressAsrError(f"the slot {name} has no members; give them with `--slot {name[1:]}=FILE`")
+        if options.reject and graph.origin.ngram:
+            raise StressAsrError("--reject is for --grammar or --words; n-grams allow any sentence")
         self.model = model
         self.graph = graph
         self.annotator = annotator
@@ -74,11 +71,14 @@ class Transcriber:
         beam = options.beam or (settings.k2_beam if is_k2 else settings.beam)
         self.decoder = Decoder(graph, model.inventory, model.scale, engine, beam=beam, max_active=settings.max_active)
         self._batcher = Batcher(batch_frames(model.device, settings.max_active) if is_k2 else 0)
+        self._matcher = None if graph.origin.ngram else Matcher(graph.lg.automata)
+        self._tagger = Tagger(graph.origin.tagged, graph.origin.filled_slots) if graph.origin.tagged else None
 
     @property
     def fingerprint(self) -> str:
         """Of all that decides the results, apart from the audio and the user's lexicon."""
-        search = (self.decoder.engine.name, self.decoder.beam, self.model.device, self._options.duration)
+        options = self._options
+        search = (self.decoder.engine.name, self.decoder.beam, self.model.device, options.duration, options.reject)
         return digest(self.model.fingerprint, self.graph.fingerprint, self.rescorers.fingerprint, repr(search))
 
     def transcribe(
@@ -105,6 +105,11 @@ class Transcriber:
                 failures[index] = outcome
             else:
                 _append(transcripts[index], outcome)
+        for result in (transcript.result for transcript in transcripts):
+            if self._options.reject and result.match != FULL:
+                result.words = []
+            if self._tagger:
+                result.tags = self._tagger.tags_of([word.word for word in result.words]) if result.words else []
         language = self.model.lang.language
         for transcript in transcripts if language.spelling else ():
             transcript.result.words = joined_words(transcript.result.words, language.vowel_set)
@@ -142,7 +147,8 @@ class Transcriber:
             if wants_lattice:
                 required_lattice(hypothesis)
             words = self.annotator.bare(hypothesis) if words_only else self.annotator.recognised(hypothesis, emissions)
-            found.append(_SegmentWords(words, emissions.duration, hypothesis.seconds))
+            match = self._matcher.match(hypothesis) if self._matcher else None
+            found.append(_SegmentWords(words, emissions.duration, hypothesis.seconds, match))
         return found
 
     def _lattice_of(self, segment: Segment, beam: float) -> Lattice:
@@ -159,4 +165,5 @@ def _append(transcript: Transcript, segment: _SegmentWords) -> None:
     result = transcript.result
     result.words += [word.shifted(result.duration) for word in segment.words] if result.duration else segment.words
     result.duration = round(result.duration + segment.duration, 9)
+    result.match = segment.match  # a grammar's audio is one segment
     transcript.search_seconds += segment.search_seconds

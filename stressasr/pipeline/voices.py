@@ -12,6 +12,7 @@ from stressasr.corpus.utterance import Utterance, Voice
 from stressasr.features.frames import SAMPLE_RATE
 from stressasr.pipeline.segments import AudioSegment, Recording
 from stressasr.results.types import Result
+from stressasr.search.match import PARTIAL
 
 Audio = str | os.PathLike[str] | GivenSamples | Utterance
 
@@ -43,6 +44,9 @@ def merged(parts: Sequence[Part], results: Sequence[Result]) -> Result:
             return result
         whole.words += [replace(word, speaker=voice.speaker, channel=voice.channels[0]) for word in result.words]
         whole.mismatches += [replace(mismatch, speaker=voice.speaker) for mismatch in result.mismatches]
+        whole.tags = None if result.tags is None else [*(whole.tags or ()), *result.tags]
+    matches = {result.match for result in results if result.words} or {results[0].match}
+    whole.match = matches.pop() if len(matches) == 1 else PARTIAL
     whole.words.sort(key=lambda word: word.start)
     whole.mismatches.sort(key=lambda mismatch: mismatch.start)
     return whole

@@ -105,6 +105,8 @@ class Result:
     words: list[Word]
     mismatches: list[Mismatch] = field(default_factory=list)
     tiers: list[Tier] = field(default_factory=list, repr=False)  # the transcript's own, if it had any
+    match: str | None = None  # under a grammar or a word list: "full", "partial" or "none"
+    tags: list[str] | None = None  # under a JSGF grammar that has any
 
     @property
     def text(self) -> str:
@@ -139,7 +141,8 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--format json` prints."""
-        fields = {"id": self.id, "text": self.text, "duration": self.duration, "words": self.words}
+        fields: dict[str, Any] = {"id": self.id, "text": self.text, "duration": self.duration, "words": self.words}
+        fields |= {"match": self.match, "tags": self.tags}
         return _plain(fields | ({"mismatches": self.mismatches} if self.mismatches else {}))
 
 

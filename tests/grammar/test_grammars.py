@@ -9,6 +9,7 @@ import pytest
 
 from stressasr import StressAsrError
 from stressasr.grammar.jsgf import parse_jsgf
+from stressasr.grammar.tags import without_tags
 from stressasr.grammar.word_list import parse_word_list
 from stressasr.graph.grammar_files import parse_grammar
 from tests.helpers import SAMPLES, sentence_cost
@@ -23,7 +24,7 @@ def cost(grammar, text):
 
 
 def test_jsgf_weights_options_repeats_and_references():
-    g = parse_jsgf((SAMPLES / "order.jsgf").read_text(encoding="utf-8"), "g", spell)
+    g = without_tags(parse_jsgf((SAMPLES / "order.jsgf").read_text(encoding="utf-8"), "g", spell))
     assert cost(g, "bring café") == pytest.approx(-math.log(3 / 4 / 3))
     assert cost(g, "please hand me cake cake and café") == pytest.approx(-math.log(1 / 4 / 3 / 3))
     assert [cost(g, text) for text in ("bring", "bring tea", "hand café")] == [math.inf] * 3

@@ -1,0 +1,83 @@
+"""Whether the speech is what a grammar allows. Its best sentence is compared with a free loop of units."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stressasr.common.storage import Array
+from stressasr.duration.automata import PARTS, UnitAutomata
+from stressasr.graph.graph import NO_WORD, Graph, Transducer
+from stressasr.lexicon.units import SILENCE
+from stressasr.search.cpu.engine import CpuEngine
+from stressasr.search.hypothesis import Hypothesis
+from stressasr.search.segments import segment_scores
+
+FULL = "full"
+PARTIAL = "partial"
+NONE = "none"
+
+# In the search's scaled scores.
+_UNIT_COST = 3.0
+_BEAM = 12.0
+_ALLOWANCE = 0.15  # by which the loop may lead in each frame, as it does on any real speech
+_MOST_EXCESS = 12.0  # over the allowance, in the worst stretch
+_MOST_LEAD = 0.35  # in each frame of the words
+_GOOD_LEAD = 0.15  # in each frame of a part that was surely said
+_SHORTEST_PART = 4  # phones
+
+
+class Evidence(NamedTuple):
+    """How far the loop leads."""
+
+    excess: float  # in the worst stretch, be that a word or a pause
+    lead: float  # in each frame of the words
+    good_phones: int  # in the longest row of words where it hardly does
+
+
+class Matcher:
+    def __init__(self, automata: UnitAutomata) -> None:
+        units = np.arange(automata.num_units)
+        zeros = np.zeros_like(units)
+        loop = Transducer(0, zeros, zeros, units, zeros + NO_WORD, _UNIT_COST * (units != SILENCE), np.zeros(1))
+        self._loop = Graph.of(loop, automata)
+        self._engine = CpuEngine(self._loop)
+
+    def match(self, hypothesis: Hypothesis) -> str:
+        if not hypothesis.words:
+            return NONE
+        excess, lead, good_phones = self.evidence(hypothesis)
+        if hypothesis.is_complete and excess <= _MOST_EXCESS and lead <= _MOST_LEAD:
+            return FULL
+        return PARTIAL if good_phones >= _SHORTEST_PART else NONE
+
+    def evidence(self, hypothesis: Hypothesis) -> Evidence:
+        leads = self.leads(hypothesis)
+        sums = np.cumsum(np.append(0, leads - _ALLOWANCE))
+        by_word = [leads[word.frames] for word in hypothesis.words]
+        row = longest = 0
+        for word, own in zip(hypothesis.words, by_word, strict=True):
+            row = row + len(word.units) if own.mean() <= _GOOD_LEAD else 0
+            longest = max(longest, row)
+        excess = float((sums - np.minimum.accumulate(sums)).max())
+        return Evidence(excess, float(np.concatenate(by_word).mean()), longest)
+
+    def leads(self, hypothesis: Hypothesis) -> Array:
+        """[frames]: the loop's score less that of the words and their pauses."""
+        scores = hypothesis.scores
+        path = self._engine.search(scores, _BEAM, self._loop.num_slots)
+        free = self._frame_scores(scores, self._loop.arcs["unit"][path.arcs], path.edges[:-1], path.edges[1:])
+        words = hypothesis.words
+        starts = np.concatenate([word.edges[:-1] for word in words])
+        ends = np.concatenate([word.edges[1:] for word in words])
+        return free - self._frame_scores(scores, np.concatenate([word.units for word in words]), starts, ends)
+
+    def _frame_scores(self, scores: Array, units: Array, starts: Array, ends: Array) -> Array:
+        """Frames outside the units are silence."""
+        found = scores[:, PARTS * SILENCE : PARTS * (SILENCE + 1)].max(1)
+        lengths = ends - starts
+        part_frames = segment_scores(self._loop.automata, scores, units, starts, ends)[1]
+        part_frames[:, 1] += lengths - part_frames.sum(1)  # a unit that the audio cuts short has no whole path
+        columns = np.repeat((PARTS * units[:, None] + np.arange(PARTS)).ravel(), np.maximum(part_frames, 0).ravel())
+        frames = np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
+        found[frames] = scores[frames, columns[: len(frames)]]
+        return found
