@@ -52,6 +52,8 @@ def test_every_format_gives_the_same_turns(name, renamed, english, tmp_path):
         ("1.5\t2.5\tfirst\n3,5\t4\t12", [(None, 1.5, "first"), (None, 3.5, "12")]),
         ("tmin\ttier\ttext\ttmax\n1\tAnn\tfirst\t2", [("Ann", 1, "first")]),
         ("t\tAnn\t00:00:01.500\t1.5\t00:00:02.000\t2.0\t0.5\tfirst", [("Ann", 1.5, "first")]),
+        ('Ann,0.5,2,"Yes, he ""did""."\nBob,3e0,4,No,', [("Ann", 0.5, 'Yes, he "did".'), ("Bob", 3, "No")]),
+        ('Ann\t1\t2\t"Go," he said.', [("Ann", 1, '"Go," he said.')]),
         ("0 35600 She had your suit.\n", [(None, None, "She had your suit.")]),
     ],
 )
@@ -67,6 +69,7 @@ def test_labels_and_stamps(text, expected):
         "10:30 is too late.",
         "We meet at 10:30\nand leave at noon.",
         "NOTE: THE DOOR IS SHUT",
+        "1, 2, buckle my shoe",
         "1 2345 is my code",
         "Genesis 1:12\nAnd the earth brought forth grass.",
         "https://example.com is the place",
@@ -160,6 +163,7 @@ def test_every_form_that_praat_writes(form, tmp_path):
         ("interview.srt", lambda text: text.replace("00:00:06,200", "six"), "times cannot be read|not SubRip"),
         ("interview.vtt", lambda text: text.replace("00:06.200", "six"), "times cannot be read"),
         ("interview.srt", lambda text: text.replace("00:00:06,200", "00:00:01,000"), "ends before it starts"),
+        ("interview-table.txt", lambda text: text.replace("2.99", "n/a"), "line 1 lacks the start"),
         ("interview.cha", lambda text: text.replace("*", ""), "no line begins"),
     ],
 )
@@ -191,5 +195,5 @@ def test_mutations_give_segments_at_their_offsets_or_a_clear_error(name):
             continue
         read += 1
         for segment in transcript.segments if name[-3:] not in ("cha", "eaf") else ():
-            assert transcript.source.startswith(segment.text, segment.offset)
+            assert segment.offset is None or transcript.source.startswith(segment.text, segment.offset)
     assert read > 10

@@ -12,6 +12,7 @@ from stressasr.corpus.transcripts.eaf import read_eaf
 from stressasr.corpus.transcripts.plain import read_plain
 from stressasr.corpus.transcripts.segments import MAX_TRANSCRIPT_BYTES, Transcript
 from stressasr.corpus.transcripts.subtitles import read_srt, read_vtt
+from stressasr.corpus.transcripts.table import read_table
 from stressasr.corpus.transcripts.textgrid import BINARY_MARK, read_binary_textgrid, read_textgrid
 
 _FENCE = re.compile(r"^```\w*$", re.MULTILINE)  # around text that was copied from a chat or a web page
@@ -52,4 +53,4 @@ def parse_transcript(text: str, tiers: Collection[str] = (), suffix: str = "") -
         return read_srt(text)
     if kind == ".vtt":
         return read_vtt(text)
-    return read_plain(text)
+    return read_table(text) or read_plain(text)

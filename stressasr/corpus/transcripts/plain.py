@@ -1,4 +1,4 @@
-"""Plain text, with or without speakers' labels and time stamps; and tables of times, as ELAN and Audacity export."""
+"""Plain text, with or without speakers' labels and time stamps."""
 
 import re
 from collections.abc import Iterator
@@ -8,8 +8,8 @@ from itertools import accumulate
 from stressasr.corpus.transcripts.segments import Segment, Transcript
 from stressasr.corpus.utterance import Seconds
 
-_CLOCK = r"(?:\d{1,2}:)?\d{1,3}:[0-5]\d(?:[.,]\d{1,3})?"
-_STAMP = rf"(?P<open>[\[(#])?(?P<start>{_CLOCK})(?: ?(?:-->|[-–]) ?(?P<end>{_CLOCK}))?(?:-\d)?(?(open)[\])#])"
+CLOCK = r"(?:\d{1,2}:)?\d{1,3}:[0-5]\d(?:[.,]\d{1,3})?"
+_STAMP = rf"(?P<open>[\[(#])?(?P<start>{CLOCK})(?: ?(?:-->|[-–]) ?(?P<end>{CLOCK}))?(?:-\d)?(?(open)[\])#])"
 _NAME = r"[^\W\d_][\w.'’-]{0,24}(?: [\w.'’#-]{1,24}){0,2}"
 _STYLE = r"<(?:[ibu]|font [^<>]{0,80})>|\{\\[^{}]{0,80}\}"
 _LEADING_STAMP = re.compile(rf"[ \t]*{_STAMP}(?:[ \t]*[-–:|](?=\s|$))?(?=\s|$)")
@@ -21,7 +21,6 @@ _TAGGED_LABEL = re.compile(r"[ \t]*[\[<(](?P<name>(?i:speaker|spk|s)[ _]?\d{1,3}
 _HEADING = re.compile(rf"[ \t]*(?P<name>{_NAME}?)[ \t]+(?:[-–|] )?{_STAMP}[ \t]*:?[ \t]*$")
 _ROLE = re.compile(r"(?i:speaker|spk|interview(?:er|ee)|respondent|participant|moderator)(?:[ _]?\w{1,3})?")
 _SAMPLE_RANGE = re.compile(r"0 \d{4,9} (?=[^\d\n][^\n]*\s*\Z)")  # TIMIT's
-_TIME_CELL = re.compile(rf"{_CLOCK}|\d{{1,9}}(?:[.,]\d+)?")
 _LABELLED_SHARE = 0.25  # of the lines; fewer that begin with a name and a colon are prose
 
 
@@ -41,8 +40,6 @@ def read_plain(text: str) -> Transcript:
     if prefix := _SAMPLE_RANGE.match(text):
         return Transcript([Segment(text[prefix.end() :], prefix.end())], text)
     lines = lines_of(text)
-    if rows := _table_rows(lines):
-        return Transcript(sorted(rows, key=lambda row: row.start or 0), text, has_exact_times=True)
     _read_stamps(lines)
     read_labels(lines)
     return Transcript(_with_ends(list(turns(lines, text))), text)
@@ -142,27 +139,3 @@ def _with_ends(segments: list[Segment]) -> list[Segment]:
         found.append(replace(segment, end=next_start) if segment.end is None and has_room else segment)
         next_start = next_start if segment.start is None else segment.start
     return found[::-1]
-
-
-def _table_rows(lines: list[Line]) -> list[Segment]:
-    """None, unless every line but a header has a start, an end and a text between tabs."""
-    rows = [_table_row(line) for line in lines if not line.text.startswith(("\\\t", '"#', "#"))]
-    if len(rows) > 1 and rows[0] is None and "\t" in lines[0].text:
-        rows = rows[1:]
-    return [row for row in rows if row and row.text.strip()] if all(rows) else []
-
-
-def _table_row(line: Line) -> Segment | None:
-    """Praat puts the end after the text. ELAN may give each time in several forms, and the duration too."""
-    cells = line.text.split("\t")
-    is_time = [bool(_TIME_CELL.fullmatch(cell.strip())) for cell in cells]
-    at = len(cells) - 1
-    if len(cells) == 4 and is_time == [True, False, False, True]:
-        at = 2
-    times = [cell.strip() for index, cell in enumerate(cells) if is_time[index] and index != at]
-    times = [time for time in times if ":" in time] or times
-    if len(times) < 2:
-        return None
-    names = [cell.strip() for index, cell in enumerate(cells[:at]) if not is_time[index] and cell.strip()]
-    offset = line.offset + sum(len(cell) + 1 for cell in cells[:at])
-    return Segment(cells[at], offset, seconds_of(times[0]), seconds_of(times[1]), names[-1] if names else None)
