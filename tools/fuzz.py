@@ -14,7 +14,7 @@ import atheris
 with atheris.instrument_imports(
     include=["stressasr"], exclude=["stressasr.lexicon.g2p", "stressasr.lexicon.graphones"]
 ):
-    from stressasr.acoustic.ctc import parse_tokens
+    from stressasr.acoustic.token_lists import parse_tokens
     from stressasr.common.errors import StressAsrError
     from stressasr.common.text import decode_text
     from stressasr.corpus.containers import check_complete, is_container, links_of

@@ -1,139 +1,100 @@
-"""Another toolkit's CTC model (Graves et al. 2006), known by its tokens and its stored scores.
+"""Another toolkit's CTC model (Graves et al. 2006), known by its tokens and its outputs.
 
 A token is a unit of three states: blanks that must come first, the token, and blanks that may follow. The first state
 serves only a token that repeats the one before it, which would otherwise merge with it.
 """
 
-import json
-import re
-from collections.abc import Iterable, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from stressasr.acoustic.protocol import Emissions, Wanted
+from stressasr.acoustic.token_units import UNLISTED_BLANK, TokenInventory, one_syllable
 from stressasr.common.arrays import log_softmax
 from stressasr.common.errors import StressAsrError
 from stressasr.common.storage import Array
-from stressasr.common.text import numbered_lines
 from stressasr.corpus.samples import Samples
 from stressasr.corpus.utterance import Seconds
 from stressasr.duration.automata import PARTS, UnitAutomata
+from stressasr.features.frames import SAMPLE_RATE
 from stressasr.lexicon.lang import Lang
-from stressasr.lexicon.language import Language
 from stressasr.lexicon.lexicon import Lexicon
-from stressasr.lexicon.syllables import UNSTRESSED, Pronunciation, SyllableShape, phones_of
-from stressasr.lexicon.units import UnitInventory, UnitOptions
+from stressasr.lexicon.units import UnitInventory
 
-NOT_AUDIO = "with --tokens the input is the CTC model's output as .npy, not audio"
-_BLANKS = ("<BLK>", "<BLANK>", "<PAD>", "[PAD]", "<CTC_BLANK>", "<EPS>", "<EPSILON>", "_", "-")  # by preference
-_SPACES = ("|", "<SPACE>", "<SP>", " ", "▁")
-_PAUSES = ("SIL", "<SIL>", "SP")
+Network = Callable[[Samples], Array]  # to [frames, tokens]
+
+NOT_AUDIO = "with --tokens the input is the CTC model's output, not audio; for audio see `--model ctc:NAME`"
 _TRAILING_COST = 0.01  # for each blank frame after a token, so that a pause goes to silence
 _LOWEST = -1e3
-
-
-def parse_tokens(text: str, path: object) -> list[str]:
-    """From Hugging Face's vocab.json, or from lines of `token` or `token id`."""
-    try:
-        if text.lstrip().startswith("{") or str(path).lower().endswith(".json"):
-            ids = json.loads(text)
-        else:
-            rows = [line.split() for _, line in numbered_lines(text)]
-            numbered = all(row[-1].isdecimal() for row in rows)
-            ids = {row[0]: int(row[-1]) if numbered else index for index, row in enumerate(rows)}
-            # The token of a line that has an id alone was a space. Kaldi's disambiguation marks have no column.
-            ids = {" " if token == str(n) else token: n for token, n in ids.items() if not re.fullmatch(r"#\d+", token)}
-        if sorted(ids.values()) != list(range(len(ids))):
-            raise ValueError("its ids are not 0, 1, 2 and so on, each once")
-    except (ValueError, TypeError, AttributeError, RecursionError) as error:
-        raise StressAsrError(f"{path} is no list of tokens ({error}); give tokens.txt or vocab.json") from error
-    return sorted(ids, key=ids.__getitem__)
-
-
-class TokenInventory(UnitInventory):
-    """Unit 0 is silence, and each symbol has two: for itself, and for its repetition. Stress marks are merged."""
-
-    def __init__(self, tokens: list[str], language: Language, source: Path) -> None:
-        self.language = language
-        self.options = UnitOptions()
-        upper = [token.upper() for token in tokens]
-        blank = next((upper.index(name) for name in _BLANKS if name in upper), None)
-        if blank is None:
-            raise StressAsrError(f"{source} has no blank; name it <blk>")
-        if any(len(token) > 1 and token[0] == "▁" for token in tokens):
-            raise StressAsrError(f"{source} holds word pieces, and only letters and phones can be decoded")
-        phones = [_phone_of(token, language) for token in tokens]
-        self.has_phones = len(language.phones & set(phones)) >= 0.9 * len(language.phones)
-        symbols = phones if self.has_phones else [language.fold(token) for token in tokens]
-        self.columns: dict[str, list[int]] = {}
-        for column, (symbol, name) in enumerate(zip(symbols, upper, strict=True)):
-            if column != blank:
-                self.columns.setdefault(_SPACES[0] if name in _SPACES else symbol, []).append(column)
-        self.blank = blank
-        self.pauses = [blank, *(column for column, name in enumerate(upper) if name in _SPACES + _PAUSES)]
-        self.has_spaces = _SPACES[0] in self.columns
-        self._first_unit = {symbol: 1 + 2 * index for index, symbol in enumerate(self.columns)}
-
-    def __len__(self) -> int:
-        return 1 + 2 * len(self.columns)
-
-    @property
-    def names(self) -> list[str]:
-        return ["SIL", *(f"{symbol}{mark}" for symbol in self.columns for mark in ("", "_again"))]
-
-    def of(self, pronunciation: Pronunciation) -> tuple[int, ...]:
-        symbols = [phone for syllable in pronunciation for phone in syllable.phones] + [_SPACES[0]] * self.has_spaces
-        return tuple(self._first_unit[s] + (s == before) for s, before in zip(symbols, ["", *symbols], strict=False))
-
-
-def _phone_of(token: str, language: Language) -> str:
-    forms = (form for bare in (token, token.rstrip("012")) for form in (bare, bare.upper(), language.aliases.get(bare)))
-    return next((form for form in forms if form in language.phones), token)
+_SURELY_BLANK = -1e-3  # a log-probability
+_MOST_SPARE_COLUMNS = 128  # a vocabulary may be padded to a round size
 
 
 class CtcOutputs:
-    """The acoustic model and the reader of stored scores, for a network that runs elsewhere."""
+    """The acoustic model, and the reader of stored outputs."""
 
     context_frames = 0
 
-    def __init__(self, tokens: list[str], source: Path, language: Language, frame_seconds: Seconds) -> None:
-        self.tokens = tokens
-        self.columns = len(tokens)
-        self.token_inventory = TokenInventory(tokens, language, source)
-        self.inventory: UnitInventory = self.token_inventory
+    def __init__(self, inventory: TokenInventory, frame_seconds: Seconds, network: Network | None = None) -> None:
+        self.token_inventory = inventory
+        self.inventory: UnitInventory = inventory
         self.frame_seconds = frame_seconds
-        self.log_prior: Array = np.zeros(PARTS * len(self.inventory), np.float32)
+        self.log_prior: Array = np.zeros(PARTS * len(inventory), np.float32)
+        self._network = network
+        self._listed = len(inventory.tokens) - (inventory.tokens[-1] == UNLISTED_BLANK)
+        groups = [inventory.silent, *inventory.columns.values()]
+        self._grouped = np.concatenate(groups)
+        self._group_starts = np.cumsum([0, *map(len, groups[:-1])])
+
+    @property
+    def columns(self) -> range:
+        return range(self._listed, self._listed + _MOST_SPARE_COLUMNS + 1)
 
     def emit(self, batch: Sequence[Samples], wanted: Wanted) -> list[Emissions]:
-        raise StressAsrError(NOT_AUDIO)
+        if self._network is None:
+            raise StressAsrError(NOT_AUDIO)
+        if wanted.prosody:
+            raise StressAsrError("another toolkit's model knows no stress; use one of ours")
+        return [
+            replace(
+                self.emissions(self._network(samples), skip_blanks=wanted.search),
+                duration=len(samples) / SAMPLE_RATE,
+                is_blank=bool(samples.min() == samples.max()),
+            )
+            for samples in batch
+        ]
 
     def speech_levels(self, rows: Array) -> Array:
-        return rows.max(1) - rows[:, self.token_inventory.blank]
+        return -self._by_symbol(self._log_probs(rows))[:, 0]
 
-    def emissions(self, rows: Array) -> Emissions:
+    def emissions(self, rows: Array, *, skip_blanks: bool = True) -> Emissions:
         """From [frames, tokens] of logits, probabilities or their logarithms, to the units' columns."""
         inventory = self.token_inventory
-        are_probabilities = rows.min() >= 0 and np.allclose(rows.sum(1), 1, atol=0.01)
-        log_probs = log_softmax(np.log(rows + 1e-30) if are_probabilities else rows)
+        log_probs = self._log_probs(rows)
         if inventory.has_spaces:  # every word ends in a space, which a model may leave out after the last
-            last = np.where(np.isin(np.arange(self.columns), inventory.pauses), 0, _LOWEST)
-            log_probs = np.vstack([log_probs, last])
-        scores = np.repeat(log_probs[:, [inventory.blank]], PARTS * len(inventory), axis=1)
-        scores[:, 1] = log_probs[:, inventory.pauses].max(1)
-        symbols = [np.logaddexp.reduce(log_probs[:, columns], axis=1) for columns in inventory.columns.values()]
-        scores[:, PARTS + 1 :: PARTS] = np.repeat(np.stack(symbols, 1), 2, axis=1)
-        scores = np.maximum(scores, _LOWEST).astype(np.float32)
-        return Emissions(len(rows) * self.frame_seconds, scores, scores, shows_edges=False)
+            last = np.where(np.isin(np.arange(log_probs.shape[1]), inventory.pauses), 0, _LOWEST)
+            log_probs = np.vstack([log_probs, last.astype(np.float32)])
+        by_symbol = self._by_symbol(log_probs)
+        is_blank = np.pad(by_symbol[:, 0] > _SURELY_BLANK, 1)
+        kept = np.flatnonzero(~(is_blank[:-2] & is_blank[1:-1] & is_blank[2:] & skip_blanks))
+        by_symbol = by_symbol[kept]
+        scores = np.repeat(by_symbol[:, :1], PARTS * len(inventory), axis=1)
+        scores[:, 1] = np.maximum(by_symbol[:, 0], log_probs[kept[:, None], inventory.pauses].max(1))
+        scores[:, PARTS + 1 :: PARTS] = np.repeat(by_symbol[:, 1:], 2, axis=1)
+        starts = np.append(kept, len(log_probs))
+        return Emissions(len(rows) * self.frame_seconds, scores, scores, shows_edges=False, row_starts=starts)
 
     def lexicon_for(self, lang: Lang, words: Iterable[str]) -> Lexicon:
         """Words with a symbol that the tokens lack are left out."""
         words = list(words)
-        known = lang.lexicon_for(words) if self.inventory.has_phones else _spelt_out(words, lang.language)
+        known = lang.lexicon_for(words) if self.inventory.has_phones else None
         chosen = Lexicon(lang.language)
         for word in words:
-            for syllables, probability in known.get(word):
-                if all(phone in self.token_inventory.columns for phone in phones_of(syllables)):
+            # A stored lexicon takes a full stop for the edge of a syllable.
+            spelt = [] if "." in word else [(one_syllable(word), 1.0)]
+            for syllables, probability in spelt if known is None else known.get(word):
+                if self.token_inventory.can_say(syllables):
                     chosen.add(word, syllables, probability)
         return chosen
 
@@ -148,10 +109,35 @@ class CtcOutputs:
         transitions = np.where(np.eye(PARTS) + np.eye(PARTS, k=1), 0, -np.inf) - [0, 0, _TRAILING_COST]
         return UnitAutomata(np.arange(PARTS), entry, np.tile(transitions.astype(np.float32), (units, 1, 1)), exit)
 
+    def _by_symbol(self, log_probs: Array) -> Array:
+        """float32 [frames, the blank and then the symbols]."""
+        grouped = log_probs[:, self._grouped]
+        if len(self._grouped) > len(self._group_starts):
+            grouped = np.log(np.add.reduceat(np.exp(grouped, dtype=np.float64), self._group_starts, 1) + 1e-300)
+        return np.maximum(grouped, _LOWEST).astype(np.float32)
 
-def _spelt_out(words: Iterable[str], language: Language) -> Lexicon:
-    lexicon = Lexicon(language)
-    for word in words:
-        if "." not in word:  # which a stored lexicon takes for the edge of a syllable
-            lexicon.add(word, (SyllableShape(tuple(word), "", (), UNSTRESSED),))
-    return lexicon
+    def _log_probs(self, rows: Array) -> Array:
+        """With a column for each of the inventory's tokens. A blank is known by winning most frames."""
+        inventory = self.token_inventory
+        if rows.shape[1] not in self.columns:
+            raise StressAsrError(f"the model has {rows.shape[1]} outputs, and its list {self._listed} tokens")
+        are_probabilities = rows.min() >= 0 and np.allclose(rows.sum(1), 1, atol=0.01)
+        log_probs = log_softmax(np.log(rows + 1e-30) if are_probabilities else rows)
+        spare = rows.shape[1] - self._listed
+        is_unlisted = self._listed < len(inventory.tokens)
+        wins = np.bincount(log_probs.argmax(1), minlength=rows.shape[1])
+        if is_unlisted and spare == 1 and wins[0] > wins[-1]:
+            return np.roll(log_probs, -1, axis=1)
+        if is_unlisted and spare == 1 and wins[-1]:
+            return log_probs
+        known = np.pad(log_probs[:, : self._listed], ((0, 0), (0, int(is_unlisted))), constant_values=_LOWEST)
+        if spare and wins.argmax() == rows.shape[1] - 1 and not wins[self._listed : -1].any():
+            known[:, inventory.blank] = np.logaddexp(known[:, inventory.blank], log_probs[:, -1])
+        elif wins[self._listed :].any():
+            raise StressAsrError(
+                f"the model has {rows.shape[1]} outputs and uses some past the {self._listed} tokens of its list; "
+                "give the list that belongs to it, with its added tokens"
+            )
+        elif is_unlisted and not wins[inventory.silent[1:]].any():
+            raise StressAsrError("the tokens have no blank, and no spare output looks like one; list it as <blk>")
+        return known

@@ -67,7 +67,11 @@ class Emissions:
     is_blank: bool = False  # digital silence
     shows_edges: bool = True  # false for peaks that may lie anywhere in a phone, which an alignment cannot improve
     attention: Attention | None = None
+    row_starts: Array | None = None  # int [rows + 1]: each row's frame, where runs of blank frames were shortened
     speech: Array | None = None  # float32 [frames]: the probability of speech, where a second network is asked for that
+
+    def frames_at(self, rows: Array) -> Array:
+        return rows if self.row_starts is None else self.row_starts[rows]
 
 
 class AcousticModel(Protocol):

@@ -8,10 +8,12 @@ import os
 import struct
 from collections.abc import Sequence
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from stressasr.common.errors import StressAsrError
 from stressasr.common.storage import Array
 
 Value = str  # the name of a tensor in a graph
@@ -48,6 +50,14 @@ class Session:
             if "alloc" in str(error).lower():
                 raise MemoryError from error
             raise
+
+
+def open_session(path: Path) -> Any:
+    """ONNX Runtime's own session, for a file of someone else's."""
+    try:
+        return _runtime().InferenceSession(str(path), _options(), providers=["CPUExecutionProvider"])
+    except Exception as error:  # its errors have no common class
+        raise StressAsrError(f"ONNX Runtime cannot load it: {error}") from error
 
 
 class GraphBuilder:

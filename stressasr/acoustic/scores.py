@@ -36,7 +36,9 @@ class ScoreReader(Protocol):
     """What the rows of a .npy file mean."""
 
     @property
-    def columns(self) -> int: ...
+    def columns(self) -> range:
+        """How many a row may have."""
+        ...
 
     def speech_levels(self, rows: Array) -> Array:
         """[frames]: lowest in the pauses."""
@@ -53,8 +55,8 @@ class OwnScores:
     frame_seconds: Seconds
 
     @property
-    def columns(self) -> int:
-        return len(self.scale.log_prior)
+    def columns(self) -> range:
+        return range(len(self.scale.log_prior), len(self.scale.log_prior) + 1)
 
     def speech_levels(self, rows: Array) -> Array:
         return rows.max(1) - rows[:, :PARTS].max(1)
@@ -69,16 +71,19 @@ def save_scores(path: Path, scores: Array) -> None:
         np.save(file, scores)
 
 
-def load_scores(path: Path, columns: int) -> Array:
+def load_scores(path: Path) -> Array:
     try:
-        scores = np.lib.format.open_memmap(path, "r")
+        return np.lib.format.open_memmap(path, "r")
     except (OSError, ValueError, EOFError) as error:
         raise StressAsrError(f"not a whole .npy file ({error}); run `stressasr scores` again") from error
+
+
+def checked_scores(scores: Array, columns: range) -> Array:
     if scores.ndim == 3 and len(scores) == 1:  # a batch of one, as networks give it
         scores = scores[0]
-    if scores.ndim != 2 or scores.shape[1] != columns or not len(scores) or scores.dtype.kind != "f":
+    if scores.ndim != 2 or scores.shape[1] not in columns or not len(scores) or scores.dtype.kind != "f":
         raise StressAsrError(
-            f"the scores are {scores.dtype} {scores.shape}, and this model's are float32 (frames, {columns})"
+            f"the scores are {scores.dtype} {scores.shape}, and this model's are float32 (frames, {columns.start})"
         )
     if not scores.max() < np.inf:
         raise StressAsrError("the scores hold NaN or infinity")

@@ -42,6 +42,9 @@ def add_alignment_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_results(parser, "json", "ctm", "textgrid", "table", "srt", "vtt", "eaf")
     options.add_phones(parser)
     options.add_by_recording(parser)
+    parser.add_argument(
+        "--tokens", type=Path, metavar="FILE", help="those of `--model ctc:NAME`, if none lie beside it"
+    )
 
 
 def run_alignment(args: argparse.Namespace) -> int:

@@ -11,7 +11,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_model(parser)
     options.add_lexicon(parser)
     options.add_grammars(parser, compiled=False)
-    parser.add_argument("--expand", action="store_true", help="also write HCLG.fst, for Kaldi-style decoders")
+    parser.add_argument("--expand", action="store_true", help="also write HCLG.fst; for tokens, HLG.pt and HLG.fst")
+    options.add_tokens(parser)
     parser.add_argument("--draw", action="store_true", help="also draw a small graph as graph.svg (needs Graphviz)")
     options.add_output(parser)
 

@@ -36,7 +36,7 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
-    about = "small (the default), medium, best, large, or a model folder"
+    about = "small (the default), medium, best, large, a model folder, or ctc:NAME for another toolkit's"
     parser.add_argument("--model", default="small", metavar="M", help=about)
 
 
@@ -124,6 +124,16 @@ def add_by_recording(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--by-recording", action="store_true", help=about)
 
 
+def add_tokens(parser: argparse.ArgumentParser) -> Any:
+    """Returns their group."""
+    group = parser.add_argument_group("another toolkit's CTC model: `--model ctc:NAME`, or its outputs as .npy or .ark")
+    about = "its letters, phones or word pieces: tokens.txt, vocab.json, tokenizer.json or a SentencePiece model"
+    group.add_argument("--tokens", type=Path, metavar="FILE", help=about)
+    about = "a folder from `stressasr lang`, for another language than English"
+    group.add_argument("--lang", type=Path, metavar="DIR", help=about)
+    return group
+
+
 def add_decoding(parser: argparse.ArgumentParser) -> None:
     """What `decode` and `lattices` share."""
     add_inputs(parser)
@@ -135,8 +145,7 @@ def add_decoding(parser: argparse.ArgumentParser) -> None:
     add_device(parser)
     parser.add_argument("--beam", type=float, metavar="B", help="wider is slower and surer (default: the model's)")
     add_jobs(parser)
-    ctc = parser.add_argument_group("another toolkit's CTC model, whose outputs are the INPUT as ID.npy")
-    ctc.add_argument("--tokens", type=Path, metavar="FILE", help="its letters or phones: tokens.txt or vocab.json")
+    ctc = add_tokens(parser)
     about = "seconds from one of its frames to the next (default: 0.02)"
     ctc.add_argument("--frame-shift", type=above_zero, default=0.02, metavar="S", help=about)
     about = "the weight of its outputs beside the grammar (default: 1)"

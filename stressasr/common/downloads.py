@@ -3,9 +3,10 @@
 import hashlib
 import importlib
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import islice
 from pathlib import Path
 
 from stressasr.common.errors import StressAsrError
@@ -65,6 +66,39 @@ class Download:
                     f"connect to the network, or {self._by_hand}"
                 ) from error
         return {name: Path(path) for name, path in found.items()}
+
+
+def hub_snapshot(name: str, files: Sequence[str], one_of: Sequence[str]) -> Path:
+    """The cached folder of a model that the user names as `owner/model` or `owner/model@revision`.
+
+    It has those of the files that the model has, and the first that it has of `one_of`.
+    """
+    repository, _, revision = name.partition("@")
+    by_hand = f"download https://huggingface.co/{repository} into a folder, and name that folder"
+    try:
+        hub = importlib.import_module("huggingface_hub")
+    except ImportError as error:
+        raise StressAsrError(
+            f"{name} needs the extra `large`: run `pip install huggingface_hub`, or {by_hand}"
+        ) from error
+
+    def fetched(file: str) -> str | None:
+        cached = hub.try_to_load_from_cache(repository, file, revision=revision or None)
+        if cached is not None:  # or it is known to be missing
+            return cached if isinstance(cached, str) else None
+        try:
+            return str(hub.hf_hub_download(repository, file, revision=revision or None))
+        except Exception as error:  # what the hub raises changes with its version and its HTTP library
+            if "EntryNotFound" in type(error).__name__ and "Local" not in type(error).__name__:
+                return None
+            raise StressAsrError(
+                f"cannot download {name} ({type(error).__name__}); check the name, or {by_hand}"
+            ) from error
+
+    found = [*filter(None, map(fetched, files)), *islice(filter(None, map(fetched, one_of)), 1)]
+    if not found:
+        raise StressAsrError(f"{name} has no {files[0]}")
+    return Path(found[0]).parent
 
 
 @cache

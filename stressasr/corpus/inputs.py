@@ -15,6 +15,7 @@ from stressasr.corpus.folders import AUDIO_SUFFIXES, SCORES_SUFFIX, Neighbours, 
 from stressasr.corpus.kaldi import KALDI_FILES, is_kaldi_folder, read_kaldi_folder
 from stressasr.corpus.listings import is_listing, read_listing
 from stressasr.corpus.manifests import is_manifest, manifests_in, read_manifest, recordings_beside
+from stressasr.corpus.matrices import ARCHIVE_SUFFIXES, read_archive
 from stressasr.corpus.shar import archive_of, read_shar
 from stressasr.corpus.utterance import Utterance
 from stressasr.results.formats import one_field
@@ -97,6 +98,8 @@ def _numbered_if_repeated(items: Iterable[Utterance]) -> Iterator[Utterance]:
 def _expand(path: Path, neighbours: Callable[[Path], Neighbours], scores: bool) -> Iterator[Utterance]:
     if os.path.isdir(path):
         yield from _expand_folder(path, scores)
+    elif scores and path.suffix.lower() in ARCHIVE_SUFFIXES:
+        yield from read_archive(path)
     elif is_listing(path):
         yield from read_listing(path)
     elif is_manifest(path):

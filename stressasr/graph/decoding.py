@@ -24,10 +24,12 @@ GRAPH_FILE = "graph.json"
 WORDS_FILE = "words.txt"
 EXPANDED_FILE = "HCLG.fst"
 DRAWING_FILE = "graph.svg"
+TOKEN_GRAPH_FILES = ("HLG.pt", "HLG.fst", "HLG.tokens.txt")
+_OPTIONAL_FILES = (EXPANDED_FILE, DRAWING_FILE, *TOKEN_GRAPH_FILES)
 _GRAPH_ARRAYS = ("offsets", "arcs", "arc_words", "final_cost")
 _AUTOMATA_ARRAYS = ("parts", "entry", "transitions", "exit")
 _CHECKED_FILES = (*(f"{name}.npy" for name in _GRAPH_ARRAYS + _AUTOMATA_ARRAYS), WORDS_FILE, LEXICON_FILE)
-GRAPH_FILES = (GRAPH_FILE, *_CHECKED_FILES, EXPANDED_FILE, DRAWING_FILE)
+GRAPH_FILES = (GRAPH_FILE, *_CHECKED_FILES, *_OPTIONAL_FILES)
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class DecodingGraph:
     @contextmanager
     def saving(self, folder: Path) -> Iterator[Path]:
         """Write the folder, whole or not at all. The block may add files to the path that it gets."""
-        with atomic_folder(folder, GRAPH_FILE, (EXPANDED_FILE, DRAWING_FILE)) as temporary:
+        with atomic_folder(folder, GRAPH_FILE, _OPTIONAL_FILES) as temporary:
             for owner, names in ((self.lg, _GRAPH_ARRAYS), (self.lg.automata, _AUTOMATA_ARRAYS)):
                 for name in names:
                     np.save(temporary / f"{name}.npy", getattr(owner, name))

@@ -11,7 +11,7 @@ import numpy as np
 from stressasr.common.arrays import gather_rows, offsets_of
 from stressasr.common.memory import require_memory
 from stressasr.common.storage import Array
-from stressasr.graph.graph import EPSILON, Graph
+from stressasr.graph.graph import EPSILON, NO_WORD, Graph
 
 NO_ARC = -1
 _BYTES_PER_ARC = 110
@@ -34,12 +34,14 @@ class _Closure(NamedTuple):
     offsets: Array
     node: Array
     cost: Array
+    labelled: Array  # the epsilon on the way that outputs a word, or NO_ARC
 
 
-def expand(graph: Graph, fold_epsilons: bool) -> Expanded:
+def expand(graph: Graph, fold_epsilons: bool, keep_words: bool = False) -> Expanded:
     """With `fold_epsilons`, each epsilon path moves back into the arcs that leave the unit before it.
 
-    Removing epsilons in the usual way, forwards, would copy the unigram state's arcs to every history.
+    Removing epsilons in the usual way, forwards, would copy the unigram state's arcs to every history. With
+    `keep_words`, an arc that takes in an epsilon with a word has that for its origin; a word has only one such arc.
     """
     automata, arcs = graph.automata, graph.arcs
     size, columns = len(automata.parts), automata.columns + 1
@@ -66,7 +68,12 @@ def expand(graph: Graph, fold_epsilons: bool) -> Expanded:
         if np.isfinite(automata.exit[:, state]).any():
             row, at = gather_rows(closure.offsets, slot_target[slot])
             leaving = cost[row] - automata.exit[unit[row], state] + closure.cost[at]
-            add(source[row], 1 + closure.node[at], columns[unit[row], state], leaving, origin[row])
+            origins = (
+                np.where(closure.labelled[at] == NO_ARC, origin[row], closure.labelled[at])
+                if keep_words
+                else origin[row]
+            )
+            add(source[row], 1 + closure.node[at], columns[unit[row], state], leaving, origins)
 
     # The start state has a copy of the arcs that can come first.
     _, at = gather_rows(closure.offsets, np.array([graph.start]))
@@ -97,23 +104,28 @@ def expand(graph: Graph, fold_epsilons: bool) -> Expanded:
 
 def _closure(graph: Graph, follow_epsilons: bool) -> _Closure:
     nodes = np.arange(graph.num_nodes)
+    unlabelled = np.full(graph.num_nodes, NO_ARC, np.int32)
     if not follow_epsilons:
-        return _Closure(np.arange(graph.num_nodes + 1), nodes, np.zeros(graph.num_nodes))
-    sources, is_epsilon = graph.sources(), graph.arcs["unit"] == EPSILON
-    epsilons, offsets = graph.arcs[is_epsilon], offsets_of(sources[is_epsilon], graph.num_nodes)
-    layers = [(nodes, nodes, np.zeros(graph.num_nodes))]
+        return _Closure(np.arange(graph.num_nodes + 1), nodes, np.zeros(graph.num_nodes), unlabelled)
+    places = np.flatnonzero(graph.arcs["unit"] == EPSILON).astype(np.int32)
+    epsilons = graph.arcs[places]
+    offsets = offsets_of(graph.sources()[places], graph.num_nodes)
+    places[graph.arc_words[places] == NO_WORD] = NO_ARC
+    layers = [(nodes, nodes, np.zeros(graph.num_nodes), unlabelled)]
     while len(layers[-1][0]):
-        begin, node, cost = layers[-1]
+        begin, node, cost, labelled = layers[-1]
         row, at = gather_rows(offsets, node)
-        layers.append(_cheapest(begin[row], epsilons["target"][at], cost[row] + epsilons["cost"][at]))
-    begin, node, cost = _cheapest(*(np.concatenate(column) for column in zip(*layers, strict=True)))
-    useful = (np.diff(graph.offsets) > np.diff(offsets)) | np.isfinite(graph.final_cost)
-    return _Closure(offsets_of(begin[useful[node]], graph.num_nodes), node[useful[node]], cost[useful[node]])
+        further = cost[row] + epsilons["cost"][at]
+        layers.append(_cheapest(begin[row], epsilons["target"][at], further, np.maximum(labelled[row], places[at])))
+    begin, node, cost, labelled = _cheapest(*(np.concatenate(column) for column in zip(*layers, strict=True)))
+    is_useful = ((np.diff(graph.offsets) > np.diff(offsets)) | np.isfinite(graph.final_cost))[node]
+    return _Closure(
+        offsets_of(begin[is_useful], graph.num_nodes), node[is_useful], cost[is_useful], labelled[is_useful]
+    )
 
 
-def _cheapest(*paths: Array) -> tuple[Array, Array, Array]:
-    """Of (begin, end, cost) triples, the cheapest for each pair, sorted."""
-    order = np.lexsort(paths[::-1])
-    begin, end, cost = (column[order] for column in paths)
-    first = (np.diff(begin, prepend=-1) != 0) | (np.diff(end, prepend=-1) != 0)
-    return begin[first], end[first], cost[first]
+def _cheapest(begin: Array, end: Array, cost: Array, labelled: Array) -> tuple[Array, Array, Array, Array]:
+    """The cheapest path for each pair of ends, sorted."""
+    order = np.lexsort((cost, end, begin))
+    first = order[(np.diff(begin[order], prepend=-1) != 0) | (np.diff(end[order], prepend=-1) != 0)]
+    return begin[first], end[first], cost[first], labelled[first]

@@ -9,7 +9,8 @@ import numpy as np
 
 from stressasr.common.errors import StressAsrError
 from stressasr.common.files import write_text
-from stressasr.graph.decoding import WORDS_FILE, DecodingGraph, symbol_table
+from stressasr.common.storage import Array
+from stressasr.graph.decoding import TOKEN_GRAPH_FILES, WORDS_FILE, DecodingGraph, symbol_table
 from stressasr.graph.expand import NO_ARC, expand
 from stressasr.graph.graph import EPSILON, NO_WORD, Graph
 from stressasr.graph.lexicon_fst import Costs, lexicon_fst
@@ -25,6 +26,31 @@ def write_hclg(graph: Graph, path: Path) -> None:
     full = expand(graph, fold_epsilons=False)
     words = np.where(full.origin == NO_ARC, 0, graph.arc_words[full.origin] + 1)
     path.write_bytes(to_bytes(FstArrays(0, full.source, full.target, full.label, words, full.cost, full.final_cost)))
+
+
+def write_token_graph(graph: Graph, token_of: Array, tokens: list[str], folder: Path) -> None:
+    """For a CTC model, whose token `token_of` gives for each column. k2's labels are the tokens' ids, as icefall has
+    them, and OpenFst's are those + 1. Output labels are the ids of words.txt.
+    """
+    import torch
+
+    for_k2, for_openfst, listing = (folder / name for name in TOKEN_GRAPH_FILES)
+    full = expand(graph, fold_epsilons=True, keep_words=True)
+    labels = token_of[full.label - 1]
+    words = np.where(full.origin == NO_ARC, 0, graph.arc_words[full.origin] + 1)
+    for_openfst.write_bytes(
+        to_bytes(FstArrays(0, full.source, full.target, labels + 1, words, full.cost, full.final_cost))
+    )
+    ending = np.flatnonzero(np.isfinite(full.final_cost))
+    arcs = np.empty((len(labels) + len(ending), 4), np.int32)
+    arcs[:, 0] = np.concatenate([full.source, ending])
+    arcs[:, 1] = np.pad(full.target, (0, len(ending)), constant_values=len(full.final_cost))
+    arcs[:, 2] = np.pad(labels, (0, len(ending)), constant_values=-1)
+    arcs[:, 3] = (-np.concatenate([full.cost, full.final_cost[ending]])).astype(np.float32).view(np.int32)
+    order = np.lexsort((arcs[:, 1], arcs[:, 2].astype(np.uint32), arcs[:, 0]))
+    aux_labels = np.pad(words, (0, len(ending)), constant_values=-1).astype(np.int32)
+    torch.save({"arcs": torch.from_numpy(arcs[order]), "aux_labels": torch.from_numpy(aux_labels[order])}, for_k2)
+    write_text(listing, "".join(f"{token} {index}\n" for index, token in enumerate(tokens)))
 
 
 def write_kaldi_lang(lang: Lang, folder: Path) -> None:

@@ -1,5 +1,6 @@
 """Acoustic units: phones that know their syllable's stress and their place in it (van Dalen 2005)."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -32,6 +33,7 @@ class UnitInventory:
     """Secondary stress counts as none: dictionaries disagree about it, and it is hard to hear."""
 
     has_phones = True  # as against letters
+    spells_words = False  # whether `words_in` can read words from units alone
 
     def __init__(self, language: Language, options: UnitOptions) -> None:
         self.language = language
@@ -68,6 +70,10 @@ class UnitInventory:
 
     def of(self, pronunciation: Pronunciation) -> tuple[int, ...]:
         return tuple(unit for syllable in pronunciation for unit in self.of_syllable(syllable))
+
+    def words_in(self, units: Sequence[int]) -> Iterator[tuple[str, Pronunciation, slice]]:
+        """Each word, with its place among the units."""
+        raise NotImplementedError
 
     def of_syllable(self, syllable: SyllableShape) -> tuple[int, ...]:
         if syllable not in self._by_syllable:

@@ -1,16 +1,30 @@
-"""Another toolkit's CTC model, with the lexicon and the n-grams of one of ours."""
+"""Another toolkit's CTC model, with the lexicon and the n-grams of one of ours, or with a lang of the user's."""
 
 from collections.abc import Iterable
 from pathlib import Path
 
-from stressasr.acoustic.ctc import CtcOutputs, parse_tokens
+import numpy as np
+
+from stressasr.acoustic.ctc import CtcOutputs
+from stressasr.acoustic.foreign import ForeignNetwork, is_foreign
 from stressasr.acoustic.scores import ScoreReader
+from stressasr.acoustic.token_lists import read_tokens
+from stressasr.acoustic.token_units import WORD_START, PieceInventory, inventory_of
 from stressasr.common.files import digest
-from stressasr.common.text import read_text
+from stressasr.common.storage import file_fingerprint
 from stressasr.corpus.utterance import Seconds
-from stressasr.duration.automata import UnitAutomata
+from stressasr.duration.automata import PARTS, UnitAutomata, hmm_automata
+from stressasr.grammar.acceptor import Acceptor
+from stressasr.grammar.ngrams import UNKNOWN
+from stressasr.graph import pieces
+from stressasr.graph.compile import compile_graph
+from stressasr.graph.decoding import DecodingGraph
+from stressasr.graph.export import write_token_graph
+from stressasr.graph.graph import Graph
+from stressasr.graph.lexicon_fst import Costs
+from stressasr.graph.splice import root_of
 from stressasr.lexicon.lang import Lang
-from stressasr.lexicon.lexicon import Lexicon
+from stressasr.lexicon.lexicon import Lexicon, Variant
 from stressasr.model.folder import Model
 from stressasr.model.settings import Settings
 
@@ -18,11 +32,31 @@ _BEAM = 24.0  # at an acoustic scale of 1
 
 
 class CtcModel(Model):
-    """It decodes stored outputs, and no audio."""
+    """With `ctc:NAME` it hears audio, and otherwise it decodes stored outputs."""
 
-    def __init__(self, name: str | Path, device: str, tokens: Path, *, scale: float, frame_seconds: Seconds) -> None:
-        super().__init__(name, device)
-        self._outputs = CtcOutputs(parse_tokens(read_text(tokens), tokens), tokens, self.lang.language, frame_seconds)
+    def __init__(
+        self,
+        name: str | Path,
+        device: str,
+        tokens: Path | None,
+        lang: Path | None,
+        *,
+        scale: float,
+        frame_seconds: Seconds,
+    ) -> None:
+        """With neither tokens nor a network, the tokens are a blank and the lang's phones."""
+        self._network = ForeignNetwork(str(name)) if is_foreign(name) else None
+        super().__init__("small" if self._network else name, device)
+        if lang is not None:
+            self.lang = Lang.load(lang)
+            self.lexicon_fingerprint = self.lang.fingerprint
+        language = self.lang.language
+        if self._network:
+            tokens = tokens or self._network.tokens_file()
+            frame_seconds = self._network.frame_seconds
+        listed = read_tokens(tokens) if tokens else ["<blk>", *language.vowels, *language.consonants]
+        self._tokens = inventory_of(listed, language, tokens or Path())
+        self._outputs = CtcOutputs(self._tokens, frame_seconds, self._network)
         self.acoustic = self._outputs
         self.inventory = self._outputs.inventory
         self.shipped_name = None
@@ -31,7 +65,7 @@ class CtcModel(Model):
         self.settings = Settings(scale, duration="hmm", word_cost=-1, silence_cost=0, beam=beam, k2_beam=beam)
 
     def prepare(self) -> None:
-        """Its network runs elsewhere."""
+        """A network was loaded when its frames were measured."""
 
     @property
     def score_reader(self) -> ScoreReader:
@@ -39,10 +73,51 @@ class CtcModel(Model):
 
     @property
     def fingerprint(self) -> str:
-        return digest(super().fingerprint, str(self._outputs.frame_seconds), *self._outputs.tokens)
+        files = map(file_fingerprint, self._network.files if self._network else ())
+        own = (self.lexicon_fingerprint, str(self._outputs.frame_seconds), *self._tokens.tokens, *files)
+        return digest(super().fingerprint, *own)
+
+    @property
+    def graph_fingerprint(self) -> str:
+        """A graph needs only the same tokens."""
+        return "ctc"
+
+    @property
+    def search_durations_fingerprint(self) -> str:
+        return "ctc"
 
     def lexicon_for(self, lang: Lang, words: Iterable[str]) -> Lexicon:
         return self._outputs.lexicon_for(lang, words)
 
+    def variants(self, lang: Lang, word: str) -> list[Variant]:
+        if isinstance(self._tokens, PieceInventory):
+            return self._tokens.cuts_of(word)
+        return self.lexicon_for(lang, [word]).get(word)
+
+    def automata(self, name: str | None = None) -> UnitAutomata:
+        return self._outputs.automata()
+
     def search_automata(self, name: str | None = None) -> UnitAutomata:
         return self._outputs.automata()
+
+    def compiled(self, grammar: Acceptor, lexicon: Lexicon, slots: tuple[str, ...] = ()) -> DecodingGraph:
+        """Under n-grams, pieces may also spell a word that the lexicon lacks."""
+        if not isinstance(self._tokens, PieceInventory):
+            return super().compiled(grammar, lexicon, slots)
+        letters = self._tokens.letters
+        costs = Costs(self.settings.word_cost, self.settings.silence_cost)
+        graph = compile_graph(
+            grammar, lexicon, letters, costs, hmm_automata(np.full((len(letters), PARTS), 2.0)), slots
+        )
+        words = [*sorted(lexicon), *slots]
+        if grammar.is_ngram:
+            graph = pieces.with_any_word(graph, root_of(graph), letters.unit_of[WORD_START], len(words))
+            words.append(UNKNOWN)
+        spellings = [[letters.unit_of[letter] for letter in piece] for piece in self._tokens.columns]
+        return DecodingGraph(Graph.of(pieces.in_pieces(graph, spellings), self.search_automata()), words, lexicon)
+
+    def export(self, graph: DecodingGraph, folder: Path) -> None:
+        tokens = self._tokens
+        by_unit = np.full((len(tokens), PARTS), tokens.blank)
+        by_unit[1:, 1] = np.repeat([columns[0] for columns in tokens.columns.values()], 2)
+        write_token_graph(graph.lg, by_unit.ravel(), tokens.tokens, folder)

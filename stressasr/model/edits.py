@@ -8,13 +8,10 @@ import numpy as np
 
 from stressasr.common.errors import StressAsrError
 from stressasr.common.progress import listed, log
-from stressasr.grammar.acceptor import Acceptor
 from stressasr.grammar.phrases import Weighted, phrase_acceptor
 from stressasr.graph import splice
-from stressasr.graph.compile import compile_graph
 from stressasr.graph.decoding import DecodingGraph
 from stressasr.graph.graph import NO_WORD, Transducer
-from stressasr.graph.lexicon_fst import Costs
 from stressasr.lexicon.additions import Additions
 from stressasr.lexicon.lang import Lang
 from stressasr.lexicon.lexicon import Lexicon
@@ -24,12 +21,6 @@ from stressasr.model.folder import Model
 _ADDED_PROBABILITY = 0.01
 _ADDED_TOTAL = 0.1
 _HOTWORD_REWARD = 3.0  # under a grammar, which already allows the phrase
-
-
-def compiled(grammar: Acceptor, lexicon: Lexicon, model: Model, slots: tuple[str, ...] = ()) -> DecodingGraph:
-    costs = Costs(model.settings.word_cost, model.settings.silence_cost)
-    graph = compile_graph(grammar, lexicon, model.inventory, costs, model.search_automata("hmm"), slots)
-    return DecodingGraph(graph, [*sorted(lexicon), *slots], lexicon)
 
 
 def added_cost(count: int) -> float:
@@ -78,7 +69,7 @@ def with_slots(graph: DecodingGraph, members: Mapping[str, Weighted], lang: Lang
         if not sayable:
             raise StressAsrError(f"the slot {name} has no member that can be pronounced; list one on each line")
         acceptor = phrase_acceptor(dict.fromkeys(sayable, math.log(len(sayable))), loop=False)
-        part, words = _relabelled(compiled(acceptor, lexicon, model), graph.words)
+        part, words = _relabelled(model.compiled(acceptor, lexicon), graph.words)
         origin = replace(
             graph.origin,
             open_slots=[other for other in graph.origin.open_slots if other != name],
@@ -96,7 +87,7 @@ def _with_loop(graph: DecodingGraph, phrases: Weighted, lang: Lang, model: Model
     if not sayable:
         return graph
     costs = {words: added_cost(len(sayable)) / phrases[words] for words in sayable}
-    loop, words = _relabelled(compiled(phrase_acceptor(costs, loop=True), lexicon, model), graph.words)
+    loop, words = _relabelled(model.compiled(phrase_acceptor(costs, loop=True), lexicon), graph.words)
     added = [*(graph.origin.added or ()), *([list(phrase), cost] for phrase, cost in costs.items())]
     lg = splice.with_loop(graph.lg, splice.root_of(graph.lg), loop)
     return DecodingGraph(lg, words, graph.lexicon.overridden_by(lexicon), replace(graph.origin, added=added))

@@ -19,9 +19,14 @@ from stressasr.duration.distributions import DurationCounts
 from stressasr.duration.predictor import DurationPredictor
 from stressasr.duration.presets import fit_automata, load_preset
 from stressasr.features.frames import SAMPLE_RATE
+from stressasr.grammar.acceptor import Acceptor
 from stressasr.grammar.ngrams import NgramModel
+from stressasr.graph.compile import compile_graph
+from stressasr.graph.decoding import EXPANDED_FILE, DecodingGraph
+from stressasr.graph.export import write_hclg
+from stressasr.graph.lexicon_fst import Costs
 from stressasr.lexicon.lang import LANG_FILES, Lang
-from stressasr.lexicon.lexicon import Lexicon
+from stressasr.lexicon.lexicon import Lexicon, Variant
 from stressasr.model.settings import MODEL_FILE, Settings
 
 DURATIONS_FILE = "durations.safetensors"
@@ -123,6 +128,19 @@ class Model:
     def lexicon_for(self, lang: Lang, words: Iterable[str]) -> Lexicon:
         """How a graph for this model spells the words out."""
         return lang.lexicon_for(words)
+
+    def variants(self, lang: Lang, word: str) -> list[Variant]:
+        """The ways to say it in an alignment."""
+        return lang.variants(word)
+
+    def compiled(self, grammar: Acceptor, lexicon: Lexicon, slots: tuple[str, ...] = ()) -> DecodingGraph:
+        costs = Costs(self.settings.word_cost, self.settings.silence_cost)
+        graph = compile_graph(grammar, lexicon, self.inventory, costs, self.search_automata("hmm"), slots)
+        return DecodingGraph(graph, [*sorted(lexicon), *slots], lexicon)
+
+    def export(self, graph: DecodingGraph, folder: Path) -> None:
+        """Write the graph out in full, for other toolkits' decoders."""
+        write_hclg(graph.lg, folder / EXPANDED_FILE)
 
     def guesses(self) -> Lexicon:
         """G2P's pronunciations of the language model's words, kept because they take a while to make."""

@@ -67,8 +67,11 @@ class GrammarFile:
         """The grammar with its tags, if it has any."""
         return stored_form(self._parsed(lang)) if self.kind == "grammar" and b"{" in self.content else None
 
-    def acceptor(self, lang: Lang) -> Acceptor:
+    def acceptor(self, lang: Lang, *, needs_lexicon: bool = True) -> Acceptor:
+        """A model of letters needs no lexicon."""
         grammar = self._parsed(lang)
+        if self.kind == "lm" and needs_lexicon and not lang.language.spelling:
+            _check_shares_words(grammar.used_words(), lang, self.path)
         if self.kind == "grammar":
             grammar = without_tags(grammar)
         if lacking := set(self.slots).difference(grammar.used_words() if self.slots else ()):
@@ -96,14 +99,15 @@ class GrammarFile:
         text = arpa_text(self.content, self.path)
         # A header may promise more than a file that is cut short holds.
         check_ngrams_fit(min(sum(declared_counts(text)), text.count("\n")))
-        grammar = ngram_acceptor(parse_arpa(text, self.path, casing))
-        words = grammar.used_words()
-        if not any(word in lang.lexicon for word in words) and not lang.language.spelling:
-            raise StressAsrError(
-                f"{self.path} shares no word with the lexicon (it has {' '.join(words[:5]) or 'none'}); "
-                "check that they are for one language, or add its words with --lexicon"
-            )
-        return grammar
+        return ngram_acceptor(parse_arpa(text, self.path, casing))
+
+
+def _check_shares_words(words: list[str], lang: Lang, path: Path) -> None:
+    if not any(word in lang.lexicon for word in words):
+        raise StressAsrError(
+            f"{path} shares no word with the lexicon (it has {' '.join(words[:5]) or 'none'}); "
+            "check that they are for one language, or add its words with --lexicon"
+        )
 
 
 def files_of_grammar(path: Path) -> list[Path]:

@@ -8,12 +8,12 @@ from stressasr.common.files import digest, write_text
 from stressasr.common.progress import log
 from stressasr.common.storage import FORMAT_VERSIONS
 from stressasr.duration.presets import preset_text
-from stressasr.graph.decoding import DRAWING_FILE, EXPANDED_FILE, DecodingGraph, Origin
-from stressasr.graph.export import draw, write_hclg
+from stressasr.graph.decoding import DRAWING_FILE, DecodingGraph, Origin
+from stressasr.graph.export import draw
 from stressasr.lexicon.additions import Additions
 from stressasr.lexicon.lexicon import Lexicon
 from stressasr.model.cache import cached_graph
-from stressasr.model.edits import compiled, with_additions
+from stressasr.model.edits import with_additions
 from stressasr.model.folder import Model
 from stressasr.model.grammars import GrammarFile, check_classes_have_members
 
@@ -54,10 +54,12 @@ def save_graph(
     graph: DecodingGraph, model: Model, folder: Path, *, expand: bool = False, drawing: bool = False
 ) -> None:
     """Write a folder that `open_graph` opens, with HCLG.fst and a drawing if they are asked for."""
+    if expand and graph.origin.open_slots:
+        raise StressAsrError("a graph with an open slot cannot be expanded; fill it with `--slot NAME=FILE`")
     origin = replace(graph.origin, model=model.graph_fingerprint, search_durations=model.search_durations_fingerprint)
     with replace(graph, origin=origin).saving(folder) as temporary:
         if expand:
-            write_hclg(graph.lg, temporary / EXPANDED_FILE)
+            model.export(graph, temporary)
         if drawing:
             write_text(temporary / DRAWING_FILE, draw(graph, model.inventory.names))
 
@@ -110,9 +112,9 @@ def _cached(model: Model, additions: Additions, grammar: GrammarFile) -> Decodin
                 log.info("compiling the graph for this model and lexicon; this happens once, and takes about a minute")
             guesses = model.guesses()
             lang = lang.with_words(guesses.subset(word for word in guesses if word not in lang.lexicon))
-        acceptor = grammar.acceptor(lang)
+        acceptor = grammar.acceptor(lang, needs_lexicon=model.inventory.has_phones)
         words = [word for word in acceptor.used_words() if word not in additions.noises and word not in grammar.slots]
         check_classes_have_members(words, lang.lexicon, grammar.path)
-        return compiled(acceptor, model.lexicon_for(lang, words), model, grammar.slots)
+        return model.compiled(acceptor, model.lexicon_for(lang, words), grammar.slots)
 
     return cached_graph(_key(model, additions, grammar), model.lang.language, compile_now)

@@ -40,5 +40,15 @@ def with_posteriors(evidence: Array, posteriors: Array) -> Array:
     return np.column_stack([evidence, inside, np.log(inside / (1 - inside))])
 
 
+def peak_probabilities(words: Sequence[SpokenWord], log_posteriors: Array) -> Array:
+    """For a CTC model: the mean over each word's tokens of the highest probability that the token reaches."""
+    found = np.zeros(len(words))
+    for index, word in enumerate(words):
+        columns = np.repeat(PARTS * word.units + 1, np.diff(word.edges))
+        own = log_posteriors[np.arange(word.frames.start, word.frames.stop), columns]
+        found[index] = np.exp(np.maximum.reduceat(own, word.edges[:-1] - word.edges[0])).mean()
+    return np.minimum(found, 1)
+
+
 def logistic(values: Array) -> Array:
     return 0.5 + 0.5 * np.tanh(values / 2)

@@ -8,10 +8,10 @@ import numpy as np
 
 from stressasr.acoustic.protocol import Emissions
 from stressasr.common.storage import Array
-from stressasr.corpus.utterance import Seconds
 from stressasr.duration.automata import UnitAutomata
 from stressasr.lexicon.letters import check_notation, phone_in
 from stressasr.lexicon.lexicon import Lexicon
+from stressasr.model.ctc import CtcModel
 from stressasr.model.folder import Model
 from stressasr.phonetics import confidence, stress
 from stressasr.phonetics.landmarks import snap_to_landmarks
@@ -20,6 +20,7 @@ from stressasr.search.aligner import Aligner
 from stressasr.search.hypothesis import Hypothesis
 from stressasr.search.lattice.lattice import Lattice
 from stressasr.search.reading import SpokenWord
+from stressasr.search.tolerance import TokenTolerance, Tolerance
 
 _PAUSE_FRAMES = 10
 
@@ -47,7 +48,9 @@ class Annotator:
     @cached_property
     def aligner(self) -> Aligner:
         acoustic = self._model.acoustic
-        return Aligner(acoustic.inventory, self._automata, acoustic.log_prior, acoustic.frame_seconds, self._k2_device)
+        inventory = acoustic.inventory
+        tolerance = TokenTolerance() if isinstance(self._model, CtcModel) else Tolerance(inventory, acoustic.log_prior)
+        return Aligner(inventory, self._automata, tolerance, acoustic.frame_seconds, self._k2_device)
 
     @cached_property
     def _automata(self) -> UnitAutomata:
@@ -73,7 +76,7 @@ class Annotator:
         lattice = hypothesis.lattice
         if not emissions.shows_edges:
             posteriors = lattice.word_posteriors(hypothesis.words) if lattice else np.zeros(len(hypothesis.words))
-            return self._timed(hypothesis.words, np.minimum(posteriors, 1), emissions.duration)
+            return self._timed(hypothesis.words, np.minimum(posteriors, 1), emissions)
         calibration = self._model.settings.calibration
         if any(word.written for word in hypothesis.words):  # they are aligned already, and may lack from the lattice
             evidence = self.evidence(hypothesis.words, emissions)
@@ -83,6 +86,8 @@ class Annotator:
         return self._scored(words, evidence, weights, emissions)
 
     def aligned(self, words: Sequence[SpokenWord], emissions: Emissions) -> list[Word]:
+        if not emissions.shows_edges:
+            return self._timed(words, confidence.peak_probabilities(words, emissions.log_posteriors), emissions)
         return self._scored(words, self.evidence(words, emissions), self._model.settings.calibration.align, emissions)
 
     def judge_stress(
@@ -139,13 +144,13 @@ class Annotator:
         confidences = confidence.logistic(evidence @ np.array(weights or confidence.UNTUNED))
         if emissions.loudness is not None:
             words = snap_to_landmarks(words, emissions.loudness)
-        return self._timed(words, confidences, emissions.duration)
+        return self._timed(words, confidences, emissions)
 
-    def _timed(self, words: Sequence[SpokenWord], confidences: Array, duration: Seconds) -> list[Word]:
+    def _timed(self, words: Sequence[SpokenWord], confidences: Array, emissions: Emissions) -> list[Word]:
         language = self._model.lang.language
         timed = []
         for word, certainty in zip(words, confidences.tolist(), strict=True):
-            times = np.minimum(word.edges / self._frames_per_second, duration).tolist()
+            times = np.minimum(emissions.frames_at(word.edges) / self._frames_per_second, emissions.duration).tolist()
             spans = zip(times, times[1:], strict=False)  # a CTC model's space comes after the phones, and is left over
             syllables = []
             for shape in word.syllables:

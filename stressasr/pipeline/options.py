@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from stressasr.acoustic.devices import CPU
+from stressasr.acoustic.foreign import PREFIX, is_foreign
 from stressasr.common.errors import StressAsrError
 from stressasr.corpus.channels import ChannelChoice, check_choice
 from stressasr.duration.presets import load_preset
 from stressasr.graph.decoding import GRAPH_FILES
+from stressasr.lexicon.lang import LANG_FILES
 from stressasr.model.folder import is_shipped, model_files
 from stressasr.model.grammars import files_of_grammar
 
@@ -21,7 +23,7 @@ FileName = str | Path | None
 Phrases = str | os.PathLike[str] | Iterable[str] | Mapping[str, float]  # a file, a list, or each with its weight
 
 CTC_FRAME_SHIFT = 0.02  # seconds
-_FILE_FLAGS = ("graph", "lm", "words", "grammar", "lexicon", "rescore", "tokens", "hotwords")
+_FILE_FLAGS = ("graph", "lm", "words", "grammar", "lexicon", "rescore", "tokens", "lang", "hotwords")
 _SLOT = "slot "  # before a slot's name, among the names of the files
 
 
@@ -43,6 +45,7 @@ class DecodeOptions:
     rescore: FileName = None
     channel: ChannelChoice = None
     tokens: FileName = None
+    lang: FileName = None
     frame_shift: float = CTC_FRAME_SHIFT
     ctc_scale: float = 1.0
     phones: str = "plain"
@@ -60,17 +63,27 @@ class DecodeOptions:
             load_preset(self.duration)
             if self.graph is not None:
                 raise StressAsrError("a compiled graph has its own duration model; choose that in `stressasr graph`")
-            if self.tokens is not None and self.duration != "hmm":
+            if self.is_ctc and self.duration != "hmm":
                 raise StressAsrError("a CTC model's tokens have no durations; leave out --duration")
-        if self.tokens is None and (self.frame_shift != CTC_FRAME_SHIFT or self.ctc_scale != 1):
+        if self.lang is not None and all(given is None for given in (self.graph, self.lm, self.words, self.grammar)):
+            raise StressAsrError("--lang brings no n-grams; add --lm, --words, --grammar or --graph")
+        if is_foreign(self.model) and (self.frame_shift != CTC_FRAME_SHIFT):
+            raise StressAsrError("a model's frames are measured as it loads; leave out --frame-shift")
+        if not self.is_ctc and (self.frame_shift != CTC_FRAME_SHIFT or self.ctc_scale != 1):
             raise StressAsrError("--frame-shift and --ctc-scale are for another toolkit's outputs; add --tokens")
         for name in ("beam", "frame_shift", "ctc_scale"):
             if (value := getattr(self, name)) is not None and not value > 0:
                 raise StressAsrError(f"the {name.replace('_', ' ')} must be above 0, not {value}")
 
+    @property
+    def is_ctc(self) -> bool:
+        return is_foreign(self.model) or self.tokens is not None or self.lang is not None
+
     def input_files(self) -> list[Path]:
         """All that loading may read."""
         files = [*model_files(self.model), *self._paths().values()]
+        if self.lang is not None:
+            files += [Path(self.lang) / name for name in LANG_FILES]
         if self.graph is not None:
             files += [Path(self.graph) / name for name in GRAPH_FILES]
         if self.grammar is not None:
@@ -82,6 +95,9 @@ class DecodeOptions:
         if pipes := self._pipes():
             raise StressAsrError(f"a cluster's workers cannot read the pipe of --{min(pipes)}; save it as a file")
         moved = self._with_paths({name: path.absolute() for name, path in self._paths().items()})
+        if is_foreign(self.model):
+            name = str(self.model).removeprefix(PREFIX)
+            return replace(moved, model=PREFIX + (os.path.abspath(name) if os.path.exists(name) else name))
         return replace(moved, model=self.model if is_shipped(self.model) else os.path.abspath(self.model))
 
     @contextmanager

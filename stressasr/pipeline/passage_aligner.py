@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from stressasr.acoustic.protocol import Wanted
 from stressasr.common.progress import log, progress
@@ -100,9 +101,11 @@ class PassageAligner:
             return Placed([], [Mismatch("not_in_audio", start, end, text, indices[0], speaker)])
         (emissions,) = self.model.acoustic.emit([heard], Wanted(timing=True, prosody=self.judge_stress))
         own = [self.slots[index] for index in indices]
-        found = self.annotator.aligner.align_slots(emissions.log_posteriors, own, self.lang.variants)
+        found = self.annotator.aligner.align_slots(
+            emissions.log_posteriors, own, partial(self.model.variants, self.lang)
+        )
         lacking = [word for mismatch in found.mismatches for word in mismatch.text.split()]
-        lexicon = self.lang.lexicon_for([*(word.word for word in found.words), *lacking])
+        lexicon = self.model.lexicon_for(self.lang, [*(word.word for word in found.words), *lacking])
         words = self.annotator.aligned(found.words, emissions)
         if self.judge_stress:
             marked = [self._marked(own[slot], word) for slot, word in zip(found.slots, found.words, strict=True)]

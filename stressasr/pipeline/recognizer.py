@@ -80,6 +80,7 @@ class Recognizer:
         rescore: FileName = None,
         channel: ChannelChoice = None,
         tokens: FileName = None,
+        lang: FileName = None,
         frame_shift: float = CTC_FRAME_SHIFT,
         ctc_scale: float = 1.0,
         phones: str = "plain",
@@ -108,6 +109,7 @@ class Recognizer:
             rescore=rescore,
             channel=channel,
             tokens=tokens,
+            lang=lang,
             frame_shift=frame_shift,
             ctc_scale=ctc_scale,
             phones=phones,
@@ -173,6 +175,8 @@ class Recognizer:
         channel = self.options.channel if channel is None else channel
         if channel == EACH:
             raise StressAsrError("a stream hears one channel or their mix; open a stream for each")
+        if self.options.is_ctc:
+            raise StressAsrError("another toolkit's model cannot hear a stream; give it files")
         if self.options.reject:
             raise StressAsrError("a stream gives its words before it can judge them; leave out --reject")
         if self.options.rescore is not None:
@@ -219,6 +223,8 @@ class Recognizer:
 
     def scores(self, audio: Audio, *, sample_rate: int = SAMPLE_RATE, channel: ChannelChoice = None) -> Array:
         """float32 [frames, states]: log-likelihoods, scaled as the search adds them."""
+        if self.options.is_ctc:
+            raise StressAsrError("scores are stored for our own models; another toolkit can store its outputs")
         with _errors_named_after(audio):
             segment = whole_audio(self._one_recording(audio, sample_rate, channel))
             (emissions,) = emissions_of([segment], self.model, Wanted(search=True))
@@ -289,10 +295,11 @@ class Recognizer:
 
 
 def _open_model(options: DecodeOptions, acoustic: AcousticModel | None) -> Model:
-    if options.tokens is None:
+    if not options.is_ctc:
         return Model(options.model, options.device, acoustic)
-    tokens = Path(options.tokens)
-    return CtcModel(options.model, options.device, tokens, scale=options.ctc_scale, frame_seconds=options.frame_shift)
+    tokens, lang = (None if name is None else Path(name) for name in (options.tokens, options.lang))
+    scale = options.ctc_scale
+    return CtcModel(options.model, options.device, tokens, lang, scale=scale, frame_seconds=options.frame_shift)
 
 
 def _merged_transcript(

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from stressasr.acoustic.protocol import Emissions, Wanted
-from stressasr.acoustic.scores import load_scores
+from stressasr.acoustic.scores import checked_scores, load_scores
 from stressasr.common.errors import StressAsrError
 from stressasr.common.progress import progress
 from stressasr.common.storage import Array
 from stressasr.corpus.audio import audio_blocks, load_audio
 from stressasr.corpus.folders import SCORES_SUFFIX
 from stressasr.corpus.limits import MAX_SECONDS, MAX_STREAMED_SECONDS
+from stressasr.corpus.matrices import is_matrix, read_matrix
 from stressasr.corpus.samples import Samples, within_full_scale
 from stressasr.corpus.utterance import Utterance
 from stressasr.features.frames import HOP, SAMPLE_RATE
@@ -34,7 +35,7 @@ class AudioSegment:
 
 @dataclass(frozen=True)
 class StoredSegment:
-    rows: Array  # float32 [frames, columns], of a .npy file
+    rows: Array  # float32 [frames, columns], of a .npy file or an archive
 
     @property
     def frames(self) -> int:
@@ -74,13 +75,16 @@ def emissions_of(batch: Sequence[Segment], model: Model, wanted: Wanted) -> list
 
 
 def _holds_scores(utterance: Utterance) -> bool:
-    return utterance.path is not None and utterance.path.suffix == SCORES_SUFFIX and not utterance.problem
+    is_array = utterance.path is not None and utterance.path.suffix == SCORES_SUFFIX
+    return not utterance.problem and (is_array or is_matrix(utterance))
 
 
 def _stored_segments(utterance: Utterance, model: Model, may_cut: bool) -> Iterable[Segment]:
     if utterance.channels not in (None, (0,)) or utterance.start or utterance.duration:
         raise StressAsrError("stored scores have no channels or segments; choose those in `stressasr scores`")
     reader = model.score_reader
-    rows = load_scores(utterance.audio_files[0], reader.columns)
+    (path,) = utterance.audio_files
+    stored = read_matrix(path, utterance.byte_range.start) if utterance.byte_range else load_scores(path)
+    rows = checked_scores(stored, reader.columns)
     cut = progress(pieces([rows], reader.speech_levels, step=1), _PROGRESS_LABEL) if may_cut else [rows]
     return map(StoredSegment, cut)

@@ -158,7 +158,7 @@ class Transcriber:
         # Rescoring a wider lattice may find other words, and the best path must be the one that `transcribe` gives.
         if 0 < self.rescorers.lattice_beam < beam:
             (hypothesis,) = self.search(emitted)
-        return lattice.led_by(hypothesis.words)
+        return lattice.led_by(hypothesis.words).retimed(emitted[0].frames_at)
 
 
 def _append(transcript: Transcript, segment: _SegmentWords) -> None:

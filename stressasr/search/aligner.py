@@ -43,7 +43,7 @@ class Aligner:
         self,
         inventory: UnitInventory,
         automata: UnitAutomata,
-        log_prior: Array,
+        tolerance: Tolerance,
         frame_seconds: float,
         k2_device: str | None = None,
     ) -> None:
@@ -57,7 +57,7 @@ class Aligner:
             automata.parts, automata.entry[rows], automata.transitions[rows], automata.exit[rows]
         )
         self._lanes = Lanes.of(self._automata)
-        self._tolerance = Tolerance(inventory, log_prior)
+        self._tolerance = tolerance
 
     def align(self, log_posteriors: Array, words: Sequence[str], lexicon: Lexicon) -> Alignment:
         """Words that the lexicon lacks are flagged as not found."""

@@ -69,11 +69,16 @@ def spoken_words(graph: DecodingGraph, inventory: UnitInventory, path: BestPath)
     A last word that the audio cuts short is left out.
     """
     arcs = graph.lg.arcs[path.arcs]
-    names = [graph.words[label] for label in word_labels(graph.lg, path)]
-    spans = _parse(tuple(arcs["unit"].tolist()), [graph.spellings(name, inventory) for name in names])
+    units = arcs["unit"].tolist()
+    if inventory.spells_words:
+        found = list(inventory.words_in(units))
+    else:
+        names = [graph.words[label] for label in word_labels(graph.lg, path)]
+        spans = _parse(tuple(units), [graph.spellings(name, inventory) for name in names])
+        found = [(name, syllables, slice(a, b)) for name, (a, b, syllables) in zip(names, spans, strict=False)]
     return [
-        SpokenWord(name, syllables, arcs["unit"][a:b], path.edges[a : b + 1], float(arcs["cost"][a:b].sum()))
-        for name, (a, b, syllables) in zip(names, spans, strict=False)
+        SpokenWord(name, syllables, arcs["unit"][at], path.edges[at.start : at.stop + 1], float(arcs["cost"][at].sum()))
+        for name, syllables, at in found
     ]
 
 

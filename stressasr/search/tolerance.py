@@ -16,6 +16,12 @@ _OTHER_STRESS_COST = 0.5
 _WORST_PHONE_COST = 12.0
 _WORST_CLASS_COST = 6.0
 _FILLER_COST = 5.5  # more than poor speech loses under its own words, and less than any speech under wrong ones
+# For tokens, before their scale.
+_WORST_TOKEN_COST = 10.0
+_TOKEN_FILLER_COST = 4.0
+_BLANK_FILLER_COST = 0.2
+_TRAILING_BLANK_COST = 0.5  # so that a pause goes to silence
+_TOKEN_SCALE = 3.0
 _FRAMES_AT_ONCE = 500
 _FRAMES_KEPT = 30_000
 
@@ -49,6 +55,21 @@ class Tolerance:
         if len(log_posteriors) <= _FRAMES_KEPT:
             return self.scores(log_posteriors)
         return cast(Array, _ScoresOnDemand(log_posteriors, self.scores))
+
+
+class TokenTolerance(Tolerance):
+    """For a CTC model, which puts all of a token's evidence into one frame."""
+
+    def __init__(self) -> None:
+        """It needs to know nothing of the units."""
+
+    def scores(self, log_posteriors: Array) -> Array:
+        best = log_posteriors.max(1, keepdims=True)
+        scores = np.pad(np.maximum(log_posteriors - best, -_WORST_TOKEN_COST), ((0, 0), (0, PARTS)))
+        scores[:, -PARTS:] = -_TOKEN_FILLER_COST
+        scores[:, -PARTS:] = np.maximum(scores[:, -PARTS:], scores[:, :1] - _BLANK_FILLER_COST)
+        scores[:, 2::PARTS] -= _TRAILING_BLANK_COST
+        return np.float32(_TOKEN_SCALE) * scores
 
 
 class _ScoresOnDemand:

@@ -7,7 +7,7 @@ import torch
 from scipy.special import log_softmax
 
 from stressasr import Recognizer, StressAsrError
-from stressasr.acoustic.ctc import parse_tokens
+from stressasr.acoustic.token_lists import parse_tokens
 from stressasr.search.rescore.letters import ctc_log_likelihood
 from tests.helpers import write
 

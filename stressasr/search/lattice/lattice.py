@@ -1,6 +1,6 @@
 """A word lattice: the paths that came close to the best, as an acyclic graph."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,7 @@ from stressasr.common.arrays import gather_rows, offsets_of
 from stressasr.common.errors import StressAsrError
 from stressasr.common.memory import require_memory
 from stressasr.common.storage import Array
+from stressasr.grammar.ngrams import UNKNOWN
 from stressasr.graph.graph import NO_WORD
 from stressasr.graph.openfst import FstArrays, to_pynini
 from stressasr.lexicon.units import SILENCE
@@ -110,8 +111,9 @@ class Lattice:
         """How likely each word is on average over its frames (Wessel et al. 2001)."""
         of_arc = self.arcs["word"] + 1
         ids = {word: row for row, word in enumerate(self.words, 1)}
+        unknown = ids.get(UNKNOWN, len(ids) + 1)  # which word pieces may spell in any way
         spans = np.array([word.edges[[0, -1]] for word in words]).reshape(-1, 2)
-        rows = np.array([ids.get(word.word, len(ids) + 1) for word in words], np.int64)
+        rows = np.array([ids.get(word.word, unknown) for word in words], np.int64)
         owner, at = gather_rows(offsets_of(of_arc, len(ids) + 2), rows)
         arc = np.argsort(of_arc, kind="stable")[at]
         starts = self.frames[self.arcs["source"][arc]]
@@ -129,6 +131,12 @@ class Lattice:
         labels = np.union1d(arcs["word"], NO_WORD)
         arcs["word"] = np.searchsorted(labels, arcs["word"]) - 1
         return Lattice([self.words[label] for label in labels[1:].tolist()], self.frames[states], arcs, self.phones)
+
+    def retimed(self, frames_at: Callable[[Array], Array]) -> "Lattice":
+        phones = self.phones.copy()
+        for name in ("start", "end"):
+            phones[name] = frames_at(phones[name])
+        return replace(self, frames=frames_at(self.frames), phones=phones)
 
     def with_costs(self, name: str, costs: Array) -> "Lattice":
         arcs = self.arcs.copy()

@@ -104,7 +104,7 @@ class NgramRescorer:
     def _variant_costs(self, lattice: Lattice, arcs: Array) -> Array:
         costs = np.zeros(len(arcs))
         for label, word in enumerate(lattice.words):
-            variants = self._graph.lexicon[word]
+            variants = self._graph.lexicon.get(word)
             if any(variant.probability != 1 for variant in variants):
                 by_units = {self._inventory.of(v.syllables): -math.log(v.probability) for v in variants}
                 for at in np.flatnonzero(arcs["word"] == label):
