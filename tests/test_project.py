@@ -16,7 +16,7 @@ from stressasr.lexicon.syllables import format_pronunciation
 from tests.helpers import SAMPLES, SENTENCE, need_module, synthesise, write
 
 ROOT = Path(__file__).parent.parent
-PAGES = ("guide", "graphs", "models", "durations", "semivowels", "scale")
+PAGES = ("guide", "graphs", "models", "durations", "semivowels", "scale", "transcripts", "voice-commands")
 
 
 def blocks(page, language):
@@ -55,6 +55,8 @@ def test_the_commands_of_a_page_run(page, run, speech, tmp_path, monkeypatch):
     shutil.copy(speech / "0880.wav", "call.wav"), synthesise("They record a record.", "pupil.wav")
     names, menu = blocks("docs/guide.md", "text")
     write(Path("names.txt"), names), write(Path("menu.jsgf"), menu), write(Path("news.txt"), SENTENCE)
+    write(Path("phone.jsgf"), blocks("docs/voice-commands.md", "jsgf")[0])
+    write(Path("contacts.txt"), blocks("docs/voice-commands.md", "text")[0])
     shutil.copy(SAMPLES / "small.arpa", "larger.arpa.gz")
     if "durations" in page:
         run("align", speech, "--format", "textgrid", "-o", "grids")

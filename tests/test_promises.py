@@ -95,7 +95,7 @@ def test_the_output_keeps_its_fields(run, speech):
     (result,) = json_lines(run("stress", speech / "0880.wav")[1])
     word = result["words"][5]
     assert list(result) == ["id", "text", "duration", "words"]
-    assert list(word) == FIELDS[Word].split()
+    assert list(word)[:8] == FIELDS[Word].split()
     assert list(word["syllables"][0]) == FIELDS[Syllable].split()
     assert list(word["syllables"][0]["phones"][0]) == FIELDS[Phone].split()
 

@@ -20,6 +20,7 @@ with atheris.instrument_imports(
     from stressasr.corpus.containers import check_complete, is_container, links_of
     from stressasr.corpus.kaldi import read_kaldi_folder
     from stressasr.corpus.listings import read_listing
+    from stressasr.corpus.matrices import read_archive, read_matrix
     from stressasr.corpus.transcripts.formats import parse_transcript
     from stressasr.corpus.transcripts.markup import read_markup
     from stressasr.grammar.acceptor import ngram_acceptor
@@ -82,6 +83,12 @@ def kaldi(text: str, work: Path) -> None:
     list(read_kaldi_folder(work))
 
 
+def archive(data: bytes, work: Path) -> None:
+    (path := work / "scores.ark").write_bytes(data)
+    for item in read_archive(path):
+        read_matrix(path, item.byte_range.start)
+
+
 def header(data: bytes, work: Path) -> None:
     is_container(data)
     links_of(data, 0, len(data))
@@ -110,18 +117,22 @@ AUDIO_HEADERS = (
     b"NIST_1A\nsample_count -i 9\n",
     b"FORM\0\0\0\0",
 )
+ARCHIVES = (b"a \0BFM \4\1\0\0\0\4\1\0\0\0\0\0\0\0", b"a [\n 1 2\n 3 4 ]\n")
+BINARY_PARSERS = {"header": (header, AUDIO_HEADERS), "archive": (archive, ARCHIVES)}
 
 
 def main(name: str, *flags: str) -> None:
     work = Path(tempfile.mkdtemp())
-    seeds = AUDIO_HEADERS if name == "header" else [path.read_bytes() for path in SAMPLES.glob(TEXT_PARSERS[name][1])]
+    is_binary = name in BINARY_PARSERS
+    parse, samples = BINARY_PARSERS[name] if is_binary else TEXT_PARSERS[name]
+    seeds = samples if is_binary else [path.read_bytes() for path in SAMPLES.glob(samples)]
     (work / "corpus").mkdir()
     for index, seed in enumerate(seeds):
         (work / "corpus" / str(index)).write_bytes(seed)
 
     def attempt(data: bytes) -> None:
         with suppress(StressAsrError):
-            header(data, work) if name == "header" else TEXT_PARSERS[name][0](decode_text(data, "fuzz"), work)
+            parse(data if is_binary else decode_text(data, "fuzz"), work)
 
     atheris.Setup([sys.argv[0], str(work / "corpus"), "-timeout=60", f"-artifact_prefix={work}/", *flags], attempt)
     atheris.Fuzz()

@@ -24,11 +24,7 @@ _TYPES = {b"FM": "<f4", b"DM": "<f8"}
 
 def read_archive(path: Path) -> Iterator[Utterance]:
     if path.suffix.lower() == ".scp":
-        for key, place in read_table(path).items():
-            if found := re.fullmatch(r"(.+):([0-9]{1,18})", place):
-                yield Utterance(key, here_or_in(path.parent, found[1]), byte_range=ByteRange(int(found[2])))
-            else:
-                yield Utterance(key, problem=f"its line in {path.name} should be `id FILE.ark:OFFSET`")
+        yield from _read_index(path)
         return
     with _mapped(path) as content:
         position = 0
@@ -37,6 +33,14 @@ def read_archive(path: Path) -> Iterator[Utterance]:
                 raise StressAsrError(f"{path}: not a Kaldi archive, at byte {position}")
             position = _extent(content, key.end())[2]
             yield Utterance(key[1].decode(errors="replace"), path, byte_range=ByteRange(key.end()))
+
+
+def _read_index(path: Path) -> Iterator[Utterance]:
+    for key, place in read_table(path).items():
+        if found := re.fullmatch(r"(.+):([0-9]{1,18})", place):
+            yield Utterance(key, here_or_in(path.parent, found[1]), byte_range=ByteRange(int(found[2])))
+        else:
+            yield Utterance(key, problem=f"its line in {path.name} should be `id FILE.ark:OFFSET`")
 
 
 def is_matrix(utterance: Utterance) -> bool:

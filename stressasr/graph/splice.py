@@ -43,7 +43,7 @@ def with_slot_filled(graph: Graph, label: int, members: Transducer) -> Graph:
     entering = np.flatnonzero((members.source == members.start) & (members.unit != SILENCE))
     inner = np.flatnonzero(members.source != members.start)
     finals = np.flatnonzero(np.isfinite(members.final_cost))
-    groups = [
+    groups: list[tuple] = [
         (
             sources[:, None],
             firsts[copy_of] + members.target[entering],

@@ -139,7 +139,8 @@ class Transcriber:
     def _transcribe_segments(self, batch: Sequence[Segment], *, words_only: bool) -> list[_SegmentWords]:
         emitted = emissions_of(batch, self.model, Wanted(search=True, text=True, timing=not words_only))
         is_calibrated = self.graph.origin.ngram and self.model.settings.calibration.lattice is not None
-        wants_lattice = not words_only and (is_calibrated or not emitted[0].shows_edges)
+        is_dictated = emitted[0].attention is not None and not self.rescorers.lattice_beam
+        wants_lattice = not (words_only or is_dictated) and (is_calibrated or not emitted[0].shows_edges)
         found = []
         for hypothesis, emissions in zip(
             self.search(emitted, CONFIDENCE_BEAM if wants_lattice else 0), emitted, strict=True
