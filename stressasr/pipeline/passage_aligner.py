@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+import numpy as np
+
 from stressasr.acoustic.protocol import Wanted
 from stressasr.common.progress import log, progress
 from stressasr.corpus.samples import Samples
@@ -21,6 +23,7 @@ from stressasr.results.types import Mismatch, Word
 from stressasr.search.reading import SpokenWord
 
 _SHORTEST_WINDOW = 3 * HOP  # samples: one phone
+_SURE = 0.8  # a mean confidence
 _LOST_SHARE = 0.2  # of the words; with more missing, loose times are doubted
 
 
@@ -81,7 +84,8 @@ class PassageAligner:
             start = max([start, *(word.end for slot, word in others if slot < first)])
             end = min([end, *(word.start for slot, word in others if slot > first)])
             again = self._passage(Passage([index], start, max(start, end)), samples)
-            if not again.missing:
+            # A few short words can be forced into any sound, so they must also be sure.
+            if not again.missing and np.mean([word.confidence for _, word in again.words] or [0]) >= _SURE:
                 kept = [found for found in placed.mismatches if not start <= (found.start + found.end) / 2 <= end]
                 placed = Placed(others + again.words, kept)
         return placed

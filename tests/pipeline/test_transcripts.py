@@ -73,6 +73,16 @@ def test_subtitles_pick_among_repeats_and_may_lag(recognizer, speech):
     assert 11.5 <= result.words[8].start < 12.5
 
 
+def test_a_cue_keeps_to_its_times_inside_a_run_of_cues(recognizer, speech):
+    first = np.resize(samples_of(speech / "0880.wav"), 48_000)
+    second = samples_of(speech / "0930.wav")
+    noisy = second + np.random.default_rng(0).normal(0, second.std() / 10, len(second))
+    audio = np.concatenate([first, second, np.zeros(96_000 - len(second)), noisy])
+    result = recognizer.align(audio, cue(1, 0, 8, SENTENCE) + cue(2, 9, 13, OTHER_SENTENCE))
+    assert result.text == f"{SENTENCE} {OTHER_SENTENCE}"
+    assert result.words[8].start > 8.5
+
+
 def test_subtitles_of_another_cut_are_aligned_without_their_times(run, speech, tmp_path):
     late = write(tmp_path / "late.srt", cue(1, 30, 33, SENTENCE))
     status, out, err = run("align", speech / "0880.wav", "--transcript", late)

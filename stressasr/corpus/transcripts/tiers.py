@@ -78,7 +78,8 @@ def _chosen(tiers: Sequence[Tier], speakers: dict[str, str | None]) -> list[Tier
     for tier in sorted((tier for tier in tiers if not _is_other(tier.name)), key=lambda tier: _rank(tier.name)):
         speaker = speakers[tier.name]
         said = {speakers[one.name] for one in chosen if one.name != tier.name}
-        if speaker not in said and None not in said and not any(_comments_on(tier, one) for one in chosen):
+        is_covered = speaker in said or None in said or (speaker is None and bool(said))
+        if not is_covered and not any(_comments_on(tier, one) for one in chosen):
             chosen.append(tier)
     return chosen
 
