@@ -69,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
         raise StressAsrError("--twice names some of the INPUTs again")
     device = args.device
     check_device(device)
-    inputs = [args.lm, args.phone_map, *(args.lang / name for name in (LANG_FILES if args.lang else ()))]
+    inputs = [args.lm, args.phone_map, *args.noise, *(args.lang / name for name in (LANG_FILES if args.lang else ()))]
     for name in filter(None, (args.wav2vec2 or args.start_from or "small", args.align_with)):
         inputs += model_files(name)
     utterances = single_voice_utterances(

@@ -97,7 +97,10 @@ class Lexicon:
         """Open what `save` wrote. Users' dictionaries go through `read_lexicon`."""
         lexicon = cls(language)
         try:
-            lexicon._entries = _parse_entries(read_bytes(path).decode())
+            content = read_bytes(path)
+            if not content and not path.stat().st_size:  # even an empty lexicon has gzip's header
+                raise ValueError("it is empty")
+            lexicon._entries = _parse_entries(content.decode())
         except ValueError as error:
             raise unreadable(path, error) from error
         return lexicon

@@ -18,12 +18,17 @@ CONTENTS = {
     "--lm": ARPA,
     "--rescore": ARPA,
     "--tokens": "<blk> 0\na 1\nb 2",
+    "--hotwords": "young",
+    "--transcript": SENTENCE,
+    "--tune": "he was",
+    "--noise": "",
     "--speakers": "data",
     "--exclude": "he was",
     "--phone-map": "AA AA",
     "--predictor": (STORED / "network/predictor.json").read_text(),
 }
-DECODING = ("--lexicon", "--words", "--grammar", "--lm", "--rescore", "--tokens")
+DECODING = ("--lexicon", "--words", "--grammar", "--lm", "--rescore", "--tokens", "--hotwords")
+ALIGNING = ("--lexicon", "--transcript", "--tokens")
 # A command, a file that it would write, and its flags that name a file to read.
 WRITERS = [
     ("decode data -o out", "out/text", DECODING),
@@ -33,19 +38,21 @@ WRITERS = [
     ("lattices data -o out", "out/nbest.txt", DECODING),
     ("lattices data --format kaldi -o out", "out/words.txt", DECODING),
     ("lattices data --format openfst -o out", "out/talk.fst", DECODING),
-    ("align data -o out", "out/results.jsonl", ["--lexicon"]),
-    ("stress data --format textgrid -o out", "out/talk.TextGrid", ["--lexicon"]),
-    ("report data -o out.html", "out.html", ["--lexicon"]),
+    ("align data -o out", "out/results.jsonl", ALIGNING),
+    ("stress data --format textgrid -o out", "out/talk.TextGrid", ALIGNING),
+    ("align data --format srt -o out", "out/talk.srt", ALIGNING),
+    ("report data -o out.html", "out.html", ["--lexicon", "--transcript"]),
+    ("report data -o out", "out/index.html", ["--transcript"]),
     ("semivowels data -o out", "out/semivowels.jsonl", []),
     ("durations data -o out", "out/predictor.json", ["--lexicon", "--predictor"]),
     ("analyse data --plot out.png", "out.png", ["--lexicon"]),
     ("scores data -o out", "out/talk.npy", []),
-    ("graph -o out", "out/words.txt", ["--lexicon", "--words", "--grammar", "--lm"]),
+    ("graph -o out", "out/words.txt", ["--lexicon", "--words", "--grammar", "--lm", "--hotwords", "--tokens"]),
     ("lang data/talk.dict -o out", "out/lexicon.txt.gz", []),
-    ("lm data -o out.arpa", "out.arpa", ["--exclude"]),
+    ("lm data -o out.arpa", "out.arpa", ["--exclude", "--tune"]),
     ("prepare data -o out", "out/cuts.jsonl.gz", ["--speakers"]),
     ("prepare data --format kaldi -o out", "out/text", ["--speakers"]),
-    ("train data -o out", "out/model.json", ["--lm"]),
+    ("train data -o out", "out/model.json", ["--lm", "--noise"]),
     ("train data --start-from small -o out", "out.checkpoint", ["--phone-map"]),
 ]
 WRITE_NO_FILE_OF_CHOICE = {"score", "doctor", "tune"}  # `tune` is there to rewrite its model's settings
@@ -77,7 +84,7 @@ def test_every_command_is_tried():
 
 def test_every_flag_that_names_a_file_is_tried():
     parsers = build_parser()._subparsers._group_actions[0].choices
-    tried_elsewhere = {"--output", "--stats", "--plot", "--graph", "--lang", "--held-out"}
+    tried_elsewhere = {"--output", "--stats", "--plot", "--graph", "--lang", "--held-out", "--twice"}
     for name in set(COMMANDS) - WRITE_NO_FILE_OF_CHOICE:
         flags = {
             flag for action in parsers[name]._actions if action.type is Path for flag in action.option_strings[-1:]

@@ -53,4 +53,4 @@ def test_python_decodes_a_collection_as_the_command_does(run, speech, few_words,
 
 def test_python_checks_stress_as_the_command_does(run, speech, tmp_path):
     assert align_files([speech / "0880.wav"], text=SENTENCE, stress=True, output=tmp_path) == (1, 0)
-    assert (tmp_path / "results.jsonl").read_text() == run("stress", speech / "0880.wav")[1]
+    assert (tmp_path / "results.jsonl").read_text() == run("stress", speech / "0880.wav", "--text", SENTENCE)[1]
