@@ -98,8 +98,8 @@ class Lexicon:
         lexicon = cls(language)
         try:
             content = read_bytes(path)
-            if not content and not path.stat().st_size:  # even an empty lexicon has gzip's header
-                raise ValueError("it is empty")
+            if not path.stat().st_size or content[-1:] not in (b"", b"\n"):  # an empty lexicon has gzip's header
+                raise ValueError("it is cut short")
             lexicon._entries = _parse_entries(content.decode())
         except ValueError as error:
             raise unreadable(path, error) from error
