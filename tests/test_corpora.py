@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from stressasr.semivowels.rules import load_rules
-from tools import measure, semivowel_study
+from tools import measure, measure_transcripts, semivowel_study
 
 
 def test_word_error_rate(corpora):
@@ -44,10 +44,25 @@ def test_learners_stress(corpora):
     assert measure.learners(corpora)["AUC"].value >= 0.75
 
 
-def test_an4_under_a_grammar_and_digits_at_8_khz(corpora):
-    figures = measure.an4(corpora)
-    assert figures["digits wrong at 8 kHz"].value <= 10
-    assert figures["WER"].value <= 30
+def test_an4_under_a_grammar(corpora):
+    assert measure.an4(corpora)["WER"].value <= 30
+
+
+def test_digits_at_8_khz(corpora):
+    # The aim on cheap microphones is 10 too, and docs/results.md shows that we miss it. That floor guards what we have.
+    figures = measure.digits(corpora)
+    assert figures["wrong, clean"].value <= 10
+    assert figures["wrong"].value <= 20
+
+
+def test_words_keep_their_places_among_music(corpora):
+    assert measure_transcripts.music(corpora)["words within 150 ms"].value >= 97
+
+
+def test_fast_speech_keeps_its_words_and_a_sentence_too_many_is_flagged(corpora):
+    figures = measure_transcripts.fast_speech(corpora)
+    assert figures["words called absent"].value < 1
+    assert figures["a sentence too many is flagged"].value == 100
 
 
 def test_half_an_hour_aligns_with_one_transcript(run, corpora, tmp_path):

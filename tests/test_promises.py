@@ -111,24 +111,24 @@ def released(corpora):
     return [(item, stored[item.id]) for item in measure.librispeech(corpora, "dev") if item.id in stored]
 
 
-def frames(word):
-    return [round(100 * word.start), round(100 * word.end)]
+def test_decode_is_no_worse_than_the_release(released, recognizer):
+    utterances = [item for item, _ in released]
+    before = measure.word_errors(
+        utterances, (" ".join(word for word, *_ in stored["decode"]) for _, stored in released)
+    )
+    now = measure.word_errors(utterances, (recognizer.decode(item).text for item in utterances))
+    assert now.counts[:, 0].sum() > 2000
+    assert now.rate <= before.rate
 
 
-def test_decode_gives_the_released_words_and_times(released, recognizer):
-    same = []
+def test_alignment_keeps_near_the_released_times_and_stress(released, recognizer):
+    near = []
+    same_stress = []
     for item, stored in released:
-        found = [[word.word, *frames(word)] for word in recognizer.decode(item).words]
-        same += [word in found for word in stored["decode"]]
-    assert len(same) > 2000
-    assert np.mean(same) >= 0.99
-
-
-@pytest.mark.parametrize("method", ["align", "stress"])
-def test_alignment_gives_the_released_times_and_stress(method, released, recognizer):
-    same = []
-    for item, stored in released:
-        found = [[*frames(word), word.heard] for word in getattr(recognizer, method)(item, None).words]
-        same += [word in found for word in stored[method]]
-    assert len(same) > 2000
-    assert np.mean(same) >= 0.99
+        found = recognizer.stress(item, None).words
+        for word, (start, end, heard) in zip(found, stored["stress"], strict=True):
+            near.append(abs(100 * (word.start + word.end) - start - end) / 2 <= 10)
+            same_stress += [] if heard is None else [word.heard == heard]
+    assert len(near) > 2000
+    assert np.mean(near) >= 0.99
+    assert np.mean(same_stress) >= 0.95

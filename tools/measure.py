@@ -15,6 +15,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -351,8 +352,11 @@ def an4(corpora: Path, part: str = "test") -> Figures:
     return {"WER": rate(word_errors(utterances, (recognizer.decode(item).text for item in utterances)))}
 
 
-def digit_clips(utterances: Iterable[Utterance]) -> Iterator[list[tuple[str, Array]]]:
-    """Each utterance's digits at 8 kHz, cut out by our aligner, as a cheap microphone and a tight trim leave them."""
+def digit_clips(utterances: Iterable[Utterance], *, clean: bool = False) -> Iterator[list[tuple[str, Array]]]:
+    """Each utterance's digits at 8 kHz, cut out by our aligner, as a cheap microphone and a tight trim leave them.
+
+    A `clean` one has only a margin of 20 ms.
+    """
     recognizer = Recognizer.load()
     random = np.random.default_rng(0)
     for item in utterances:
@@ -360,6 +364,10 @@ def digit_clips(utterances: Iterable[Utterance]) -> Iterator[list[tuple[str, Arr
             continue
         samples = load_audio(item, RATE)
         words = [word for word in recognizer.align(samples, required_text(item)).words if word.word in DIGITS]
+        if clean:
+            narrow = soxr.resample(samples, RATE, 8000)
+            yield [(w.word, narrow[max(0, int(8000 * w.start) - 160) : int(8000 * w.end) + 160]) for w in words]
+            continue
         cheap = _through_a_cheap_microphone(degraded(samples, [item], random), random)
         yield [(word.word, _trimmed(cheap[int(8000 * word.start) : int(8000 * word.end)])) for word in words]
 
@@ -382,15 +390,15 @@ def _trimmed(samples: Array) -> Array:
 def digits(corpora: Path) -> Figures:
     """We have no digits said alone, so they are cut from strings."""
     recognizer = Recognizer.load(grammar=data_folder("graphs") / "grammars/digit.jsgf")
-    sets = {"an4": an4_utterances(corpora, "test"), "learners": find_utterances([corpora / "learners/test"])}
-    wrong = {
-        name: [
-            [recognizer.decode(clip, sample_rate=8000).text != word for word, clip in clips]
-            for clips in digit_clips(own)
-        ]
-        for name, own in sets.items()
+    an4_test = an4_utterances(corpora, "test")
+
+    def wrong(groups: Iterable[list[tuple[str, Array]]]) -> Figure:
+        return mean([[recognizer.decode(clip, sample_rate=8000).text != word for word, clip in own] for own in groups])
+
+    return {
+        "wrong": wrong(chain(digit_clips(an4_test), digit_clips(find_utterances([corpora / "learners/test"])))),
+        "wrong, clean": wrong(digit_clips(an4_test, clean=True)),
     }
-    return {"wrong": mean([*wrong["an4"], *wrong["learners"]]), **{f"wrong, {n}": mean(w) for n, w in wrong.items()}}
 
 
 def g2p(corpora: Path) -> Figures:

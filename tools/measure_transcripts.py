@@ -42,7 +42,7 @@ def among_music(recognizer: Recognizer, utterances: Sequence[Utterance], pieces:
             offset = sum(map(len, parts)) / RATE
             expected += [word.shifted(offset) for word in recognizer.align(speech, required_text(item)).words]
             parts.append(speech)
-        found = recognizer.align(np.concatenate(parts), " ".join(map(required_text, pair))).words
+        found = recognizer.align(np.concatenate(parts), "\n".join(map(required_text, pair))).words
         moves = [[max(abs(a.start - b.start), abs(a.end - b.end)) for b in found if b.word == a.word] for a in expected]
         stays.append([min(move, default=1) <= 0.15 for move in moves])
     return stays

@@ -12,15 +12,19 @@ source "$(dirname "$0")/../steps.sh"
 corpora=${paths[0]} untranscribed=${paths[1]} sound_font=${paths[2]}
 seed=audiobooks/exp/small
 
+# set_in MODEL NAME JSON: a field of its model.json.
+set_in() {
+  to "$1/model.json" python -c 'import json, sys
+model = json.load(sys.stdin)
+(model if sys.argv[1] == "kind" else model["settings"])[sys.argv[1]] = json.loads(sys.argv[2])
+print(json.dumps(model, indent=2))' "$2" "$3" < "$1/model.json"
+}
+
 # with_whisper FROM NAME KIND
 with_whisper() {
   rm -rf "exp/$2" && cp -r "$1" "exp/$2"
-  # Whisper writes the words, so the search needs no second pass for durations.
-  python -c 'import json, sys
-model = json.load(sys.stdin)
-model["kind"] = sys.argv[1]
-model["settings"]["duration"] = "hsmm"
-print(json.dumps(model))' "$3" < "$1/model.json" > "exp/$2/model.json"
+  set_in "exp/$2" kind "\"$3\""
+  set_in "exp/$2" duration '"hsmm"'  # Whisper writes the words, so the search needs no second pass for durations
   stressasr tune data/few-{read,everyday,learners} --model "exp/$2" --written
 }
 
@@ -73,8 +77,11 @@ step stressasr train data/train-{read,everyday,learners,spelt,labelled} --twice 
 
 stage 9 "small: scales, durations and calibration"
 step cp $seed/model.json exp/small/
+step set_in exp/small silence_bonus 0  # its targets came from the mixtures
 step stressasr prepare data/some-{read,others} --every 2 -o data/durations
 step stressasr tune "${dev[@]}" --model exp/small --durations data/durations --methods hsmm
+step cp $seed/predictor.json exp/small/  # the sums of products describe native readers, and keep their weights
+step set_in exp/small filler_cost 3  # it is surer of poor speech than most networks
 
 stage 10 "medium"
 step with_whisper exp/small medium whisper-base

@@ -105,15 +105,15 @@ class Lang:
     def words_of(self, text: str) -> list[str]:
         return normalise(text, self.language, self.lexicon)
 
-    def lexicon_for(self, words: Iterable[str]) -> Lexicon:
+    def lexicon_for(self, words: Iterable[str], *, quietly: bool = False) -> Lexicon:
         """Pronunciations of these words. Noises, and words that even G2P cannot say, are left out.
 
-        Each guess is listed once.
+        Each guess is listed once, by the first call that is not quiet.
         """
         words = list(dict.fromkeys(words))
         chosen = self.lexicon.subset(words)
         unknown = [word for word in words if word not in chosen and not is_noise(word)]
-        new = [word for word in unknown if word not in self._listed]
+        new = [word for word in unknown if word not in self._listed and not quietly]
         self._listed.update(new)
         for word in progress(new, "pronouncing new words"):
             self.variants(word)
@@ -123,8 +123,8 @@ class Lang:
         if unsaid := [word for word in new if not self._guessed[word]]:
             log.warning("cannot pronounce, so left out (add them with --lexicon): %s", listed(unsaid, _WORDS_LISTED))
         for word in unknown:
-            if pronunciation := self._guessed[word]:
-                chosen.add(word, pronunciation)
+            for variant in self.variants(word):
+                chosen.add(word, variant.syllables)
         return chosen
 
     def variants(self, word: str) -> list[Variant]:

@@ -38,6 +38,10 @@ class Settings:
     spelling: list[float] = field(default_factory=lambda: [1.0, 20.0, 1.0, 2.0])  # see LetterWeights
     calibration: Calibration = Calibration()
     kind: str | None = None  # of acoustic model
+    silence_bonus: float = 3.0  # for each frame of an alignment, where a network has let words creep into pauses
+    filler_cost: float = (
+        5.5  # likewise: more than poor speech loses under its own words, and less than under wrong ones
+    )
 
     def duration_weights(self, name: str) -> tuple[float, float]:
         scale, phone_cost = self.durations.get(name, (self.duration_scale, 0.0))

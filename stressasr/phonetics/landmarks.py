@@ -18,7 +18,7 @@ _REACH = 15  # frames that an edge may move
 # two phones' length. An end's is a few frames, since a vowel may also fade steeply long before it ends.
 _START_SPREAD = 0.2
 _END_SPREAD = 3
-_CLEAR_STEP = 0.15  # of the vowel's peak. Beside most glides and liquids there is none, and the edge stays.
+_CLEAR_STEP = 0.1  # of the vowel's peak. Beside most glides and liquids there is none, and the edge stays.
 
 
 def snap_to_landmarks(words: Sequence[SpokenWord], loudness: Array) -> list[SpokenWord]:

@@ -44,6 +44,8 @@ def align_recording(aligner: PassageAligner, recording: Recording, channels: Seq
         duration = len(samples) / SAMPLE_RATE
         del samples
     placed.mismatches = [found for found in placed.mismatches if found.text or not _is_anothers(found, turns or {})]
+    lacking = (word for found in placed.mismatches for word in found.text.split())
+    aligner.model.lexicon_for(aligner.lang, [*(word.word for _, word in placed.words), *lacking])  # lists the guesses
     return _result(aligner, placed, duration, numbers.get)
 
 

@@ -49,7 +49,13 @@ class Annotator:
     def aligner(self) -> Aligner:
         acoustic = self._model.acoustic
         inventory = acoustic.inventory
-        tolerance = TokenTolerance() if isinstance(self._model, CtcModel) else Tolerance(inventory, acoustic.log_prior)
+        is_ctc = isinstance(self._model, CtcModel)
+        settings = self._model.settings
+        tolerance = (
+            TokenTolerance()
+            if is_ctc
+            else Tolerance(inventory, acoustic.log_prior, settings.silence_bonus, settings.filler_cost)
+        )
         return Aligner(inventory, self._automata, tolerance, acoustic.frame_seconds, self._k2_device)
 
     @cached_property

@@ -108,10 +108,9 @@ class PassageAligner:
         found = self.annotator.aligner.align_slots(
             emissions.log_posteriors, own, partial(self.model.variants, self.lang)
         )
-        lacking = [word for mismatch in found.mismatches for word in mismatch.text.split()]
-        lexicon = self.model.lexicon_for(self.lang, [*(word.word for word in found.words), *lacking])
         words = self.annotator.aligned(found.words, emissions)
         if self.judge_stress:
+            lexicon = self.lang.lexicon_for((word.word for word in found.words), quietly=True)
             marked = [self._marked(own[slot], word) for slot, word in zip(found.slots, found.words, strict=True)]
             self.annotator.judge_stress(words, found.words, emissions, lexicon, self.lang.is_guessed, marked)
         placed = Placed([(indices[slot], word.shifted(start)) for slot, word in zip(found.slots, words, strict=True)])

@@ -24,7 +24,11 @@ from stressasr.search.rescore.attention import AttentionRescorer, RivalRescorer
 from stressasr.search.rescore.durations import DurationRescorer
 from stressasr.search.rescore.letters import LetterRescorer, LetterWeights
 from stressasr.search.rescore.ngrams import NgramRescorer
-from stressasr.search.rescore.silence import drop_words_of_blank_audio, drop_words_of_non_speech
+from stressasr.search.rescore.silence import (
+    drop_undetected_phrases,
+    drop_words_of_blank_audio,
+    drop_words_of_non_speech,
+)
 
 
 @dataclass(frozen=True)
@@ -73,7 +77,7 @@ def choose_rescorers(
     elif model.writes_text:
         steps.append(RivalRescorer(graph.lexicon, aligner))
         lattice_beam = LATTICE_BEAM
-    steps += [*more, drop_words_of_blank_audio]
+    steps += [*more, drop_words_of_blank_audio, drop_undetected_phrases]
     if not graph.origin.own_ngrams:  # which may always say nothing
         steps.append(drop_words_of_non_speech)
     return Rescorers(steps, lattice_beam, digest(content))

@@ -13,6 +13,7 @@ from stressasr.lexicon.readings import Reader, Token
 from stressasr.search.aligner import MAX_WORDS
 from stressasr.search.script import Slot
 
+_SENTENCE_END = re.compile(r"[.?!…\n]")
 _ESCAPED = re.compile("[\"'&<>]")  # by Praat or in XML
 _LONGEST_ESCAPE = 5  # more characters
 
@@ -43,6 +44,7 @@ def _segment_slots(transcript: Transcript, index: int, reader: Reader, lang: Lan
     doubts = [start for start, _ in marked.doubtful]
     room = _LONGEST_ESCAPE * len(_ESCAPED.findall(segment.text)) if transcript.tiers else 0
     sounds_passed = 0
+    reached = 0
     last = None
     for token in reader.tokens(marked.text):
         doubt = bisect_right(doubts, token.start) - 1
@@ -51,6 +53,7 @@ def _segment_slots(transcript: Transcript, index: int, reader: Reader, lang: Lan
         whole = WrittenSlot(
             token.readings,
             sound_before=sounds > sounds_passed,
+            begins_sentence=not reached or bool(_SENTENCE_END.search(marked.text, max(reached - 2, 0), token.start)),
             doubtful=doubt * len(transcript.segments) + index if is_doubtful else None,
             segment=index,
             written=token.written,
@@ -58,6 +61,7 @@ def _segment_slots(transcript: Transcript, index: int, reader: Reader, lang: Lan
             stressed_letter=token.stressed_letter,
         )
         sounds_passed = sounds
+        reached = token.start + len(token.written)
         for slot in _word_by_word(whole):
             if last:
                 yield last
@@ -71,7 +75,7 @@ def _word_by_word(slot: WrittenSlot) -> list[WrittenSlot]:
     if len(slot.readings) > 1 or len(slot.readings[0]) == 1:
         return [slot]
     first, *others = slot.readings[0]
-    later = replace(slot, sound_before=False, is_joined=True)
+    later = replace(slot, sound_before=False, begins_sentence=False, is_joined=True)
     return [replace(slot, readings=[(first,)]), *(replace(later, readings=[(word,)]) for word in others)]
 
 

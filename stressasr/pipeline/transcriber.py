@@ -71,7 +71,8 @@ class Transcriber:
         beam = options.beam or (settings.k2_beam if is_k2 else settings.beam)
         self.decoder = Decoder(graph, model.inventory, model.scale, engine, beam=beam, max_active=settings.max_active)
         self._batcher = Batcher(batch_frames(model.device, settings.max_active) if is_k2 else 0)
-        self._matcher = None if graph.origin.ngram else Matcher(graph.lg.automata)
+        scale = None if options.is_ctc else settings.acoustic_scale
+        self._matcher = None if graph.origin.ngram else Matcher(graph.lg.automata, scale)
         self._tagger = Tagger(graph.origin.tagged, graph.origin.filled_slots) if graph.origin.tagged else None
 
     @property

@@ -79,11 +79,12 @@ class Aligner:
         for beam in _BEAMS:
             path = engine.search(scores, beam, _MAX_ACTIVE)
             found = self._read(graph, path, script)
-            # A path that has lost its way gives speech to the filler, and later passes over that speech's words.
+            # A path that has lost its way gives speech to the filler. It has spent that speech's words on a song or
+            # another voice, or it passes over them later.
             passed_over = len(expected.difference(found.slots))
             filled = np.diff(path.edges)[graph.arcs["unit"][path.arcs] == self._filler].sum()
             settled = path.score < previous + 1 and passed_over * SKIP_WORD_COST < beam / 4
-            if path.complete and (not passed_over or filled < _LOST_FRAMES or settled):
+            if path.complete and (filled < _LOST_FRAMES or settled):
                 break
             previous = path.score if path.complete else -np.inf
         return found

@@ -16,13 +16,14 @@ FULL = "full"
 PARTIAL = "partial"
 NONE = "none"
 
-# In the search's scaled scores.
-_UNIT_COST = 3.0
+_UNIT_COST = 2.0
 _BEAM = 12.0
-_ALLOWANCE = 0.15  # by which the loop may lead in each frame, as it does on any real speech
-_MOST_EXCESS = 12.0  # over the allowance, in the worst stretch
-_MOST_LEAD = 0.35  # in each frame of the words
-_GOOD_LEAD = 0.15  # in each frame of a part that was surely said
+# Scores at this acoustic scale.
+_SCALE = 0.16
+_ALLOWANCE = 0.2  # by which the loop may lead in each frame, as it does on poor speech
+_MOST_EXCESS = 16.0  # over the allowance, in the worst stretch
+_MOST_LEAD = 0.15  # in each frame of the words
+_GOOD_LEAD = 0.08  # in each frame of a part that was surely said
 _SHORTEST_PART = 4  # phones
 
 
@@ -35,7 +36,9 @@ class Evidence(NamedTuple):
 
 
 class Matcher:
-    def __init__(self, automata: UnitAutomata) -> None:
+    def __init__(self, automata: UnitAutomata, acoustic_scale: float | None) -> None:
+        """A CTC model's scores have another kind of scale, and are taken as they are."""
+        self._weight = _SCALE / (acoustic_scale or _SCALE)
         units = np.arange(automata.num_units)
         zeros = np.zeros_like(units)
         loop = Transducer(0, zeros, zeros, units, zeros + NO_WORD, _UNIT_COST * (units != SILENCE), np.zeros(1))
@@ -51,7 +54,7 @@ class Matcher:
         return PARTIAL if good_phones >= _SHORTEST_PART else NONE
 
     def evidence(self, hypothesis: Hypothesis) -> Evidence:
-        leads = self.leads(hypothesis)
+        leads = self._weight * self.leads(hypothesis)
         sums = np.cumsum(np.append(0, leads - _ALLOWANCE))
         by_word = [leads[word.frames] for word in hypothesis.words]
         row = longest = 0

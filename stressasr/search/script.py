@@ -14,8 +14,9 @@ from stressasr.lexicon.units import UnitInventory
 # In unscaled log-likelihood.
 SILENCE_COST = 8.0
 SKIP_WORD_COST = 4.0
-_SKIP_COST = 120.0
-_FILLER_COST = 150.0
+_SKIP_COST = 150.0  # with less, fast speech loses words; with more, a few words too many go unflagged
+_FILLER_COST = 110.0
+_INTERRUPTION_COST = 130.0  # more, inside a sentence; or a song would draw the first word after it
 _TAGGED_FILLER_COST = 10.0
 _OTHER_READING_COST = 2.0
 _DOUBTFUL_COST = 15.0  # or a label such as `A:` would be found in any breath
@@ -26,6 +27,7 @@ class Slot:
     readings: Sequence[tuple[str, ...]]  # the first is the plainest
     sound_before: bool = False  # the transcript has a tag there, such as [laughter]
     sound_after: bool = False
+    begins_sentence: bool = False
     doubtful: int | None = None  # slots in a row with one number may all be left unsaid
 
 
@@ -57,7 +59,11 @@ class ScriptGraph:
     def transducer(self, inventory: UnitInventory, filler: int, *, may_skip: bool) -> Transducer:
         fst = linked(self._links, self._boundaries, len(self.slots), inventory, SILENCE_COST)
         boundaries = np.arange(self._boundaries)
-        costs = np.where(self.is_tagged, _TAGGED_FILLER_COST, _FILLER_COST)
+        costs = np.full(self._boundaries, _FILLER_COST + _INTERRUPTION_COST)
+        costs[[0, len(self.slots), *(index for index, slot in enumerate(self.slots) if slot.begins_sentence)]] = (
+            _FILLER_COST
+        )
+        costs[self.is_tagged] = _TAGGED_FILLER_COST
         fst = fst.with_arcs(boundaries, boundaries, filler, NO_WORD, costs)
         if not may_skip:
             return fst

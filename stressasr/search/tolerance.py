@@ -11,11 +11,9 @@ from stressasr.lexicon.units import SILENCE, UnitInventory
 
 _PRIOR_SCALE = 0.3  # divided by the whole prior, rare phones outscore the silence beside them
 # Unscaled log-likelihood for each frame.
-_SILENCE_BONUS = 3.0  # a network that learns from its own alignments lets words creep into pauses
 _OTHER_STRESS_COST = 0.5
 _WORST_PHONE_COST = 12.0
 _WORST_CLASS_COST = 6.0
-_FILLER_COST = 5.5  # more than poor speech loses under its own words, and less than any speech under wrong ones
 # For tokens, before their scale.
 _WORST_TOKEN_COST = 10.0
 _TOKEN_FILLER_COST = 4.0
@@ -27,9 +25,10 @@ _FRAMES_KEPT = 30_000
 
 
 class Tolerance:
-    def __init__(self, inventory: UnitInventory, log_prior: Array) -> None:
+    def __init__(self, inventory: UnitInventory, log_prior: Array, silence_bonus: float, filler_cost: float) -> None:
+        self._filler_cost = filler_cost
         self._log_prior = np.float32(_PRIOR_SCALE) * log_prior
-        self._log_prior[PARTS * SILENCE : PARTS * (SILENCE + 1)] -= _SILENCE_BONUS
+        self._log_prior[PARTS * SILENCE : PARTS * (SILENCE + 1)] -= silence_bonus
         self._other_stress = (PARTS * np.array(inventory.other_stress)[:, None] + np.arange(PARTS)).ravel()
         self._is_vowel = np.repeat([unit.phone in inventory.language.vowel_set for unit in inventory.units], PARTS)
 
@@ -47,7 +46,7 @@ class Tolerance:
             restressed = given.take(self._other_stress, axis=1) - _OTHER_STRESS_COST
             made[:, :-PARTS] = np.maximum(np.maximum(given, restressed), best - _WORST_PHONE_COST)
             made[:, :-PARTS] += np.maximum(np.where(self._is_vowel, vowel, other) - best, -_WORST_CLASS_COST)
-            made[:, -PARTS:] = best - _FILLER_COST
+            made[:, -PARTS:] = best - self._filler_cost
         return scores
 
     def on_demand(self, log_posteriors: Array) -> Array:

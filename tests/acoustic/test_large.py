@@ -63,7 +63,7 @@ def test_it_does_all_that_small_does(large, recognizer, speech, tmp_path):
     assert large.decode(path).text == large.lattice(path).nbest(1)[0][0] == SENTENCE
     ours, smalls = (one.stress(path, SENTENCE).words for one in (large, recognizer))
     assert [word.heard for word in ours] == [word.heard for word in smalls]
-    assert [word.start for word in ours] == pytest.approx([word.start for word in smalls], abs=0.06)
+    assert max(abs(round(100 * (a.start - b.start))) for a, b in zip(ours, smalls, strict=True)) <= 6
     assert (
         large.decode(np.zeros(16_000)).words == large.decode(np.random.default_rng(0).normal(0, 0.1, 9000)).words == []
     )

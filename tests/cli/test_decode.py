@@ -9,6 +9,7 @@ import soxr
 from stressasr import Recognizer
 from stressasr.model.folder import Model
 from stressasr.results.error_rates import Errors
+from stressasr.search.reading import word_labels
 from tests.helpers import SENTENCE, need_module, write
 
 
@@ -39,7 +40,10 @@ def test_the_engines_agree_on_real_speech(duration, run, speech, tmp_path):
     for path in sorted(speech.glob("*.wav")):
         scores = ours.scores(path)
         a, b = (one.transcriber.decoder.engine.search(scores, 22, 50_000) for one in (ours, k2))
-        assert (a.arcs.tolist(), a.edges.tolist()) == (b.arcs.tolist(), b.edges.tolist())
+        # By units and not by arcs, since a pause costs the same before a back-off as after it.
+        assert ours.graph.lg.arcs["unit"][a.arcs].tolist() == k2.graph.lg.arcs["unit"][b.arcs].tolist()
+        assert word_labels(ours.graph.lg, a) == word_labels(k2.graph.lg, b)
+        assert a.edges.tolist() == b.edges.tolist()
         assert a.score == pytest.approx(b.score, abs=0.02)
     timed = [[(word.word, word.syllables) for word in one.decode(path).words] for one in (ours, k2)]
     assert timed[0] == timed[1]

@@ -299,3 +299,24 @@ def test_case_homograph(name, is_wrong, recognizer, cases):
         _, verb, _, noun = recognizer.stress(path, text).words
         assert (verb.expected, noun.expected, verb.checked, noun.checked) == ([1], [0], True, True)
         assert (verb.wrong > 0.5, noun.wrong > 0.5) == (is_wrong, is_wrong)
+
+
+@pytest.mark.parametrize(("name", "shifts"), [("intro", (10, 10)), ("interlude", (0, 10))])
+def test_case_music(name, shifts, recognizer, cases):
+    plain = aligned(recognizer, cases, "speaker-labels/ab").words
+    result = aligned(recognizer, cases, f"music/{name}")
+    expected = [word.start + shifts[word.speaker == "B"] for word in plain]
+    assert [word.start for word in result.words] == pytest.approx(expected, abs=0.15)
+    assert not result.mismatches
+
+
+def test_case_fast_speech(recognizer, cases):
+    assert (
+        aligned(recognizer, cases, "fast-speech/cut").text
+        == (cases / "fast-speech/cut.txt").read_text().upper().strip()
+    )
+
+
+def test_case_two_speakers_of_the_mfa(recognizer, cases):
+    result = recognizer.align(cases / "public/mfa/michaelandsickmichael.flac", None)
+    assert {(word.speaker, word.channel) for word in result.words} == {("michael", 0), ("sickmichael", 1)}
