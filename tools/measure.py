@@ -13,7 +13,7 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -456,12 +456,12 @@ MEASURES = {
 }
 
 
-def main(corpora: str, *names: str) -> None:
+def print_figures(measures: Mapping[str, Callable[[Path], Figures]], corpora: str, *names: str) -> None:
     logging.disable(logging.WARNING)
-    for name in names or MEASURES:
-        for label, figure in MEASURES[name](Path(corpora)).items():
+    for name in names or measures:
+        for label, figure in measures[name](Path(corpora)).items():
             print(f"{name}: {label}: {figure}", flush=True)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    print_figures(MEASURES, *sys.argv[1:])

@@ -4,7 +4,6 @@ python -m tools.measure_transcripts CORPORA [music|fast_speech|interview...]
 """
 
 import json
-import logging
 import resource
 import sys
 import tempfile
@@ -22,7 +21,7 @@ from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.corpus.utterance import Utterance
 from stressasr.results.textgrid import format_textgrid
 from stressasr.results.types import Interval, Tier
-from tools.measure import RATE, Figures, librispeech, mean, ratio, run_command
+from tools.measure import RATE, Figures, librispeech, mean, print_figures, ratio, run_command
 
 _MUSIC = 10 * RATE  # samples
 
@@ -105,12 +104,5 @@ def interview(corpora: Path) -> Figures:
 MEASURES = {measure.__name__: measure for measure in (music, fast_speech, interview)}
 
 
-def main(corpora: str, *names: str) -> None:
-    logging.disable(logging.WARNING)
-    for name in names or MEASURES:
-        for label, figure in MEASURES[name](Path(corpora)).items():
-            print(f"{name}: {label}: {figure}", flush=True)
-
-
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    print_figures(MEASURES, *sys.argv[1:])

@@ -4,9 +4,10 @@
 #
 #   run.sh [FLAGS] CORPORA UNTRANSCRIBED SOUND_FONT
 #
-# CORPORA is laid out as docs/results.md describes. UNTRANSCRIBED is a folder of English Common Voice clips, with none
-# that is in a train, dev or test list. SOUND_FONT is FluidR3_GM.sf2. It needs the program `fluidsynth`, and the extras
-# `recipes` and `large`.
+# CORPORA is laid out as docs/results.md describes, from LibriSpeech (https://www.openslr.org/12), speechocean762
+# (https://www.openslr.org/101) and Common Voice (https://commonvoice.mozilla.org). UNTRANSCRIBED is a folder of English
+# Common Voice clips, with none that is in a train, dev or test list. SOUND_FONT is FluidR3_GM.sf2. It needs the program
+# `fluidsynth`, and the extras `recipes` and `large`.
 paths_needed=3
 source "$(dirname "$0")/../steps.sh"
 corpora=${paths[0]} untranscribed=${paths[1]} sound_font=${paths[2]}
