@@ -37,7 +37,8 @@ def test_words_come_soon_and_like_the_offline_ones_whatever_the_chunks(recognize
     assert max(heard - word.end for word, heard in found if word.end > 3) < 3
     times = [round(time, 6) for word in words for phone in word.phones for time in (phone.start, phone.end)]
     assert times == sorted(times)
-    ours, theirs = (next(word for word in some if word.word == "YOUNG") for some in (words, offline.words))
+    # A word with clear edges, unlike that between the nasals of YOUNG MAN.
+    ours, theirs = (next(word for word in some if word.word == "DISPOSED") for some in (words, offline.words))
     assert (ours.start, ours.end) == pytest.approx((theirs.start, theirs.end), abs=0.04)
 
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from stressasr.acoustic.devices import check_device
 from stressasr.acoustic.protocol import AcousticModel, Wanted
@@ -23,7 +24,6 @@ from stressasr.model.ctc import CtcModel
 from stressasr.model.edits import with_hotwords
 from stressasr.model.folder import Model
 from stressasr.model.graphs import save_graph
-from stressasr.pipeline.alignment_job import AlignmentJob, Text
 from stressasr.pipeline.annotator import Annotator
 from stressasr.pipeline.graphs import graph_for, read_phrases
 from stressasr.pipeline.options import CTC_FRAME_SHIFT, DecodeOptions, FileName, Phrases
@@ -36,6 +36,9 @@ from stressasr.search.decoder import LATTICE_BEAM
 from stressasr.search.engines import choose_engine
 from stressasr.search.hypothesis import Rescorer
 from stressasr.search.lattice.lattice import Lattice
+
+if TYPE_CHECKING:
+    from stressasr.pipeline.alignment_job import Text
 
 
 class Recognizer:
@@ -196,7 +199,7 @@ class Recognizer:
     def align(
         self,
         audio: Audio,
-        text: Text,
+        text: "Text",
         *,
         sample_rate: int = SAMPLE_RATE,
         channel: ChannelChoice = None,
@@ -212,7 +215,7 @@ class Recognizer:
     def stress(
         self,
         audio: Audio,
-        text: Text,
+        text: "Text",
         *,
         sample_rate: int = SAMPLE_RATE,
         channel: ChannelChoice = None,
@@ -280,13 +283,15 @@ class Recognizer:
     def _align(
         self,
         audio: Audio,
-        text: Text,
+        text: "Text",
         sample_rate: int,
         channel: ChannelChoice,
         tiers: Collection[str],
         *,
         judge_stress: bool,
     ) -> Result:
+        from stressasr.pipeline.alignment_job import AlignmentJob  # its readers would slow the start of `decode`
+
         choice = self.options.channel if channel is None else channel
         job = AlignmentJob(self.model, self.lang, self.annotator, judge_stress, sample_rate, choice, tiers)
         given = job.given(text)  # first, or its fault would get the audio's name
