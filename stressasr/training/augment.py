@@ -1,5 +1,7 @@
 """New speakers, rooms and channels from old recordings. All is done on filterbank power, which is cheap."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import torch
 from numpy.random import Generator
@@ -90,6 +92,15 @@ def slow_down(measured: Measurements, columns: Array, random: Generator) -> tupl
     power = torch.from_numpy(measured.power[before]).lerp(torch.from_numpy(measured.power[after]), share)
     power = power * _speckle(len(power), random) ** 0.4
     return Measurements(power.numpy(), measured.f0[nearest]), columns[nearest]
+
+
+def stretches(frames: int, lengths: tuple[int, int], random: Generator) -> Iterator[slice]:
+    """Cuts at random, which leave at least the shortest length for the end."""
+    start = 0
+    while (end := start + int(random.integers(*lengths))) < frames - lengths[0]:
+        yield slice(start, end)
+        start = end
+    yield slice(start, frames)
 
 
 def no_speech(frames: int, random: Generator) -> Measurements:

@@ -11,7 +11,7 @@ from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS
 from stressasr.features.inputs import Measurements, network_inputs
 from stressasr.lexicon.units import SILENCE
-from stressasr.training.augment import augment, mask, no_speech, slow_down_half
+from stressasr.training.augment import augment, mask, no_speech, slow_down_half, stretches
 from stressasr.training.everyday import Everyday
 from stressasr.training.examples import Example
 
@@ -80,13 +80,12 @@ def _pieces(
     if is_slow := slow_speech and random.random() < _SLOW_SHARE:
         measured, columns = slow_down_half(measured, columns, random)
     measured, columns = augment(measured, columns, random)
-    start = 0
     # A single word is normalised by itself alone, and the network must be used to that.
     if random.random() < (0.7 if is_slow else 0.25):
-        while (end := start + int(random.integers(*_WORD_FRAMES if is_slow else _PIECE_FRAMES))) < len(columns) - 40:
-            yield measured[start:end], columns[start:end]
-            start = end
-    yield measured[start:], columns[start:]
+        for span in stretches(len(columns), _WORD_FRAMES if is_slow else _PIECE_FRAMES, random):
+            yield measured[span], columns[span]
+    else:
+        yield measured, columns
     if random.random() < 0.05:
         frames = int(random.integers(*_PIECE_FRAMES))
         yield no_speech(frames, random), np.full(frames, SILENCE * PARTS + 1)

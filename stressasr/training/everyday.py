@@ -92,7 +92,7 @@ class Everyday:
                 measured = augment.narrowband(measured, random)
             spans = list(_words(columns, 2 if is_slow else 1, random))
         elif random.random() < _IN_PIECES:
-            spans = list(_stretches(len(columns), random))
+            spans = list(augment.stretches(len(columns), _PIECE_FRAMES, random))
         else:
             spans = [slice(None)]
         yield from ((measured[span], columns[span]) for span in spans)
@@ -141,11 +141,3 @@ def _words(columns: Array, slowness: int, random: Generator) -> Iterator[slice]:
             yield slice(first, int(later[0]))
             first = start = int(later[0])
         yield slice(first, end + margin)
-
-
-def _stretches(frames: int, random: Generator) -> Iterator[slice]:
-    start = 0
-    while (end := start + int(random.integers(*_PIECE_FRAMES))) < frames - _PIECE_FRAMES[0]:
-        yield slice(start, end)
-        start = end
-    yield slice(start, frames)
