@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from stressasr.semivowels.rules import load_rules
-from tools import measure, measure_transcripts, semivowel_study
+from tools import measure, measure_transcripts, samples, semivowel_study
 
 
 def test_word_error_rate(corpora):
@@ -66,7 +66,7 @@ def test_fast_speech_keeps_its_words_and_a_sentence_too_many_is_flagged(corpora)
 
 
 def test_half_an_hour_aligns_with_one_transcript(run, corpora, tmp_path):
-    pieces, texts = measure.write_half_an_hour(measure.librispeech(corpora, "dev"), tmp_path / "long.wav")
+    pieces, texts = samples.write_half_an_hour(samples.librispeech(corpora, "dev"), tmp_path / "long.wav")
     run("align", tmp_path / "long.wav", "-o", tmp_path)
     words = json.loads((tmp_path / "results.jsonl").read_text())["words"]
     starts = np.cumsum([0, *map(len, pieces)]) / 16_000
@@ -76,7 +76,7 @@ def test_half_an_hour_aligns_with_one_transcript(run, corpora, tmp_path):
 
 
 def test_semivowels_on_a_sample_of_the_test_speakers(corpora):
-    utterances = measure.librispeech(corpora, "test")[::8]
+    utterances = samples.librispeech(corpora, "test")[::8]
     speech = semivowel_study.labelled(utterances)
     found, *reported = semivowel_study.events_of(speech, load_rules())
     figures = semivowel_study.headline(speech.tokens, found["time"], *reported)

@@ -15,7 +15,7 @@ from stressasr import Lattice, Mismatch, Phone, Recognizer, Result, Stream, Stre
 from stressasr.cli.main import build_parser
 from stressasr.common.files import cache_folder
 from tests.helpers import SENTENCE, STORED, json_lines, program, samples_of
-from tools import measure
+from tools import figures, samples
 
 COMMANDS = json.loads((STORED / "commands-0.1.json").read_text())
 FIELDS = {
@@ -108,15 +108,15 @@ def test_stored_scores_still_decode(run, few_words):
 def released(corpora):
     """Every fourth utterance of dev, with what version 0.1 made of it: words, times in frames, and heard stress."""
     stored = json.loads(gzip.decompress((STORED / "dev-0.1.json.gz").read_bytes()))
-    return [(item, stored[item.id]) for item in measure.librispeech(corpora, "dev") if item.id in stored]
+    return [(item, stored[item.id]) for item in samples.librispeech(corpora, "dev") if item.id in stored]
 
 
 def test_decode_is_no_worse_than_the_release(released, recognizer):
     utterances = [item for item, _ in released]
-    before = measure.word_errors(
+    before = figures.word_errors(
         utterances, (" ".join(word for word, *_ in stored["decode"]) for _, stored in released)
     )
-    now = measure.word_errors(utterances, (recognizer.decode(item).text for item in utterances))
+    now = figures.word_errors(utterances, (recognizer.decode(item).text for item in utterances))
     assert now.counts[:, 0].sum() > 2000
     assert now.rate <= before.rate
 

@@ -31,7 +31,7 @@ from stressasr.lexicon.language import load_language
 from stressasr.lexicon.normalise import normalise
 from stressasr.results.error_rates import Errors, bootstrap
 from tools.bench_memory import latency_and_bandwidth
-from tools.measure import sample
+from tools.samples import sample
 
 TOLERANCE = 0.3  # points of WER
 BEAMS = (8, 9, 10, 11, 12, 13, 14, 16, 18, 20)

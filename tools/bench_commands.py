@@ -19,8 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stressasr.corpus.inputs import find_utterances
-from tools.measure import ratio, write_half_an_hour
+from tools.figures import ratio
 from tools.oversized import PAST_THE_LIMITS, make_input
+from tools.samples import write_half_an_hour
 
 SHORT_TURNS = 15
 LONG_TURNS = 3

@@ -28,7 +28,7 @@ from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.corpus.utterance import Utterance
 from stressasr.results.error_rates import Errors
 from tools.cluster import decode_with_kills, stored
-from tools.measure import rate, run_command
+from tools.figures import rate, run_command
 
 RATE = 16_000
 Corpus = Sequence[Utterance]

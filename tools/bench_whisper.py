@@ -5,6 +5,8 @@
 A system is one of our models, or `whisper-base` or `whisper-small`. Those two need --peer: the Python of an environment
 with faster-whisper, transformers and torch. Each system runs as a whole command with one thread. References and
 outputs alike go through Whisper's text normaliser, from the package `whisper-normalizer`.
+
+Whisper takes hours on the whole sets. With --keep FOLDER, each finished command is stored there and not run again.
 """
 
 import argparse
@@ -19,13 +21,13 @@ from typing import NamedTuple
 from whisper_normalizer.english import EnglishTextNormalizer
 
 from stressasr.acoustic.encoders import whisper
-from stressasr.common.files import cache_folder
+from stressasr.common.files import cache_folder, digest
 from stressasr.corpus.inputs import find_utterances
 from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.corpus.utterance import Utterance
 from stressasr.results.error_rates import Errors
 from stressasr.results.tables import markdown, with_interval
-from tools.measure import librispeech, sample
+from tools.samples import librispeech, sample
 
 PEERS = {"whisper-base": whisper.BASE.download, "whisper-small": whisper.SMALL.download}
 PEER_OF = {"medium": "whisper-base", "best": "whisper-small"}
@@ -63,18 +65,27 @@ def command_of(system: str, data: Path, peer: str | None) -> list[object]:
     return [peer, PEER_SCRIPT, "decode", folder, data / "wav.scp"]
 
 
-def run(system: str, utterances: Sequence[Utterance], peer: str | None) -> Run:
+def run(system: str, utterances: Sequence[Utterance], peer: str | None, keep: Path) -> Run:
+    listing = "".join(f"{number} {item.anchored().path}\n" for number, item in enumerate(utterances))
+    stored = keep / f"{system.replace('/', '-')}-{digest(listing)}.txt"
+    if not stored.exists():
+        stored.write_text(timed_output(system, listing, peer), encoding="utf-8")
+    usage, *lines = stored.read_text(encoding="utf-8").splitlines()
+    user, kernel, kilobytes = map(float, usage.split())
+    said = (NORMALISE(required_text(item)).split() for item in utterances)
+    heard = (NORMALISE(line.partition(" ")[2]).split() for line in lines)
+    return Run(Errors.of(zip(said, heard, strict=True)), user + kernel, kilobytes / 1024)
+
+
+def timed_output(system: str, listing: str, peer: str | None) -> str:
+    """A line of user seconds, kernel seconds and peak kilobytes, and then the command's own output."""
     with tempfile.TemporaryDirectory() as name:
-        rows = (f"{number} {item.anchored().path}\n" for number, item in enumerate(utterances))
-        Path(name, "wav.scp").write_text("".join(rows), encoding="utf-8")
+        Path(name, "wav.scp").write_text(listing, encoding="utf-8")
         command = ["time", "-f", "%U %S %M", *map(str, command_of(system, Path(name), peer))]
         ran = subprocess.run(command, capture_output=True, text=True)
     if ran.returncode:
         raise SystemExit(ran.stderr)
-    user, kernel, kilobytes = map(float, ran.stderr.splitlines()[-1].split())
-    said = (NORMALISE(required_text(item)).split() for item in utterances)
-    heard = (NORMALISE(line.partition(" ")[2]).split() for line in ran.stdout.splitlines())
-    return Run(Errors.of(zip(said, heard, strict=True)), user + kernel, kilobytes / 1024)
+    return f"{ran.stderr.splitlines()[-1]}\n{ran.stdout}"
 
 
 def row_of(name: str, system: str, runs: dict[str, Run], seconds: float) -> list[str]:
@@ -93,14 +104,18 @@ def main() -> None:
     parser.add_argument("--peer")
     parser.add_argument("--split", choices=("dev", "test"), default="test")
     parser.add_argument("--minutes", type=float, default=float("inf"), help="of each corpus (default: all)")
+    parser.add_argument("--keep", type=Path, metavar="FOLDER")
     args = parser.parse_args()
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     rows = []
-    for name, utterances in corpora_of(args.corpora, args.split).items():
-        chosen, seconds = sample(utterances, args.minutes)
-        runs = {system: run(system, chosen, args.peer) for system in args.systems}
-        rows += [row_of(name, system, runs, seconds) for system in runs]
-        print(*rows[-len(runs) :], sep="\n", file=sys.stderr)
+    with tempfile.TemporaryDirectory() as scratch:
+        keep = args.keep or Path(scratch)
+        keep.mkdir(exist_ok=True)
+        for name, utterances in corpora_of(args.corpora, args.split).items():
+            chosen, seconds = sample(utterances, args.minutes)
+            runs = {system: run(system, chosen, args.peer, keep) for system in args.systems}
+            rows += [row_of(name, system, runs, seconds) for system in runs]
+            print(*rows[-len(runs) :], sep="\n", file=sys.stderr)
     titles = ["Corpus", "Words", "System", "WER", "Times real time", "Peak MB", "WER less Whisper's", "Times its speed"]
     print(markdown(titles, rows))
 

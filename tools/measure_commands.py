@@ -20,7 +20,8 @@ from stressasr.corpus.utterance import Utterance
 from stressasr.model.folder import Model
 from stressasr.results.error_rates import correct_words
 from tools.bench_whisper import corpora_of
-from tools.measure import RATE, Figures, an4_utterances, librispeech, mean, ratio, word_errors
+from tools.figures import Figures, mean, ratio, word_errors
+from tools.samples import RATE, an4_utterances, librispeech
 
 _RARE = -5.7  # the log10 of a unigram's probability
 _SENTENCES = 100  # in a grammar

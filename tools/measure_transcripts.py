@@ -21,7 +21,8 @@ from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.corpus.utterance import Utterance
 from stressasr.results.textgrid import format_textgrid
 from stressasr.results.types import Interval, Tier
-from tools.measure import RATE, Figures, librispeech, mean, print_figures, ratio, run_command
+from tools.figures import Figures, mean, print_figures, ratio, run_command
+from tools.samples import RATE, librispeech
 
 _MUSIC = 10 * RATE  # samples
 

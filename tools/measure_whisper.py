@@ -17,7 +17,8 @@ from stressasr.corpus.inputs import find_utterances
 from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.results.error_rates import Errors, correct_words
 from tools.bench_whisper import NORMALISE, corpora_of
-from tools.measure import RATE, Figures, auc, librispeech, mean, rate, ratio, run_command, sample
+from tools.figures import Figures, auc, mean, rate, ratio, run_command
+from tools.samples import RATE, librispeech, sample
 
 _LONGEST_NOISE = 60  # seconds of each file
 

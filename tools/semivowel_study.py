@@ -27,7 +27,8 @@ from stressasr.semivowels.detection import CUES, find_candidates
 from stressasr.semivowels.events import Event, find_semivowels
 from stressasr.semivowels.parameters import RATE, Parameters, measure, tract_scale_of_pitch
 from stressasr.semivowels.scoring import SEMIVOWELS, SOUNDS, TOKEN, outcomes
-from tools.measure import Figure, Figures, librispeech, mean, rate, ratio, word_errors
+from tools.figures import Figure, Figures, mean, rate, ratio, word_errors
+from tools.samples import librispeech
 
 SAMPLE_RATE = 16_000
 APART = 1000  # seconds between the starts of utterances, so that all share one clock

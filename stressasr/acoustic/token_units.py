@@ -21,6 +21,7 @@ _BLANKS_AMONG_LETTERS = ("_", "-")
 _SPACES = ("|", "<SPACE>", "<SP>", " ", WORD_START)
 _PAUSES = ("SIL", "<SIL>", "SP")
 _SPECIAL = re.compile(r"<[^<>]+>|\[[^\[\]]+\]")
+_SPELT_WORD = re.compile(r"([^ |]+)\|")
 _MOST_CUTS = 24  # of a word into pieces, in an alignment
 
 
@@ -54,7 +55,9 @@ class TokenInventory(UnitInventory):
                 (self.silent if symbol is None else self.columns.setdefault(symbol, [])).append(column)
         self.has_spaces = _SPACES[0] in self.columns
         pauses = (column for column, name in enumerate(upper) if name in _SPACES + _PAUSES)
-        self.pauses = [self.blank, *(() if self.spells_words else pauses)]
+        self.pauses = [self.blank, *pauses]
+        self.spells_words = self.has_spaces and not self.has_phones
+        self._by_unit = ["", *(symbol for symbol in self.columns for _ in range(2))]
         self.first_unit = {symbol: 1 + 2 * index for index, symbol in enumerate(self.columns)}
 
     def __len__(self) -> int:
@@ -70,6 +73,20 @@ class TokenInventory(UnitInventory):
 
     def can_say(self, pronunciation: Pronunciation) -> bool:
         return all(symbol in self.columns for symbol in phones_of(pronunciation))
+
+    @property
+    def letter_units(self) -> list[int]:
+        """Those that a word outside the lexicon may be spelt with."""
+        return [unit for symbol, unit in self.first_unit.items() if re.fullmatch(r"[^\W\d_]|'", symbol)]
+
+    @property
+    def space_unit(self) -> int:
+        return self.first_unit[_SPACES[0]]
+
+    def words_in(self, units: Sequence[int]) -> Iterator[tuple[str, Pronunciation, slice]]:
+        text = "".join(self._by_unit[unit] or " " for unit in units)  # a character for each unit
+        for found in _SPELT_WORD.finditer(text):
+            yield found[1], one_syllable(found[1]), slice(*found.span())
 
     def _symbols(self, tokens: Sequence[str]) -> list[str | None]:
         """None for a token that stands for no sound."""
@@ -93,14 +110,14 @@ class PieceInventory(TokenInventory):
     """
 
     has_phones = False
-    spells_words = True
     blank_names = _BLANKS
 
     def __init__(self, tokens: Sequence[str], language: Language) -> None:
         super().__init__(tokens, language)
-        self._pieces = list(self.columns)
-        self._longest = max(map(len, self._pieces), default=0)
-        self.letters = _Letters(sorted({letter for piece in self._pieces for letter in piece} | {WORD_START}), language)
+        self.pauses = [self.blank]
+        self.spells_words = True
+        self._longest = max(map(len, self.columns), default=0)
+        self.letters = _Letters(sorted({letter for piece in self.columns for letter in piece} | {WORD_START}), language)
 
     def can_say(self, pronunciation: Pronunciation) -> bool:
         return all(letter in self.letters.unit_of for letter in phones_of(pronunciation))
@@ -116,7 +133,7 @@ class PieceInventory(TokenInventory):
         return [Variant(one_syllable(cut)) for cut in cuts[-1]]
 
     def words_in(self, units: Sequence[int]) -> Iterator[tuple[str, Pronunciation, slice]]:
-        pieces = [self._pieces[(unit - 1) // 2] if unit else "" for unit in units]
+        pieces = [self._by_unit[unit] for unit in units]
         first = None
         for index, piece in enumerate([*pieces, ""]):
             if piece and not piece.startswith(WORD_START):

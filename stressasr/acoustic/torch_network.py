@@ -20,7 +20,7 @@ def _with_neighbours(steps: Tensor, distance: int) -> Tensor:
     return torch.cat([padded[:, : -2 * distance], steps, padded[:, 2 * distance :]], 2)
 
 
-class _Block(nn.Module):
+class Block(nn.Module):
     def __init__(self, width: int, dilation: int) -> None:
         super().__init__()
         self.dilation = dilation
@@ -74,7 +74,7 @@ class Network(Head):
                 self.front.append(nn.ReLU())
         patterns = STRIDE * shape.encoded or CHANNELS * NUM_BANDS // 4
         self.embed = nn.Linear(patterns + STRIDE * (shape.num_inputs - NUM_BANDS), shape.width)
-        self.blocks = nn.ModuleList(_Block(shape.width, dilation) for dilation in shape.dilations)
+        self.blocks = nn.ModuleList(Block(shape.width, dilation) for dilation in shape.dilations)
         self.norm = nn.LayerNorm(shape.width)
         self._add_head(shape)
         self.register_buffer("log_prior", torch.zeros(PARTS * len(shape.phone_ids)))

@@ -131,6 +131,8 @@ def add_tokens(parser: argparse.ArgumentParser) -> Any:
     group.add_argument("--tokens", type=Path, metavar="FILE", help=about)
     about = "a folder from `stressasr lang`, for another language than English"
     group.add_argument("--lang", type=Path, metavar="DIR", help=about)
+    about = "of spelling a word that the n-grams lack; `inf` forbids it (default: 8 for pieces, and inf for letters)"
+    group.add_argument("--unknown-cost", type=float, metavar="X", help=about)
     return group
 
 

@@ -9,23 +9,10 @@ from stressasr.common.storage import Array
 from stressasr.graph.graph import EPSILON, NO_WORD, Graph, Transducer
 from stressasr.lexicon.units import SILENCE
 
-_UNKNOWN_WORD_COST = 8.0
-_UNKNOWN_LETTER_COST = 1.5
 _NODES_AT_ONCE = 200_000
 _TYPES = ("i4", "i4", "i4", "i4", "f4")
 
 Arcs = list[Array]  # a Transducer's five columns
-
-
-def with_any_word(graph: Graph, root: int, word_start: int, label: int) -> Graph:
-    """At the root, any letters may spell a word, which gets this label."""
-    letters = np.setdiff1d(np.arange(1, graph.automata.num_units), word_start)
-    begun = graph.num_nodes
-    inside = begun + 1
-    fst = graph.transducer().with_arcs([root], begun, word_start, label, _UNKNOWN_WORD_COST)
-    for source in (begun, inside):
-        fst = fst.with_arcs(source, inside, letters, NO_WORD, _UNKNOWN_LETTER_COST)
-    return Graph.of(fst.with_arcs([inside], root, EPSILON, NO_WORD, 0.0), graph.automata)
 
 
 def in_pieces(graph: Graph, pieces: Sequence[Sequence[int]]) -> Transducer:

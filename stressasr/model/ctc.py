@@ -1,5 +1,6 @@
 """Another toolkit's CTC model, with the lexicon and the n-grams of one of ours, or with a lang of the user's."""
 
+import math
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from stressasr.acoustic.foreign import ForeignNetwork, is_foreign
 from stressasr.acoustic.scores import ScoreReader
 from stressasr.acoustic.token_lists import read_tokens
 from stressasr.acoustic.token_units import WORD_START, PieceInventory, inventory_of
+from stressasr.common.errors import StressAsrError
 from stressasr.common.files import digest
 from stressasr.common.storage import file_fingerprint
 from stressasr.corpus.utterance import Seconds
@@ -22,17 +24,20 @@ from stressasr.graph.decoding import DecodingGraph
 from stressasr.graph.export import write_token_graph
 from stressasr.graph.graph import Graph
 from stressasr.graph.lexicon_fst import Costs
-from stressasr.graph.splice import root_of
+from stressasr.graph.unknown import with_any_marked_word, with_any_spaced_word
 from stressasr.lexicon.lang import Lang
 from stressasr.lexicon.lexicon import Lexicon, Variant
 from stressasr.model.folder import Model
 from stressasr.model.settings import Settings
 
 _BEAM = 24.0  # at an acoustic scale of 1
+_UNKNOWN_PIECES_COST = 8.0
 
 
 class CtcModel(Model):
     """With `ctc:NAME` it hears audio, and otherwise it decodes stored outputs."""
+
+    has_own_units = False
 
     def __init__(
         self,
@@ -43,6 +48,7 @@ class CtcModel(Model):
         *,
         scale: float,
         frame_seconds: Seconds,
+        unknown_cost: float | None = None,
     ) -> None:
         """With neither tokens nor a network, the tokens are a blank and the lang's phones."""
         self._network = ForeignNetwork(str(name)) if is_foreign(name) else None
@@ -56,6 +62,12 @@ class CtcModel(Model):
             frame_seconds = self._network.frame_seconds
         listed = read_tokens(tokens) if tokens else ["<blk>", *language.vowels, *language.consonants]
         self._tokens = inventory_of(listed, language, tokens or Path())
+        if unknown_cost is not None and not self._tokens.spells_words:
+            raise StressAsrError("--unknown-cost is for word pieces, or for letters with a space among them")
+        if unknown_cost is None:
+            unknown_cost = _UNKNOWN_PIECES_COST if isinstance(self._tokens, PieceInventory) else math.inf
+        self._unknown_cost = unknown_cost
+        self.lexicon_fingerprint = digest(self.lexicon_fingerprint, repr(float(unknown_cost)))
         self._outputs = CtcOutputs(self._tokens, frame_seconds, self._network)
         self.acoustic = self._outputs
         self.inventory = self._outputs.inventory
@@ -101,18 +113,23 @@ class CtcModel(Model):
         return self._outputs.automata()
 
     def compiled(self, grammar: Acceptor, lexicon: Lexicon, slots: tuple[str, ...] = ()) -> DecodingGraph:
-        """Under n-grams, pieces may also spell a word that the lexicon lacks."""
-        if not isinstance(self._tokens, PieceInventory):
-            return super().compiled(grammar, lexicon, slots)
-        letters = self._tokens.letters
+        """Under n-grams, the tokens may also spell a word that those lack."""
+        is_open = grammar.is_ngram and math.isfinite(self._unknown_cost)
+        words = [*sorted(lexicon), *slots, *[UNKNOWN] * is_open]
+        tokens = self._tokens
+        if not isinstance(tokens, PieceInventory):
+            graph = super().compiled(grammar, lexicon, slots).lg
+            if is_open:
+                graph = with_any_spaced_word(
+                    graph, tokens.letter_units, tokens.space_unit, len(words) - 1, self._unknown_cost
+                )
+            return DecodingGraph(graph, words, lexicon)
+        letters = tokens.letters
         costs = Costs(self.settings.word_cost, self.settings.silence_cost)
-        graph = compile_graph(
-            grammar, lexicon, letters, costs, hmm_automata(np.full((len(letters), PARTS), 2.0)), slots
-        )
-        words = [*sorted(lexicon), *slots]
-        if grammar.is_ngram:
-            graph = pieces.with_any_word(graph, root_of(graph), letters.unit_of[WORD_START], len(words))
-            words.append(UNKNOWN)
+        automata = hmm_automata(np.full((len(letters), PARTS), 2.0))
+        graph = compile_graph(grammar, lexicon, letters, costs, automata, slots)
+        if is_open:
+            graph = with_any_marked_word(graph, letters.unit_of[WORD_START], len(words) - 1, self._unknown_cost)
         spellings = [[letters.unit_of[letter] for letter in piece] for piece in self._tokens.columns]
         return DecodingGraph(Graph.of(pieces.in_pieces(graph, spellings), self.search_automata()), words, lexicon)
 

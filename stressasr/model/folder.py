@@ -62,6 +62,8 @@ def model_files(name: str | Path) -> list[Path]:
 class Model:
     """A model folder, open. What not every job needs is read when it is first asked for."""
 
+    has_own_units = True  # and not another toolkit's tokens
+
     def __init__(self, name: str | Path, device: str = CPU, acoustic: AcousticModel | None = None) -> None:
         """`name` is a shipped model's, or a folder. `acoustic` takes the place of its own acoustic model."""
         self._name = name

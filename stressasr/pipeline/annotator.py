@@ -11,7 +11,6 @@ from stressasr.common.storage import Array
 from stressasr.duration.automata import UnitAutomata
 from stressasr.lexicon.letters import check_notation, phone_in
 from stressasr.lexicon.lexicon import Lexicon
-from stressasr.model.ctc import CtcModel
 from stressasr.model.folder import Model
 from stressasr.phonetics import confidence, stress
 from stressasr.phonetics.landmarks import snap_to_landmarks
@@ -49,12 +48,11 @@ class Annotator:
     def aligner(self) -> Aligner:
         acoustic = self._model.acoustic
         inventory = acoustic.inventory
-        is_ctc = isinstance(self._model, CtcModel)
         settings = self._model.settings
         tolerance = (
-            TokenTolerance()
-            if is_ctc
-            else Tolerance(inventory, acoustic.log_prior, settings.silence_bonus, settings.filler_cost)
+            Tolerance(inventory, acoustic.log_prior, settings.silence_bonus, settings.filler_cost)
+            if self._model.has_own_units
+            else TokenTolerance()
         )
         return Aligner(inventory, self._automata, tolerance, acoustic.frame_seconds, self._k2_device)
 

@@ -48,6 +48,7 @@ class DecodeOptions:
     lang: FileName = None
     frame_shift: float = CTC_FRAME_SHIFT
     ctc_scale: float = 1.0
+    unknown_cost: float | None = None
     phones: str = "plain"
     hotwords: Phrases | None = None
     slots: Mapping[str, Phrases | None] = field(default_factory=dict)  # None leaves one open, for `save_graph`
@@ -71,7 +72,11 @@ class DecodeOptions:
             raise StressAsrError("a model's frames are measured as it loads; leave out --frame-shift")
         if not self.is_ctc and (self.frame_shift != CTC_FRAME_SHIFT or self.ctc_scale != 1):
             raise StressAsrError("--frame-shift and --ctc-scale are for another toolkit's outputs; add --tokens")
-        for name in ("beam", "frame_shift", "ctc_scale"):
+        if self.unknown_cost is not None and not (self.is_ctc and self.graph is self.words is self.grammar is None):
+            raise StressAsrError(
+                "--unknown-cost is for another toolkit's model under n-grams that are not yet compiled"
+            )
+        for name in ("beam", "frame_shift", "ctc_scale", "unknown_cost"):
             if (value := getattr(self, name)) is not None and not value > 0:
                 raise StressAsrError(f"the {name.replace('_', ' ')} must be above 0, not {value}")
 

@@ -86,6 +86,7 @@ class Recognizer:
         lang: FileName = None,
         frame_shift: float = CTC_FRAME_SHIFT,
         ctc_scale: float = 1.0,
+        unknown_cost: float | None = None,
         phones: str = "plain",
         hotwords: Phrases | None = None,
         slots: Mapping[str, Phrases | None] | None = None,
@@ -115,6 +116,7 @@ class Recognizer:
             lang=lang,
             frame_shift=frame_shift,
             ctc_scale=ctc_scale,
+            unknown_cost=unknown_cost,
             phones=phones,
             hotwords=hotwords,
             slots=slots or {},
@@ -303,8 +305,15 @@ def _open_model(options: DecodeOptions, acoustic: AcousticModel | None) -> Model
     if not options.is_ctc:
         return Model(options.model, options.device, acoustic)
     tokens, lang = (None if name is None else Path(name) for name in (options.tokens, options.lang))
-    scale = options.ctc_scale
-    return CtcModel(options.model, options.device, tokens, lang, scale=scale, frame_seconds=options.frame_shift)
+    return CtcModel(
+        options.model,
+        options.device,
+        tokens,
+        lang,
+        scale=options.ctc_scale,
+        frame_seconds=options.frame_shift,
+        unknown_cost=options.unknown_cost,
+    )
 
 
 def _merged_transcript(

@@ -63,6 +63,7 @@ class Trainer:
         self._bfloat16 = has_fast_bfloat16(device)
         self._optimiser = Optimiser(self._modules, torch.bfloat16 if self._bfloat16 else torch.float32)
         self._denominator: Denominator | None = None
+        self._epoch_steps = 0
         frames = sum(len(example.measured) for example in examples)
         self._batch_frames = int(np.clip(frames // 150, 1024, 10_240))
 
@@ -97,6 +98,8 @@ class Trainer:
             self._save(checkpoint, fingerprint, done := 0)
         is_settled = self._denominator or self.network.shape.encoded
         realign_after = [round(share * epochs) for share in _REALIGN_AT if share * epochs >= 3 and not is_settled]
+        if done < epochs:
+            self._epoch_steps = max(1, epoch_frames(self.examples, self._everyday) // self._batch_frames)
         for epoch in range(done, epochs):
             began = time.monotonic()
             loss = self._epoch(epoch, epochs)
@@ -124,7 +127,7 @@ class Trainer:
         slow_speech = bool(self._denominator) or epoch >= _REALIGN_AT[-1] * epochs  # once the alignments are settled
         phone_ids = self.inventory.phone_ids
         batches = epoch_batches(self.examples, phone_ids, self._batch_frames, slow_speech, random, self._everyday)
-        expected = max(1, epoch_frames(self.examples, self._everyday) // self._batch_frames)
+        expected = self._epoch_steps
         losses = []
         for step, (inputs, targets) in enumerate(progress(batches, f"epoch {epoch + 1}", expected)):
             losses.append(self._backward(inputs.to(self.device), targets.to(self.device)))

@@ -9,7 +9,7 @@ from scipy.special import log_softmax
 from stressasr import Recognizer, StressAsrError
 from stressasr.acoustic.token_lists import parse_tokens
 from stressasr.search.rescore.letters import ctc_log_likelihood
-from tests.helpers import write
+from tests.helpers import need_module, write
 
 LETTERS = ["<pad>", "|", *"ABEHLOT'"]
 
@@ -77,3 +77,23 @@ def test_the_likelihood_of_letters_is_torch_s(labels):
         torch.from_numpy(log_probs)[:, None], targets, [7], [len(labels)], reduction="sum"
     )
     assert ctc_log_likelihood(log_probs, np.array(labels, np.int64)) == pytest.approx(-float(loss), abs=1e-4)
+
+
+@pytest.mark.parametrize("engine", ["cpu", "k2"])
+def test_letters_spell_a_word_outside_the_ngrams_only_when_that_has_a_cost(engine, tmp_path):
+    if engine == "k2":
+        need_module("k2")
+    tokens = write(tmp_path / "tokens", "\n".join(LETTERS))
+    arpa = "\\data\\\nngram 1=4\n\\1-grams:\n-99 <s>\n-1 </s>\n-1 HELLO\n-1 BAT\n\\end\\\n"
+    frames = [*"BAT|BAT|TO", "<pad>", *"OTH|BAT"]
+    np.save(tmp_path / "a.npy", 4 * outputs(frames, LETTERS))
+    flags = {"tokens": tokens, "lm": write(tmp_path / "lm.arpa", arpa), "engine": engine}
+    assert Recognizer.load(**flags, unknown_cost=5).decode(tmp_path / "a.npy").text == "BAT BAT TOOTH BAT"
+    assert set(Recognizer.load(**flags).decode(tmp_path / "a.npy").text.split()) <= {"BAT", "HELLO"}
+
+
+def test_a_cost_of_unknown_words_is_refused_where_none_can_be_spelt(tmp_path):
+    with pytest.raises(StressAsrError, match="another toolkit"):
+        Recognizer.load(unknown_cost=5)
+    with pytest.raises(StressAsrError, match="with a space"):
+        Recognizer.load(tokens=write(tmp_path / "tokens", "<blk>\nA\nB"), unknown_cost=5)
