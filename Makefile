@@ -25,6 +25,9 @@ lint: setup
 	$(BIN)/lint-imports --no-cache
 
 # CORPUS is anything that `decode` reads, with transcripts. The default is too short for more than a rough figure.
+# DEV is other speech, on which the CTC decoders are tuned. Their peers need a C++ compiler and cmake.
 bench: setup
 	@test -n "$(CORPUS)" || tools/fetch_speech.sh $(SPEECH)
 	$(BIN)/python -m tools.bench "$(or $(CORPUS),$(SPEECH))"
+	$(BIN)/python -m pip install --quiet --no-deps -r tools/locks/bench.txt
+	$(BIN)/python -m tools.bench_ctc "$(or $(CORPUS),$(SPEECH))" "$(DEV)"

@@ -1,10 +1,11 @@
 """Our search beside flashlight-text's lexicon decoder and pyctcdecode, on wav2vec 2.0's outputs and `small`'s n-grams.
 
-    python -m tools.bench_ctc TEST DEV [TEST_MINUTES [DEV_MINUTES]]
+    python -m tools.bench_ctc TEST [DEV [TEST_MINUTES [DEV_MINUTES]]]
 
 Each decoder runs alone on one core. On DEV it gets its best weights, and then tries all its ways to prune. A pair of
 decoders is compared at the WER on DEV that both reach, within TOLERANCE: each takes its fastest setting that does.
-All that is printed is of TEST. The network's outputs are kept in the cache.
+All that is printed is of TEST, half of which serves as DEV if there is none. The
+network's outputs are kept in the cache.
 """
 
 import os
@@ -76,7 +77,8 @@ def prepare(folder: Path) -> None:
     tokens = read_tokens(ForeignNetwork(NETWORK).tokens_file())
     (folder / WORDS_FILE).write_text("\n".join(words), encoding="utf-8")
     (folder / TOKENS_FILE).write_text("\n".join(tokens), encoding="utf-8")
-    Ours(folder).at(1, 1)
+    for weights in Ours.weights:
+        Ours(folder).at(**weights, **Ours.wide)
 
 
 def timed(decode: Decode, setting: Setting, clips: Sequence[Clip], repeats: int = 1) -> Run:
@@ -116,10 +118,11 @@ def cells_of(run: Run, audio: float) -> list[str]:
     return [setting, with_interval(run.errors.rate, *run.errors.interval(), ".2f"), f"{audio / run.seconds.sum():.0f}"]
 
 
-def main(test: str, dev: str, test_minutes: str = "25", dev_minutes: str = "15") -> None:
+def main(test: str, dev: str = "", test_minutes: str = "25", dev_minutes: str = "15") -> None:
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-    tuning = clips_of(Path(dev), float(dev_minutes))
     clips = clips_of(Path(test), float(test_minutes))
+    tuning = clips_of(Path(dev), float(dev_minutes)) if dev else clips[1::2]
+    clips = clips if dev else clips[::2]
     audio = _FRAME_SECONDS * sum(len(np.load(clip.outputs)) for clip in clips)
     print(f"{len(clips)} utterances, {audio:.0f} s, {sum(len(clip.words) for clip in clips)} words\n")
     with tempfile.TemporaryDirectory() as work:

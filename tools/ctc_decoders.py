@@ -25,22 +25,22 @@ def _lines(path: Path) -> list[str]:
 
 
 class Ours:
-    """Its time includes reading the outputs into the units' columns, and the words from the path."""
+    """Its time includes checking the outputs."""
 
-    weights = grid(scale=(1, 1.5, 2, 3, 4))
-    wide = {"beam": 24}
-    prunings = grid(beam=(2, 3, 4, 5, 6, 8, 10, 12, 16, 24))
+    weights = grid(unknown_cost=(4, 10), scale=(1, 2, 3, 4, 6))
+    wide = {"beam": 16}
+    prunings = grid(beam=(6, 7, 8, 9, 10, 12, 16, 24))
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
-    def at(self, scale: float, beam: float) -> Decode:
+    def at(self, scale: float, unknown_cost: float, beam: float) -> Decode:
         from stressasr import Recognizer
 
-        recognizer = Recognizer.load(tokens=self._folder / TOKENS_FILE, ctc_scale=scale, beam=beam * scale)
-        reader = recognizer.model.score_reader
-        decoder = recognizer.transcriber.decoder
-        return lambda rows: [word.word for word in decoder.decode([reader.emissions(rows)])[0].words]
+        recognizer = Recognizer.load(
+            tokens=self._folder / TOKENS_FILE, ctc_scale=scale, unknown_cost=unknown_cost, beam=beam
+        )
+        return lambda rows: recognizer.text_of(rows).split()
 
 
 class Flashlight:

@@ -6,6 +6,7 @@ serves only a token that repeats the one before it, which would otherwise merge 
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,15 @@ _SURELY_BLANK = -1e-3  # a log-probability
 _MOST_SPARE_COLUMNS = 128  # a vocabulary may be padded to a round size
 
 
+class TokenScores(NamedTuple):
+    """A model's outputs with one column for each unit's token. A row is log-probabilities, plus any constant."""
+
+    rows: Array  # float32 [frames, columns]
+    column_of: Array  # int32 [units]; for silence, that of a pause, or the blank's where only blanks are pauses
+    blank: int
+    closing: Array  # float32 [0 or 1, columns]: a last space, which a model may leave out
+
+
 class CtcOutputs:
     """The acoustic model, and the reader of stored outputs."""
 
@@ -46,6 +56,9 @@ class CtcOutputs:
         groups = [inventory.silent, *inventory.columns.values()]
         self._grouped = np.concatenate(groups)
         self._group_starts = np.cumsum([0, *map(len, groups[:-1])])
+        is_plain = len(self._grouped) == len(groups) and len(inventory.pauses) <= 2
+        firsts = [inventory.pauses[-1], *np.repeat([columns[0] for columns in groups[1:]], 2)]
+        self._own_columns = np.array(firsts, np.int32) if is_plain else None
 
     @property
     def columns(self) -> range:
@@ -84,6 +97,24 @@ class CtcOutputs:
         scores[:, PARTS + 1 :: PARTS] = np.repeat(by_symbol[:, 1:], 2, axis=1)
         starts = np.append(kept, len(log_probs))
         return Emissions(len(rows) * self.frame_seconds, scores, scores, shows_edges=False, row_starts=starts)
+
+    def token_scores(self, rows: Array) -> TokenScores:
+        """Most models' outputs serve as they are."""
+        inventory = self.token_inventory
+        if rows.shape[1] != self._listed or self._listed != len(inventory.tokens) or rows[0].min() >= 0:
+            rows = self._log_probs(rows)
+        column_of = self._own_columns
+        blank = inventory.blank
+        if column_of is None:
+            pauses = rows[:, inventory.pauses[1:]].max(1, keepdims=True, initial=_LOWEST)
+            rows = np.hstack([self._by_symbol(rows), pauses])
+            column_of = np.append(rows.shape[1] - 1, np.repeat(np.arange(1, rows.shape[1] - 1), 2)).astype(np.int32)
+            blank = 0
+        closing = np.full((int(inventory.has_spaces), rows.shape[1]), _LOWEST, np.float32)
+        if inventory.has_spaces:
+            closing[0, blank] = 0
+            closing[0, column_of[inventory.space_unit]] = 0
+        return TokenScores(rows if rows.flags.writeable else rows.copy(), column_of, blank, closing)
 
     def lexicon_for(self, lang: Lang, words: Iterable[str]) -> Lexicon:
         """Words with a symbol that the tokens lack are left out."""

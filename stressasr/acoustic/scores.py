@@ -87,4 +87,6 @@ def checked_scores(scores: Array, columns: range) -> Array:
         )
     if not scores.max() < np.inf:
         raise StressAsrError("the scores hold NaN or infinity")
-    return np.ascontiguousarray(np.maximum(scores, _LOWEST), np.float32)
+    if scores.min() < _LOWEST:
+        scores = np.maximum(scores, _LOWEST)
+    return np.ascontiguousarray(scores, np.float32)

@@ -88,6 +88,11 @@ class TokenInventory(UnitInventory):
         for found in _SPELT_WORD.finditer(text):
             yield found[1], one_syllable(found[1]), slice(*found.span())
 
+    def text_of(self, units: Sequence[int]) -> str:
+        """The words of `words_in`, and nothing else."""
+        *words, _cut_short = "".join([self._by_unit[unit] for unit in units]).split(_SPACES[0])
+        return " ".join(words)
+
     def _symbols(self, tokens: Sequence[str]) -> list[str | None]:
         """None for a token that stands for no sound."""
         phones = [_phone_of(token, self.language) for token in tokens]
@@ -141,6 +146,9 @@ class PieceInventory(TokenInventory):
             if first is not None and (word := "".join(pieces[first:index])[1:]):
                 yield word, one_syllable(pieces[first:index]), slice(first, index)
             first = index if piece else None
+
+    def text_of(self, units: Sequence[int]) -> str:
+        return " ".join("".join([self._by_unit[unit] for unit in units]).replace(WORD_START, " ").split())
 
     def _symbols(self, tokens: Sequence[str]) -> list[str | None]:
         """Special tokens and punctuation stand for no sound."""

@@ -130,3 +130,17 @@ def relax(_: Any, scores: Any, tags: Any, old_scores: Any, old_tags: Any, weight
         return context.make_tuple(builder, result, [best, best_tags])
 
     return result(scores, tags, old_scores, old_tags, weights, types.intp, moves), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Begin to bring an item into the cache. The index may lie past the end."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = context.make_array(array)(context, builder, args[0]).data
+        address = builder.bitcast(builder.gep(data, [args[1]]), ir.IntType(8).as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, _INT(0), _INT(3), _INT(1)])  # to read, soon, as data
+
+    return types.void(array, index), generate

@@ -7,7 +7,7 @@ import numpy as np
 from stressasr.common.storage import Array
 from stressasr.features.frames import HOP
 
-_WHOLE = 9000  # frames; up to this length there is no cut
+UNCUT_FRAMES = 9000
 _SHORTEST = 3000  # frames
 _LONGEST = 6000  # frames
 _PAUSE = 30  # frames
@@ -26,7 +26,7 @@ def pieces(
     rest = None
     for block in blocks:
         rest = block if rest is None else np.concatenate([rest, block])
-        while len(rest) // step > _WHOLE:
+        while len(rest) // step > UNCUT_FRAMES:
             levels = levels_of(rest[_SHORTEST * step : _LONGEST * step])
             cut = step * (_SHORTEST + int(np.convolve(levels, np.ones(_PAUSE), "valid").argmin()) + _PAUSE // 2)
             yield rest[:cut]

@@ -8,8 +8,11 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from stressasr.acoustic.devices import check_device
 from stressasr.acoustic.protocol import AcousticModel, Wanted
+from stressasr.acoustic.scores import checked_scores
 from stressasr.common.errors import StressAsrError
 from stressasr.common.files import check_replaceable, digest
 from stressasr.common.progress import log
@@ -27,7 +30,7 @@ from stressasr.model.graphs import save_graph
 from stressasr.pipeline.annotator import Annotator
 from stressasr.pipeline.graphs import graph_for, read_phrases
 from stressasr.pipeline.options import CTC_FRAME_SHIFT, DecodeOptions, FileName, Phrases
-from stressasr.pipeline.segments import Recording, emissions_of, whole_audio
+from stressasr.pipeline.segments import Recording, StoredSegment, emissions_of, whole_audio
 from stressasr.pipeline.stream import Stream
 from stressasr.pipeline.transcriber import Transcriber, Transcript
 from stressasr.pipeline.voices import Audio, Part, merged, parts_of
@@ -173,6 +176,17 @@ class Recognizer:
         """Several recordings in shared batches. With `words_only`, times are rough and there are no confidences."""
         return self._transcribed(self.transcriber, batch, sample_rate, channel, words_only)
 
+    def decode_scores(self, scores: Array) -> Result:
+        """As `decode`, from [frames, columns]: what `scores` gave, or with `tokens` another toolkit's outputs."""
+        (outcome,) = self.transcriber.transcribe([self._stored(scores)])
+        if isinstance(outcome, StressAsrError):
+            raise outcome
+        return outcome.result
+
+    def text_of(self, scores: Array) -> str:
+        """The words of `decode_scores` alone, which is far faster."""
+        return self.transcriber.text_of(self._stored(scores))
+
     def stream(
         self, *, sample_rate: int = SAMPLE_RATE, channel: ChannelChoice = None, hotwords: Phrases | None = None
     ) -> Stream:
@@ -272,6 +286,9 @@ class Recognizer:
         recordings = [part.recording for parts in all_parts for part in parts]
         outcomes = iter(transcriber.transcribe(recordings, words_only=words_only))
         return [_merged_transcript(parts, list(islice(outcomes, len(parts)))) for parts in all_parts]
+
+    def _stored(self, scores: Array) -> StoredSegment:
+        return StoredSegment(checked_scores(np.asarray(scores), self.model.score_reader.columns))
 
     def _parts(self, audio: Audio, sample_rate: int, channel: ChannelChoice) -> list[Part]:
         return parts_of(audio, sample_rate, self.options.channel if channel is None else channel)

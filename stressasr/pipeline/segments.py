@@ -44,9 +44,10 @@ class StoredSegment:
 
 Segment = AudioSegment | StoredSegment
 Recording = Utterance | AudioSegment  # the latter for samples from a caller
+Decodable = Recording | StoredSegment
 
 
-def id_of(recording: Recording) -> str:
+def id_of(recording: Decodable) -> str:
     return recording.id if isinstance(recording, Utterance) else ARRAY_ID
 
 
@@ -54,10 +55,14 @@ def whole_audio(recording: Recording) -> AudioSegment:
     return AudioSegment(load_audio(recording, SAMPLE_RATE)) if isinstance(recording, Utterance) else recording
 
 
-def segments_of(recording: Recording, model: Model, *, may_cut: bool) -> Iterable[Segment]:
+def segments_of(recording: Decodable, model: Model, *, may_cut: bool) -> Iterable[Segment]:
     """With `may_cut`, a long recording is cut in its pauses, as it is read. Otherwise it is one segment."""
     if isinstance(recording, Utterance) and _holds_scores(recording):
-        return _stored_segments(recording, model, may_cut)
+        recording = StoredSegment(checked_scores(_stored_rows(recording), model.score_reader.columns))
+    if isinstance(recording, StoredSegment):
+        rows = [recording.rows]
+        stored = progress(pieces(rows, model.score_reader.speech_levels, step=1), _PROGRESS_LABEL) if may_cut else rows
+        return map(StoredSegment, stored)
     if isinstance(recording, Utterance):
         blocks: Iterable[Samples] = audio_blocks(
             recording, SAMPLE_RATE, MAX_STREAMED_SECONDS if may_cut else MAX_SECONDS
@@ -79,12 +84,8 @@ def _holds_scores(utterance: Utterance) -> bool:
     return not utterance.problem and (is_array or is_matrix(utterance))
 
 
-def _stored_segments(utterance: Utterance, model: Model, may_cut: bool) -> Iterable[Segment]:
+def _stored_rows(utterance: Utterance) -> Array:
     if utterance.channels not in (None, (0,)) or utterance.start or utterance.duration:
         raise StressAsrError("stored scores have no channels or segments; choose those in `stressasr scores`")
-    reader = model.score_reader
     (path,) = utterance.audio_files
-    stored = read_matrix(path, utterance.byte_range.start) if utterance.byte_range else load_scores(path)
-    rows = checked_scores(stored, reader.columns)
-    cut = progress(pieces([rows], reader.speech_levels, step=1), _PROGRESS_LABEL) if may_cut else [rows]
-    return map(StoredSegment, cut)
+    return read_matrix(path, utterance.byte_range.start) if utterance.byte_range else load_scores(path)

@@ -4,12 +4,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from time import thread_time
 from typing import NamedTuple
 
+from stressasr.acoustic.ctc import CtcOutputs
 from stressasr.acoustic.protocol import Emissions, Wanted
 from stressasr.common.errors import StressAsrError
 from stressasr.common.files import digest
+from stressasr.common.storage import Array
 from stressasr.corpus.utterance import Seconds
+from stressasr.features.pauses import UNCUT_FRAMES
 from stressasr.grammar.tags import Tagger
 from stressasr.graph.decoding import DecodingGraph
 from stressasr.lexicon.lang import Lang
@@ -17,7 +21,8 @@ from stressasr.model.folder import Model
 from stressasr.pipeline.annotator import Annotator
 from stressasr.pipeline.options import DecodeOptions
 from stressasr.pipeline.rescorers import choose_rescorers
-from stressasr.pipeline.segments import Recording, Segment, emissions_of, id_of, segments_of
+from stressasr.pipeline.segments import Decodable, Recording, Segment, StoredSegment, emissions_of, id_of, segments_of
+from stressasr.pipeline.spelling import TokenReader
 from stressasr.results.morphs import joined_words
 from stressasr.results.types import Result, Word
 from stressasr.search.batches import Batcher, batch_frames
@@ -64,6 +69,7 @@ class Transcriber:
         self.annotator = annotator
         self._options = options
         arpa = None if options.rescore is None else Path(options.rescore)
+        more_rescorers = list(more_rescorers)
         self.rescorers = choose_rescorers(model, lang, graph, lambda: annotator.aligner, arpa, more_rescorers)
         settings = model.settings
         engine = make_engine(choose_engine(options.engine, model.device), graph.lg, model.device)
@@ -74,6 +80,11 @@ class Transcriber:
         scale = None if options.is_ctc else settings.acoustic_scale
         self._matcher = None if graph.origin.ngram else Matcher(graph.lg.automata, scale)
         self._tagger = Tagger(graph.origin.tagged, graph.origin.filled_slots) if graph.origin.tagged else None
+        self._token_reader = None
+        reader = model.score_reader
+        has_one_pass = graph.origin.ngram and not (is_k2 or arpa or more_rescorers or model.lang.language.spelling)
+        if has_one_pass and isinstance(reader, CtcOutputs) and model.inventory.spells_words:
+            self._token_reader = TokenReader(reader, graph.lg, settings, beam)
 
     @property
     def fingerprint(self) -> str:
@@ -83,7 +94,7 @@ class Transcriber:
         return digest(self.model.fingerprint, self.graph.fingerprint, self.rescorers.fingerprint, repr(search))
 
     def transcribe(
-        self, recordings: Sequence[Recording], *, words_only: bool = False
+        self, recordings: Sequence[Decodable], *, words_only: bool = False
     ) -> list[Transcript | StressAsrError]:
         """Segments of all the recordings share batches, and each recording gets what it would get alone.
 
@@ -116,6 +127,14 @@ class Transcriber:
             transcript.result.words = joined_words(transcript.result.words, language.vowel_set)
         return [failures.get(index, transcript) for index, transcript in enumerate(transcripts)]
 
+    def text_of(self, scores: StoredSegment) -> str:
+        if self._token_reader and len(scores.rows) <= UNCUT_FRAMES:
+            return self._token_reader.text(scores.rows)
+        (outcome,) = self.transcribe([scores], words_only=True)
+        if isinstance(outcome, StressAsrError):
+            raise outcome
+        return outcome.result.text
+
     def lattice(self, recording: Recording, beam: float) -> Lattice:
         if not beam > 0:
             raise StressAsrError(f"the lattice's beam must be above 0, not {beam}")
@@ -133,11 +152,14 @@ class Transcriber:
             hypotheses.append(replace(hypothesis, lattice=lattice))
         return hypotheses
 
-    def _segments(self, recording: Recording) -> Iterable[Segment]:
+    def _segments(self, recording: Decodable) -> Iterable[Segment]:
         """An n-gram model may begin again at any pause, and a grammar may not."""
         return segments_of(recording, self.model, may_cut=self.graph.origin.ngram)
 
     def _transcribe_segments(self, batch: Sequence[Segment], *, words_only: bool) -> list[_SegmentWords]:
+        stored = [segment.rows for segment in batch if isinstance(segment, StoredSegment)]
+        if words_only and self._token_reader and len(stored) == len(batch):
+            return [self._read_tokens(self._token_reader, rows) for rows in stored]
         emitted = emissions_of(batch, self.model, Wanted(search=True, text=True, timing=not words_only))
         is_calibrated = self.graph.origin.ngram and self.model.settings.calibration.lattice is not None
         is_dictated = emitted[0].attention is not None and not self.rescorers.lattice_beam
@@ -152,6 +174,11 @@ class Transcriber:
             match = self._matcher.match(hypothesis) if self._matcher else None
             found.append(_SegmentWords(words, emissions.duration, hypothesis.seconds, match))
         return found
+
+    def _read_tokens(self, reader: TokenReader, rows: Array) -> _SegmentWords:
+        began = thread_time()
+        words = reader.words(rows)
+        return _SegmentWords(words, len(rows) * self.model.acoustic.frame_seconds, thread_time() - began, None)
 
     def _lattice_of(self, segment: Segment, beam: float) -> Lattice:
         emitted = emissions_of([segment], self.model, Wanted(search=True, text=True))
