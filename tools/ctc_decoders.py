@@ -40,6 +40,7 @@ class Ours:
         recognizer = Recognizer.load(
             tokens=self._folder / TOKENS_FILE, ctc_scale=scale, unknown_cost=unknown_cost, beam=beam
         )
+        recognizer.text_of(np.zeros((1, len(_lines(self._folder / TOKENS_FILE))), np.float32))  # loads the graph
         return lambda rows: recognizer.text_of(rows).split()
 
 
@@ -48,7 +49,7 @@ class Flashlight:
 
     weights = grid(lm_weight=(0.25, 0.5, 1, 1.5, 2), word_score=(-2, -1, 0, 1))
     wide = {"beam_size": 50, "beam_size_token": 8, "beam_threshold": 25}
-    prunings = grid(beam_size=(2, 3, 5, 10, 20, 50, 200), beam_size_token=(3, 5, 8, 32), beam_threshold=(6, 12, 25))
+    prunings = grid(beam_size=(2, 3, 5, 10, 50), beam_size_token=(3, 5, 32), beam_threshold=(4, 6, 12))
 
     def __init__(self, folder: Path) -> None:
         from flashlight.lib.text.decoder import SmearingMode, Trie
@@ -80,12 +81,9 @@ class Flashlight:
 
 
 class Pyctcdecode:
-    weights = grid(alpha=(0.15, 0.3, 0.5), beta=(0, 1.5), unk_score_offset=(-10, -3))
+    weights = grid(alpha=(0.3, 0.5, 0.8), beta=(-1, 0, 1.5), unk_score_offset=(-10,))
     wide = {"beam_width": 20, "beam_prune_logp": -10, "token_min_logp": -5}
-    prunings = [
-        *grid(beam_width=(1, 2, 4, 8, 20), beam_prune_logp=(-5, -10), token_min_logp=(-3, -5)),
-        *grid(beam_width=(100,), beam_prune_logp=(-10,), token_min_logp=(-5, -8)),
-    ]
+    prunings = grid(beam_width=(1, 2, 4, 8, 100), beam_prune_logp=(-10,), token_min_logp=(-2, -3, -5))
 
     def __init__(self, folder: Path) -> None:
         from pyctcdecode import build_ctcdecoder

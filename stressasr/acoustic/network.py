@@ -50,7 +50,7 @@ class NetworkModel:
     @cached_property
     def runner(self) -> Runner:
         if self._device == CPU:
-            return OnnxNetwork(self.weights)
+            return OnnxNetwork(self.weights, quantised=not self.weights.shape.encoded)  # an encoder takes all the time
         from stressasr.acoustic.torch_network import Network
 
         return Network.of(self.weights).to(self._device).log_posteriors

@@ -4,19 +4,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stressasr.acoustic.runtime import GraphBuilder, Session, Value
+from stressasr.acoustic.runtime import ZERO_BYTE, GraphBuilder, Session, Value
 from stressasr.acoustic.weights import CHANNELS, DETAIL, FRONT, STRIDE, NetworkWeights
 from stressasr.common.storage import Array
 from stressasr.features.filterbank import NUM_BANDS
 from stressasr.features.inputs import NUM_INPUTS
 
 _END = 1 << 62  # of an axis, in a slice
+_ZERO = np.array(0, np.float32)
+_DEVIATIONS = 6  # of a normalised value, that 8 bits cover
 
 
 class OnnxNetwork:
     """The trunk and each head are sessions of their own, so that a job runs only the heads that it needs."""
 
-    def __init__(self, weights: NetworkWeights) -> None:
+    def __init__(self, weights: NetworkWeights, *, quantised: bool = True) -> None:
+        """With `quantised`, the blocks' products are in 8 bits."""
+        self._quantised = quantised
         self._shape = weights.shape
         self._arrays = weights.arrays
         self._trunk = self._build_trunk()
@@ -51,10 +55,24 @@ class OnnxNetwork:
             steps = graph.apply("Concat", steps, stress, axis=1)
         steps = self._linear(graph, "embed", steps)
         for block, dilation in enumerate(shape.dilations):
-            nearby = _with_neighbours(graph, self._norm(graph, f"blocks.{block}.norm", steps), dilation)
-            hidden = graph.apply("Relu", self._linear(graph, f"blocks.{block}.widen", nearby))
-            steps = graph.apply("Add", steps, self._linear(graph, f"blocks.{block}.narrow", hidden))
+            add_block = self._quantised_block if self._quantised else self._block
+            steps = graph.apply("Add", steps, add_block(graph, f"blocks.{block}", steps, dilation))
         return graph.session(self._norm(graph, "norm", steps))
+
+    def _block(self, graph: GraphBuilder, name: str, steps: Value, dilation: int) -> Value:
+        nearby = _with_neighbours(graph, self._norm(graph, f"{name}.norm", steps), dilation)
+        return self._linear(graph, f"{name}.narrow", graph.apply("Relu", self._linear(graph, f"{name}.widen", nearby)))
+
+    def _quantised_block(self, graph: GraphBuilder, name: str, steps: Value, dilation: int) -> Value:
+        """A norm's outputs have a known range, so they are rounded once, before they are copied three times."""
+        gain, shift = (values.astype(np.float32) for values in self._layer(f"{name}.norm"))
+        ranges = _DEVIATIONS * np.abs(gain) + np.abs(shift) + 1e-6
+        normed = graph.to_bytes(graph.apply("LayerNormalization", steps, gain / ranges, shift / ranges))
+        weight, bias = self._layer(f"{name}.widen")
+        wide = graph.byte_linear(
+            _with_neighbours(graph, normed, dilation, ZERO_BYTE), weight * np.tile(ranges, 3), bias
+        )
+        return graph.quantised_linear(graph.apply("Relu", wide), *self._layer(f"{name}.narrow"))
 
     def _front(self, graph: GraphBuilder, bands: Value) -> Value:
         image = graph.apply("Reshape", bands, [1, 1, -1, NUM_BANDS])
@@ -88,9 +106,9 @@ class OnnxNetwork:
         return graph.apply("LayerNormalization", rows, *self._layer(name))
 
 
-def _with_neighbours(graph: GraphBuilder, rows: Value, distance: int) -> Value:
+def _with_neighbours(graph: GraphBuilder, rows: Value, distance: int, zero: Array = _ZERO) -> Value:
     """Each row between those that lie `distance` before and after it."""
-    padded = graph.apply("Pad", rows, [distance, 0, distance, 0])
+    padded = graph.apply("Pad", rows, [distance, 0, distance, 0], zero)
     before = graph.apply("Slice", padded, [0], [-2 * distance])
     after = graph.apply("Slice", padded, [2 * distance], [_END])
     return graph.apply("Concat", before, rows, after, axis=1)

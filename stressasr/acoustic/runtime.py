@@ -20,12 +20,14 @@ Value = str  # the name of a tensor in a graph
 
 _IR_VERSION = 9
 _OPSET = 20
-_ELEMENT_TYPES = {np.dtype(np.float32): 1, np.dtype(np.int8): 3, np.dtype(np.int64): 7}
+_ELEMENT_TYPES = {np.dtype(np.float32): 1, np.dtype(np.uint8): 2, np.dtype(np.int8): 3, np.dtype(np.int64): 7}
 _OWN_DOMAIN = "com.microsoft"  # of the operators that ONNX Runtime adds to the standard
-_OWN_OPERATORS = ("DynamicQuantizeMatMul",)
+_OWN_OPERATORS = ("DynamicQuantizeMatMul", "MatMulIntegerToFloat")
 _OUTPUTS_AT_ONCE = 128  # whose weights are rounded; they should stay in the cache
 _TINY = 1e-12
 _LARGEST_WEIGHT = 63  # in 8 bits; AVX2 adds pairs of products in 16 bits, which 127 would overflow
+ZERO_BYTE = np.array(128, np.uint8)
+_BYTE_STEP = np.array(1 / 127, np.float32)
 _FLOAT = 1
 _INT = 2
 _INTS = 7  # the types of an attribute
@@ -93,19 +95,22 @@ class GraphBuilder:
 
     def quantised_linear(self, rows: Value, weight: Array, bias: Array) -> Value:
         """As `linear`, in 8 bits. Each row and each output has a scale of its own."""
-        scales = np.empty(len(weight), np.float32)
-        integers = np.empty(weight.shape, np.int8)
-        for first in range(0, len(weight), _OUTPUTS_AT_ONCE):
-            outputs = slice(first, first + _OUTPUTS_AT_ONCE)
-            block = weight[outputs].astype(np.float32)
-            scales[outputs] = (np.abs(block).max(1) + _TINY) / _LARGEST_WEIGHT
-            integers[outputs] = np.rint(block / scales[outputs, None])
+        integers, scales = _rounded(weight)
         if rows not in self._scaled:
             sizes = self.apply("Add", self.apply("ReduceMax", self.apply("Abs", rows), [1]), np.array(_TINY))
             self._scaled[rows] = (self.apply("Div", rows, sizes), sizes)
         scaled, sizes = self._scaled[rows]
         product = self.apply("DynamicQuantizeMatMul", scaled, integers.T, scales)
         return self.apply("Add", self.apply("Mul", product, sizes), bias)
+
+    def to_bytes(self, rows: Value) -> Value:
+        """For `byte_linear`. Values beyond -1 and 1 are cut off, and 0 becomes ZERO_BYTE."""
+        return self.apply("QuantizeLinear", rows, _BYTE_STEP, ZERO_BYTE)
+
+    def byte_linear(self, rows: Value, weight: Array, bias: Array) -> Value:
+        integers, scales = _rounded(weight)
+        zeros = np.zeros(len(scales), np.int8)
+        return self.apply("MatMulIntegerToFloat", rows, integers.T, _BYTE_STEP, scales, ZERO_BYTE, zeros, bias)
 
     def session(self, *outputs: Value) -> Session:
         fields = [*self._fields, _field(2, "stressasr"), *(_field(12, _value_info(name)) for name in outputs)]
@@ -126,6 +131,18 @@ class GraphBuilder:
     def _new_name(self) -> Value:
         self._count += 1
         return f"v{self._count}"
+
+
+def _rounded(weight: Array) -> tuple[Array, Array]:
+    """int8 [outputs, inputs], and each output's scale."""
+    scales = np.empty(len(weight), np.float32)
+    integers = np.empty(weight.shape, np.int8)
+    for first in range(0, len(weight), _OUTPUTS_AT_ONCE):
+        outputs = slice(first, first + _OUTPUTS_AT_ONCE)
+        block = weight[outputs].astype(np.float32)
+        scales[outputs] = (np.abs(block).max(1) + _TINY) / _LARGEST_WEIGHT
+        integers[outputs] = np.rint(block / scales[outputs, None])
+    return integers, scales
 
 
 def _value_info(name: Value, shape: bytes = b"") -> bytes:

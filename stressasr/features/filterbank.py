@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from stressasr.common.storage import Array
-from stressasr.features.frames import SAMPLE_RATE, count_frames, hann_taper, tapered_windows
+from stressasr.features.frames import HOP, SAMPLE_RATE, count_frames, hann_taper, samples_under
 from stressasr.features.spectra import power_spectra
 
 NUM_BANDS = 64
@@ -44,5 +44,5 @@ def mel_power(samples: Array) -> Array:
     power = np.empty((total, NUM_BANDS), np.float32)
     for first in range(0, total, _FRAMES_AT_ONCE):
         last = min(first + _FRAMES_AT_ONCE, total)
-        power[first:last] = power_spectra(tapered_windows(samples, taper, first, last), _FFT) @ _filters()
+        power[first:last] = power_spectra(samples_under(samples, _WINDOW, first, last), HOP, taper, _FFT) @ _filters()
     return power

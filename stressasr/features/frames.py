@@ -1,7 +1,8 @@
 """The frame clock. Frame t stands for the time from t to t + 1 hundredths of a second, and is centred on it."""
 
+from functools import cache
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from stressasr.common.storage import Array
 
@@ -20,16 +21,10 @@ def samples_under(samples: Array, length: int, first: int, last: int) -> Array:
     begin = first * HOP + (HOP - length) // 2
     end = begin + (last - first - 1) * HOP + length
     padding = (max(-begin, 0), max(end - len(samples), 0))
-    return np.pad(samples[max(begin, 0) : end], padding, "reflect").astype(np.float32, copy=False)
+    covered = samples[max(begin, 0) : end]
+    return np.require(np.pad(covered, padding, "reflect") if any(padding) else covered, np.float32, ["C", "W"])
 
 
-def tapered_windows(samples: Array, taper: Array, first: int, last: int) -> Array:
-    """float32 [last - first, len(taper)]: these frames' samples less their mean, times the taper."""
-    windows = sliding_window_view(samples_under(samples, len(taper), first, last), len(taper))[::HOP]
-    centred = windows - windows.mean(1, keepdims=True)
-    centred *= taper
-    return centred
-
-
+@cache
 def hann_taper(length: int) -> Array:
     return np.hanning(length).astype(np.float32)

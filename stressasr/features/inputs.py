@@ -45,19 +45,29 @@ class Measurements:
 
 def network_inputs(measured: Measurements) -> Array:
     """float32 [frames, NUM_INPUTS]: the bands, then the stress features, their deltas and their second deltas."""
-    energy = measured.power.sum(1, keepdims=True)
-    level = _around(energy, np.maximum) + 1e-20
-    power = measured.power / level + _FLOOR
-    active = np.minimum((energy / level + 1e-9) / _ACTIVE, 1)
-    log_power = _POWER_SCALE * _centred(np.log(np.hstack([power, power @ _band_sums()])), active)
-    bands = log_power[:, :NUM_BANDS]
-    intensities = log_power[:, NUM_BANDS:]
+    level = _around(measured.power.sum(1, keepdims=True), np.maximum)
+    log_power, active = log_powers(measured.power, level)
     voiced = (measured.f0 > 0).astype(np.float32)[:, None]
     log_f0 = interpolated_log_f0(measured.f0)[:, None]
-    f0 = np.clip(_F0_SCALE * _centred(log_f0, voiced + 1e-6), -3, 3)
+    return assembled(_centred(log_power, active), _centred(log_f0, voiced + 1e-6), voiced)
+
+
+def log_powers(power: Array, level: Array) -> tuple[Array, Array]:
+    """Of the bands and then their sums, beside the loudest frame's power; and each frame's weight in their means."""
+    relative = power / (level + np.float32(1e-20))
+    active = np.minimum((relative.sum(1, keepdims=True) + 1e-9) / _ACTIVE, 1)
+    relative += _FLOOR
+    return np.log(np.hstack([relative, relative @ _band_sums()])), active
+
+
+def assembled(log_power: Array, log_f0: Array, voiced: Array) -> Array:
+    """The inputs, from logarithms that have lost their means."""
+    scaled = _POWER_SCALE * log_power
+    intensities = scaled[:, NUM_BANDS:]
+    f0 = np.clip(_F0_SCALE * log_f0, -3, 3)
     stress = np.hstack([f0, voiced, intensities, intensities[:, 2:] - intensities[:, 1:-1]])
     change = 3 * deltas(stress)
-    return np.hstack([bands, stress, change, 3 * deltas(change)]).astype(np.float32, copy=False)
+    return np.hstack([scaled[:, :NUM_BANDS], stress, change, 3 * deltas(change)]).astype(np.float32, copy=False)
 
 
 def physical_prosody(features: Array) -> Array:
@@ -73,9 +83,13 @@ def physical_prosody(features: Array) -> Array:
 
 def formant_loudness(measured: Measurements) -> Array:
     """[frames]: the bands that hold a vowel's formants, compressed as the ear does and summed."""
+    return measured.power ** np.float32(0.3) @ _formant_weights()
+
+
+@cache
+def _formant_weights() -> Array:
     centres = band_edges()[1:-1]
-    weights = emphasis(centres) ** -0.3 * ((centres > 200) & (centres < 3500))
-    return measured.power ** np.float32(0.3) @ weights.astype(np.float32)
+    return (emphasis(centres) ** -0.3 * ((centres > 200) & (centres < 3500))).astype(np.float32)
 
 
 def deltas(values: Array) -> Array:

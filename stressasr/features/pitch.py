@@ -1,12 +1,14 @@
 """F0 by autocorrelation and a best path through the candidates (Boersma 1993)."""
 
 from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from stressasr.common.jit import jit
 from stressasr.common.storage import Array
-from stressasr.features.frames import SAMPLE_RATE, count_frames, hann_taper, tapered_windows
+from stressasr.features.frames import HOP, SAMPLE_RATE, count_frames, hann_taper, samples_under
 from stressasr.features.spectra import autocorrelations
 
 LOWEST_F0 = 65.0  # hertz
@@ -30,34 +32,54 @@ _SWITCH_COST = 0.14
 
 def correlate_frames(samples: Array, first: int, last: int) -> tuple[Array, Array]:
     """These frames' peaks, [frames], and their autocorrelations with the taper's divided out, [frames, LAGS]."""
-    taper = hann_taper(WINDOW)
-    frames = tapered_windows(samples, taper, first, last)
-    return np.abs(frames[:, MIDDLE]).max(1), _normalised_correlations(frames) / _normalised_correlations(taper[None])
+    sums, peaks = autocorrelations(samples_under(samples, WINDOW, first, last), HOP, hann_taper(WINDOW), FFT_SIZE, LAGS)
+    sums /= np.maximum(sums[:, :1], np.float32(1e-27))
+    sums /= _tapers_correlation()
+    return peaks, sums
 
 
-def _normalised_correlations(frames: Array) -> Array:
-    sums = autocorrelations(frames, FFT_SIZE, LAGS)
-    return sums / np.maximum(sums[:, :1], np.float32(1e-27))
+@cache
+def _tapers_correlation() -> Array:
+    sums = np.fft.irfft(np.abs(np.fft.rfft(hann_taper(WINDOW), FFT_SIZE)) ** 2)[:LAGS]
+    return (sums / sums[0]).astype(np.float32)
 
 
-def track_pitch(
-    samples: Array, correlate: Callable[[Array, int, int], tuple[Array, Array]] = correlate_frames
-) -> Array:
+Correlate = Callable[[Array, int, int], tuple[Array, Array]]
+
+
+class Candidates(NamedTuple):
+    """Each frame's possible pitches. Column 0 stands for no voice."""
+
+    hertz: Array  # float32 [frames, choices]
+    strength: Array  # float32 [frames, choices]
+    peaks: Array  # float32 [frames]: amplitudes
+
+    @classmethod
+    def of(cls, samples: Array, correlate: Correlate = correlate_frames) -> "Candidates":
+        total = count_frames(len(samples))
+        hertz = np.zeros((total, _CANDIDATES + 1), np.float32)
+        strength = np.zeros_like(hertz)
+        peaks = np.zeros(total, np.float32)
+        for first in range(0, total, _FRAMES_AT_ONCE):
+            span = slice(first, min(first + _FRAMES_AT_ONCE, total))
+            peaks[span], correlations = correlate(samples, span.start, span.stop)
+            _find_candidates(correlations, hertz[span], strength[span])
+        return cls(hertz, strength, peaks)
+
+    def track(self, loudest: float) -> Array:
+        """Frames far below the `loudest` amplitude have no voice."""
+        loudness = self.peaks / max(loudest, 1e-20)
+        self.strength[:, 0] = _VOICING + np.maximum(0, 2 - loudness * (1 + _VOICING) / _SILENCE)
+        return _best_track(self.hertz, self.strength)
+
+
+def track_pitch(samples: Array, correlate: Correlate = correlate_frames) -> Array:
     """float32 [frames]: F0 in hertz, and 0 where there is no voice."""
-    total = count_frames(len(samples))
-    hertz = np.zeros((total, _CANDIDATES + 1), np.float32)
-    strength = np.zeros_like(hertz)
-    peaks = np.zeros(total, np.float32)
-    for first in range(0, total, _FRAMES_AT_ONCE):
-        span = slice(first, min(first + _FRAMES_AT_ONCE, total))
-        peaks[span], correlations = correlate(samples, span.start, span.stop)
-        _find_candidates(correlations, hertz[span], strength[span])
-    if not total:
-        return peaks
+    candidates = Candidates.of(samples, correlate)
+    if not len(candidates.peaks):
+        return candidates.peaks
     # A high percentile in place of the maximum, so that one click does not silence the speech.
-    loudness = peaks / max(float(np.percentile(peaks, 99.5)), 1e-20)
-    strength[:, 0] = _VOICING + np.maximum(0, 2 - loudness * (1 + _VOICING) / _SILENCE)
-    return _best_track(hertz, strength)
+    return candidates.track(float(np.percentile(candidates.peaks, 99.5)))
 
 
 @jit()

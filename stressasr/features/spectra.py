@@ -1,7 +1,7 @@
 """Power spectra and autocorrelations of many frames.
 
-numpy 1 transforms one row at a time in double precision. Here 16 frames
- share each vector instruction, and a real frame of N samples is one complex transform of N / 2.
+numpy 1 transforms one row at a time in double precision. Here 16 frames share each vector instruction, and a real
+frame of N samples is one complex transform of N / 2.
 """
 
 from functools import cache
@@ -16,18 +16,22 @@ from stressasr.common.storage import Array
 _LANES = 16  # frames that are transformed together
 
 
-def power_spectra(frames: Array, size: int) -> Array:
-    """float32 [frames, size // 2 + 1], from float32 frames that are padded with zeros to `size`, a power of two."""
-    power = np.empty((len(frames), size // 2 + 1), np.float32)
-    _transform_rows(np.ascontiguousarray(frames), *_tables(size), False, power)
+def power_spectra(samples: Array, hop: int, taper: Array, size: int) -> Array:
+    """float32 [frames, size // 2 + 1].
+
+    A frame begins every `hop` float32 samples. It loses its mean, is tapered, and is padded to `size`, a power of two.
+    """
+    power = np.empty(((len(samples) - len(taper)) // hop + 1, size // 2 + 1), np.float32)
+    _transform_frames(samples, hop, taper, *_tables(size), power, np.empty(0, np.float32))
     return power
 
 
-def autocorrelations(frames: Array, size: int, lags: int) -> Array:
-    """float32 [frames, lags]: circular over `size`, and `size` times the sums of products."""
-    found = np.empty((len(frames), lags), np.float32)
-    _transform_rows(np.ascontiguousarray(frames), *_tables(size), True, found)
-    return found
+def autocorrelations(samples: Array, hop: int, taper: Array, size: int, lags: int) -> tuple[Array, Array]:
+    """Of the same frames: float32 [frames, lags], circular and times `size`; and the peaks of their middle thirds."""
+    found = np.empty(((len(samples) - len(taper)) // hop + 1, lags), np.float32)
+    peaks = np.empty(len(found), np.float32)
+    _transform_frames(samples, hop, taper, *_tables(size), found, peaks)
+    return found, peaks
 
 
 @cache
@@ -41,24 +45,36 @@ def _tables(size: int) -> tuple[Array, Array, Array]:
 
 
 @jit(nogil=True, error_model="numpy")
-def _transform_rows(frames: Array, cosines: Array, sines: Array, order: Array, twice: bool, found: Array) -> None:
-    """The power spectrum is real and even, so transforming it `twice` gives the autocorrelation."""
+def _transform_frames(
+    samples: Array, hop: int, taper: Array, cosines: Array, sines: Array, order: Array, found: Array, peaks: Array
+) -> None:
+    """With `peaks` it transforms twice. The power spectrum is real and even, so that gives the autocorrelation."""
     size = 2 * len(order)
     signal = np.empty((size, _LANES), np.float32)
     real = np.empty((size // 2 + 1, _LANES), np.float32)
     imaginary = np.empty_like(real)
     work = np.empty((2, size // 2, _LANES), np.float32)
-    for first in range(0, len(frames), _LANES):
-        lanes = min(_LANES, len(frames) - first)
+    largest = np.empty(_LANES, np.float32)
+    for first in range(0, len(found), _LANES):
+        lanes = min(_LANES, len(found) - first)
         signal[:] = 0
         for lane in range(lanes):
-            for sample in range(frames.shape[1]):
-                signal[sample, lane] = frames[first + lane, sample]
+            frame = samples[(first + lane) * hop :]
+            for sample in range(len(taper)):
+                signal[sample, lane] = frame[sample]
+        _centre_and_taper(signal, taper)
+        if len(peaks):
+            largest[:] = 0
+            for sample in range(len(taper) // 3, 2 * len(taper) // 3):
+                for lane in range(_LANES):
+                    largest[lane] = max(largest[lane], abs(signal[sample, lane]))
+            for lane in range(lanes):
+                peaks[first + lane] = largest[lane]
         _real_transform(signal, cosines, sines, order, work, real, imaginary)
         for index in range(len(real)):
             for lane in range(_LANES):
                 real[index, lane] = real[index, lane] ** 2 + imaginary[index, lane] ** 2
-        if twice:
+        if len(peaks):
             for index in range(size):
                 for lane in range(_LANES):
                     signal[index, lane] = real[min(index, size - index), lane]
@@ -66,6 +82,19 @@ def _transform_rows(frames: Array, cosines: Array, sines: Array, order: Array, t
         for lane in range(lanes):
             for index in range(found.shape[1]):
                 found[first + lane, index] = real[index, lane]
+
+
+@jit(inline="always")
+def _centre_and_taper(signal: Array, taper: Array) -> None:
+    """The first sample is taken off first, so that a constant signal becomes exactly zero."""
+    offset = load(signal, 0, _LANES)
+    total = splat(0.0, _LANES)
+    for sample in range(len(taper)):
+        total = add(total, subtract(load(signal, sample * _LANES, _LANES), offset))
+    mean = add(offset, multiply(total, splat(1 / len(taper), _LANES)))
+    for sample in range(len(taper)):
+        centred = subtract(load(signal, sample * _LANES, _LANES), mean)
+        store(signal, sample * _LANES, multiply(centred, splat(taper[sample], _LANES)))
 
 
 @jit(inline="always")

@@ -9,29 +9,42 @@ from stressasr.duration.automata import PARTS
 from stressasr.search.reading import SpokenWord
 
 _FLOOR = 1e-4
+_WORDS_AT_ONCE = 50
 UNTUNED = (-2.0, 5.0, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0)
 UNTUNED_WITH_LATTICE = (*UNTUNED, 0.0, 0.3)
 
 
 class Confidence:
     def __init__(self, phone_ids: Sequence[int]) -> None:
-        self._phone_ids = np.array(phone_ids)
-        self._column_phones = np.repeat(phone_ids, PARTS)
+        is_same = np.array(phone_ids)[:, None] == np.repeat(phone_ids, PARTS)
+        self._of_its_phone = is_same.astype(np.float32)  # [units, columns]
 
     def evidence(self, words: Sequence[SpokenWord], log_posteriors: Array) -> Array:
         """[words, len(UNTUNED)]: a constant, the word's own fit, its length and cost, and its neighbours' fit."""
-        rows = np.array([self._own_evidence(word, log_posteriors[word.frames]) for word in words]).reshape(-1, 7)
+        groups = (words[first : first + _WORDS_AT_ONCE] for first in range(0, len(words), _WORDS_AT_ONCE))
+        rows = np.concatenate([np.zeros((0, 7)), *(self._own_evidence(group, log_posteriors) for group in groups)])
         fits = np.concatenate([rows[:1, 1], rows[:, 1], rows[-1:, 1]])
         return np.column_stack([rows, np.minimum(fits[:-2], fits[2:])])
 
-    def _own_evidence(self, word: SpokenWord, log_posteriors: Array) -> list[float]:
-        posteriors = np.exp(log_posteriors - log_posteriors.max(1, keepdims=True))
-        lengths = np.diff(word.edges)
-        said = self._column_phones == np.repeat(self._phone_ids[word.units], lengths)[:, None]
-        fit = (posteriors * said).sum(1) / posteriors.sum(1)
+    def _own_evidence(self, words: Sequence[SpokenWord], log_posteriors: Array) -> Array:
+        starts = np.concatenate([word.edges[:-1] for word in words])
+        lengths = np.concatenate([word.edges[1:] for word in words]) - starts
+        phone_starts = np.cumsum(lengths) - lengths  # among the words' frames alone
+        posteriors = log_posteriors[np.repeat(starts - phone_starts, lengths) + np.arange(lengths.sum())]
+        posteriors -= posteriors.max(1, keepdims=True)
+        np.exp(posteriors, out=posteriors)
+        said = np.repeat(np.concatenate([word.units for word in words]), lengths)
+        fit = np.einsum("fc,fc->f", posteriors, self._of_its_phone[said]) / posteriors.sum(1)
         log_fit = np.log(fit + _FLOOR)
-        worst_phone = (np.add.reduceat(log_fit, word.edges[:-1] - word.edges[0]) / lengths).min()
-        return [1, fit.mean(), log_fit.mean(), worst_phone, np.log(len(lengths)), np.log(len(fit)), word.cost / 10]
+        phones = np.array([len(word.units) for word in words])
+        first_phones = np.cumsum(phones) - phones
+        frames = np.add.reduceat(lengths, first_phones)
+        mean_fit, mean_log_fit = (np.add.reduceat(one, phone_starts[first_phones]) / frames for one in (fit, log_fit))
+        worst_phone = np.minimum.reduceat(np.add.reduceat(log_fit, phone_starts) / lengths, first_phones)
+        costs = [word.cost / 10 for word in words]
+        return np.column_stack(
+            [np.ones(len(words)), mean_fit, mean_log_fit, worst_phone, np.log(phones), np.log(frames), costs]
+        )
 
 
 def with_posteriors(evidence: Array, posteriors: Array) -> Array:

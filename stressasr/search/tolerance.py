@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from stressasr.common.jit import jit
 from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS
 from stressasr.lexicon.units import SILENCE, UnitInventory
@@ -20,8 +21,8 @@ _TOKEN_FILLER_COST = 4.0
 _BLANK_FILLER_COST = 0.2
 _TRAILING_BLANK_COST = 0.5  # so that a pause goes to silence
 _TOKEN_SCALE = 3.0
-_FRAMES_AT_ONCE = 500
 _FRAMES_KEPT = 30_000
+_LOWEST = np.float32(-1e30)
 
 
 class Tolerance:
@@ -38,15 +39,8 @@ class Tolerance:
         Whether a frame sounds like a vowel at all counts on top, so an unexpected vowel still has its edges right.
         """
         scores = np.empty((len(log_posteriors), log_posteriors.shape[1] + PARTS), np.float32)
-        for first in range(0, len(scores), _FRAMES_AT_ONCE):
-            given, made = (array[first : first + _FRAMES_AT_ONCE] for array in (log_posteriors, scores))
-            given = given - self._log_prior
-            vowel, other = (given.compress(kind, 1).max(1, keepdims=True) for kind in (self._is_vowel, ~self._is_vowel))
-            best = np.maximum(vowel, other)
-            restressed = given.take(self._other_stress, axis=1) - _OTHER_STRESS_COST
-            made[:, :-PARTS] = np.maximum(np.maximum(given, restressed), best - _WORST_PHONE_COST)
-            made[:, :-PARTS] += np.maximum(np.where(self._is_vowel, vowel, other) - best, -_WORST_CLASS_COST)
-            made[:, -PARTS:] = best - self._filler_cost
+        given = np.require(log_posteriors, np.float32, ["C", "W"])
+        _tolerate(given, self._log_prior, self._other_stress, self._is_vowel, np.float32(self._filler_cost), scores)
         return scores
 
     def on_demand(self, log_posteriors: Array) -> Array:
@@ -54,6 +48,35 @@ class Tolerance:
         if len(log_posteriors) <= _FRAMES_KEPT:
             return self.scores(log_posteriors)
         return cast(Array, _ScoresOnDemand(log_posteriors, self.scores))
+
+
+@jit(fastmath={"nnan", "nsz", "reassoc"})
+def _tolerate(
+    log_posteriors: Array,
+    log_prior: Array,
+    other_stress: Array,
+    is_vowel: Array,
+    filler_cost: np.float32,
+    scores: Array,
+) -> None:
+    columns = len(log_prior)
+    given = np.empty(columns, np.float32)
+    for frame in range(len(log_posteriors)):
+        vowel = _LOWEST
+        other = _LOWEST
+        for column in range(columns):
+            given[column] = log_posteriors[frame, column] - log_prior[column]
+            vowel = max(vowel, given[column] if is_vowel[column] else _LOWEST)
+            other = max(other, _LOWEST if is_vowel[column] else given[column])
+        best = max(vowel, other)
+        worst = best - np.float32(_WORST_PHONE_COST)
+        as_vowel = max(vowel - best, -np.float32(_WORST_CLASS_COST))
+        as_other = max(other - best, -np.float32(_WORST_CLASS_COST))
+        for column in range(columns):
+            restressed = given[other_stress[column]] - np.float32(_OTHER_STRESS_COST)
+            scores[frame, column] = max(given[column], restressed, worst) + (as_vowel if is_vowel[column] else as_other)
+        for part in range(PARTS):
+            scores[frame, columns + part] = best - filler_cost
 
 
 class TokenTolerance(Tolerance):

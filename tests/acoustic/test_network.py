@@ -42,12 +42,13 @@ def test_a_padded_batch_in_torch_gets_what_onnx_runtime_gives_each_alone(shape):
     weights = random_weights(shape)
     lengths = [1, 203, 4, 37]
     expected = outputs(Network.of(weights).log_posteriors, shape, lengths)
-    np.testing.assert_allclose(outputs(OnnxNetwork(weights), shape, lengths), expected, atol=1e-4)
+    np.testing.assert_allclose(outputs(OnnxNetwork(weights, quantised=False), shape, lengths), expected, atol=1e-4)
+    assert np.abs(outputs(OnnxNetwork(weights), shape, lengths) - expected).mean() < 0.01
 
 
 @pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
 def test_windows_change_nothing(shape, monkeypatch):
-    runner = OnnxNetwork(random_weights(shape))
+    runner = OnnxNetwork(random_weights(shape), quantised=False)
     whole = outputs(runner, shape, [333, 50])
     monkeypatch.setattr("stressasr.acoustic.network._FRAMES_AT_ONCE", 64)
     np.testing.assert_allclose(outputs(runner, shape, [333, 50]), whole, atol=1e-4)
@@ -57,7 +58,13 @@ def test_windows_change_nothing(shape, monkeypatch):
 def test_the_shipped_model_scores_real_speech_alike_on_both(head, speech):
     batch = [samples_of(speech / "0870.wav")]
     wanted = Wanted(search=True, timing=True)
-    (onnx,) = Model("small").acoustic.emit(batch, wanted)
+    acoustic = Model("small").acoustic
+    (in_8_bits,) = acoustic.emit(batch, wanted)
+    acoustic.runner = OnnxNetwork(acoustic.weights, quantised=False)
+    (onnx,) = acoustic.emit(batch, wanted)
     (by_torch,) = Model("small", "cpu:0").acoustic.emit(batch, wanted)  # any name but `cpu` is torch's
-    np.testing.assert_allclose(getattr(onnx, head), getattr(by_torch, head), atol=1e-3)
-    assert not np.array_equal(getattr(onnx, head), getattr(by_torch, head))
+    exact = getattr(by_torch, head)
+    np.testing.assert_allclose(getattr(onnx, head), exact, atol=1e-3)
+    assert not np.array_equal(getattr(onnx, head), exact)
+    divergence = (np.exp(exact) * (exact - getattr(in_8_bits, head))).sum(1)
+    assert divergence.mean() < 0.005

@@ -54,8 +54,13 @@ def test_stress_features_follow_effort_and_ignore_the_recording_level():
 
 @pytest.mark.parametrize(("frames", "length", "size"), [(1, 400, 512), (37, 736, 1024), (16, 8, 8)])
 def test_our_transform_is_numpy_s(frames, length, size):
-    rows = np.random.default_rng(frames).normal(size=(frames, length)).astype("f4")
-    power = np.abs(np.fft.rfft(rows.astype(float), size)) ** 2
-    np.testing.assert_allclose(power_spectra(rows, size), power, atol=1e-5 * power.max())
+    samples = np.random.default_rng(frames).normal(3, size=length + 5 * (frames - 1)).astype("f4")
+    taper = np.hanning(length).astype("f4")
+    windows = np.lib.stride_tricks.sliding_window_view(samples, length)[::5].astype(float)
+    rows = (windows - windows.mean(1, keepdims=True)) * taper
+    power = np.abs(np.fft.rfft(rows, size)) ** 2
+    np.testing.assert_allclose(power_spectra(samples, 5, taper, size), power, atol=1e-5 * power.max())
     sums = size * np.fft.irfft(power)[:, : size // 4]
-    np.testing.assert_allclose(autocorrelations(rows, size, size // 4), sums, atol=1e-5 * sums.max())
+    found, peaks = autocorrelations(samples, 5, taper, size, size // 4)
+    np.testing.assert_allclose(found, sums, atol=1e-5 * sums.max())
+    np.testing.assert_allclose(peaks, np.abs(rows[:, length // 3 : -length // 3]).max(1), atol=1e-4)

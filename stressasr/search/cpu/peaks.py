@@ -105,7 +105,7 @@ def _offer(paths: Array, count: int, table: Array, key: int, node: int, column: 
 
 
 @jit(inline="always")
-def _two_best_tokens(row: Array, blank: int) -> tuple[int, float, float]:
+def _two_best_tokens(row: Array, blank: int) -> tuple[int, np.float32, np.float32]:
     """The best column but the blank, its score, and the next one's."""
     column = blank
     first = DEAD
@@ -149,11 +149,11 @@ def _search(
         leader, first, second = _two_best_tokens(row, blank)
         top = max(first, row[blank])
         beam = 0.9 * min(beam, 100.0) if count > max_active else beam + 0.25 * (widest - beam)
-        shift = DEAD
+        shift = float(DEAD)
         for index in range(count):
             shift = max(shift, old[index].score)
         total += shift
-        best = DEAD
+        best = float(DEAD)
         for index in range(count):
             path = old[index]
             path.score -= shift
