@@ -4,13 +4,22 @@ AUDIO ?= $(SPEECH)/0880.wav
 
 .PHONY: setup demo test lint bench
 
-setup: .venv/ready
+LOCKS := pyproject.toml tools/setup.sh $(wildcard tools/locks/*.txt)
+READY := .venv/ready$(TORCH)
 
-.venv/ready: pyproject.toml tools/setup.sh $(wildcard tools/locks/*.txt)
-	tools/setup.sh
+# `make setup TORCH=current` takes a recent torch, without k2.
+setup: $(READY)
+
+$(READY): $(LOCKS)
+	TORCH=$(TORCH) tools/setup.sh
+	rm -f .venv/ready*
+	touch $@ .venv/decodes
+
+.venv/decodes: $(LOCKS)
+	tools/setup.sh decoding
 	touch $@
 
-demo: setup
+demo: .venv/decodes
 	@test -e "$(AUDIO)" || tools/fetch_speech.sh $(SPEECH)
 	@$(BIN)/stressasr decode "$(AUDIO)" --format table
 

@@ -1,6 +1,6 @@
 """The figures of docs/scale.md. Each runs `stressasr decode` as a user would.
 
-    python -m tools.bench_scale CORPUS [speed|length|manifest|cluster|streaming...]
+    python -m tools.bench_scale CORPUS [speed|length|manifest|cluster...]
 
 CORPUS has transcripts and speakers. More hours are made by listing its audio again under new ids.
 """
@@ -20,7 +20,6 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 
-from stressasr import Recognizer
 from stressasr.corpus.audio import load_audio
 from stressasr.corpus.folders import read_table
 from stressasr.corpus.inputs import find_utterances
@@ -28,7 +27,7 @@ from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.corpus.utterance import Utterance
 from stressasr.results.error_rates import Errors
 from tools.cluster import decode_with_kills, stored
-from tools.figures import rate, run_command
+from tools.figures import run_command
 
 RATE = 16_000
 Corpus = Sequence[Utterance]
@@ -110,29 +109,9 @@ def cluster(corpus: Corpus, work: Path) -> Iterator[str]:
     yield f"{lines} lines; as from one process: {list(read_table(work / 'out/text').items()) == expected}"
 
 
-def streaming(corpus: Corpus, work: Path) -> Iterator[str]:
-    """Twelve utterances of a speaker make one stream, which is fed 100 ms at a time."""
-    recognizer, pairs, delays, seconds = Recognizer.load(), [], [], np.zeros(2)
-    speakers = [list(items) for _, items in itertools.groupby(corpus, lambda item: item.speaker)]
-    for items in [own[first : first + 12] for own in speakers for first in range(0, len(own), 12)]:
-        samples = np.concatenate([load_audio(item, RATE) for item in items])
-        stream, words, began = recognizer.stream(), [], time.process_time()
-        for at in range(0, len(samples), RATE // 10):
-            words += (new := stream.feed(samples[at : at + RATE // 10]))
-            delays += [stream.duration - word.end for word in new]
-        live = [word.word for word in words + stream.finish()]
-        seconds += stream.duration, time.process_time() - began
-        said = " ".join(map(required_text, items)).split()
-        pairs.append([(said, live), (said, recognizer.decode(samples).text.split())])
-    live_errors, offline = map(Errors.of, zip(*pairs, strict=True))
-    yield f"WER {rate(live_errors)}; offline {rate(offline)}; difference {rate(live_errors, offline)}"
-    yield "delay from a word's end: median {:.2f} s, 99% within {:.2f} s".format(*np.percentile(delays, [50, 99]))
-    yield f"{seconds[0] / seconds[1]:.0f} times real time"
-
-
 if __name__ == "__main__":
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-    for bench in (speed, length, manifest, cluster, streaming):
+    for bench in (speed, length, manifest, cluster):
         if bench.__name__ in (sys.argv[2:] or [bench.__name__]):
             with tempfile.TemporaryDirectory() as folder:
                 for figure in bench(find_utterances([Path(sys.argv[1])]), Path(folder)):

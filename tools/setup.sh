@@ -1,7 +1,9 @@
 #!/usr/bin/env bash
-# Build .venv from a lock. PYTHON chooses the interpreter.
+# Build .venv from a lock. With the argument `decoding`, it gets neither torch nor the tools for development.
+# PYTHON chooses the interpreter, and TORCH=current takes a recent torch in the place of k2 and its old one.
 set -euo pipefail
 cd "$(dirname "$0")/.."
+[[ ${TORCH:-current} == current ]] || { echo "TORCH can only be: current" >&2; exit 2; }
 
 # k2 is on PyPI only for these, and only for torch 1.13.1.
 has_k2() {
@@ -16,17 +18,28 @@ if [[ -z ${PYTHON:-} ]]; then
   done
 fi
 [[ -x .venv/bin/python ]] || "$PYTHON" -m venv .venv
-install=(.venv/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --no-deps)
+install=(.venv/bin/python -m pip install --quiet --disable-pip-version-check --no-compile)
+lock=tools/locks/without-k2.txt
+if has_k2 .venv/bin/python; then lock=tools/locks/with-k2.txt; fi
 
-if has_k2 .venv/bin/python; then
+if [[ ${1:-} == decoding ]]; then
+  echo "Installing what decoding needs into .venv: about 1 GB." >&2
+  sed -n '/^dependencies/,/^]/s/^ *"\([^"]*\)".*/\1/p' pyproject.toml | grep -Ev '^(torch|lhotse)' |
+    "${install[@]}" -c $lock -r /dev/stdin huggingface_hub
+elif [[ -n ${TORCH:-} ]]; then
+  echo "Installing a recent torch into .venv, without k2. The cpu engine does not need it." >&2
+  .venv/bin/python -m pip uninstall --quiet --yes k2 2>/dev/null
+  grep -Ev '^(torch==|nvidia-)' $lock | "${install[@]}" --no-deps -r /dev/stdin
+  "${install[@]}" "$(grep -o '^torch==[^ ]*' tools/locks/without-k2.txt)"
+elif has_k2 .venv/bin/python; then
   echo "Installing torch 1.13.1 and k2 into .venv: about 5 GB, and a few minutes." >&2
   "${install[@]}" pip==25.3  # from 26.3, pip no longer sees k2's wheels
-  "${install[@]}" -r tools/locks/with-k2.txt
-  "${install[@]}" -r tools/locks/k2.txt
+  "${install[@]}" --no-deps -r $lock
+  "${install[@]}" --no-deps -r tools/locks/k2.txt
 else
   echo "Installing into .venv without k2, which PyPI lacks for this Python. The cpu engine does not need it." >&2
-  "${install[@]}" -r tools/locks/without-k2.txt
+  "${install[@]}" --no-deps -r $lock
 fi
-"${install[@]}" -e .
+"${install[@]}" --no-deps -e .
 # On all cores, which pip does not use. Without bytecode, every start takes seconds longer.
 .venv/bin/python -m compileall -qq -j 0 .venv/lib stressasr >/dev/null 2>&1 || true

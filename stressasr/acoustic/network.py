@@ -38,7 +38,7 @@ class NetworkModel:
         self.log_prior = weights.log_prior
         self.context_frames = _ENCODER_CONTEXT_FRAMES if weights.shape.encoded else CONTEXT_FRAMES
         self.detector: NetworkModel | None = None  # a network that has learnt what is not speech, if this one has not
-        self._device = device
+        self.device = device
 
     @classmethod
     def load(cls, path: Path, inventory: UnitInventory, device: str) -> "NetworkModel":
@@ -49,15 +49,15 @@ class NetworkModel:
 
     @cached_property
     def runner(self) -> Runner:
-        if self._device == CPU:
+        if self.device == CPU:
             return OnnxNetwork(self.weights, quantised=not self.weights.shape.encoded)  # an encoder takes all the time
         from stressasr.acoustic.torch_network import Network
 
-        return Network.of(self.weights).to(self._device).log_posteriors
+        return Network.of(self.weights).to(self.device).log_posteriors
 
     @cached_property
     def encoder(self) -> Wav2Vec2 | None:
-        return Wav2Vec2(self._device) if self.weights.shape.encoded else None
+        return Wav2Vec2(self.device) if self.weights.shape.encoded else None
 
     def emit(self, batch: Sequence[Samples], wanted: Wanted) -> list[Emissions]:
         shape = self.weights.shape
@@ -116,7 +116,7 @@ def run_in_windows(
         begin = max(first - shape.context, 0)
         span = slice(begin, first + _FRAMES_AT_ONCE + shape.context)
         unfinished = [index for index, frames in enumerate(lengths) if frames > first]
-        windows = [_whole_steps(readers[index](span)) for index in unfinished]
+        windows = [whole_steps(readers[index](span)) for index in unfinished]
         for index, by_head in zip(unfinished, runner(windows, heads), strict=True):
             last = min(first + _FRAMES_AT_ONCE, lengths[index])
             for whole, window in zip(found[index], by_head, strict=True):
@@ -124,5 +124,5 @@ def run_in_windows(
     return found
 
 
-def _whole_steps(inputs: Array) -> Array:
+def whole_steps(inputs: Array) -> Array:
     return np.pad(inputs, ((0, -len(inputs) % STRIDE), (0, 0)), "edge")

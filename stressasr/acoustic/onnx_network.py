@@ -1,48 +1,81 @@
 """The network on a CPU, through ONNX Runtime. `torch_network` is the same network, and the tests compare the two."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from stressasr.acoustic.runtime import ZERO_BYTE, GraphBuilder, Session, Value
-from stressasr.acoustic.weights import CHANNELS, DETAIL, FRONT, STRIDE, NetworkWeights
+from stressasr.acoustic.runtime import GraphBuilder, Session, Value
+from stressasr.acoustic.weights import CHANNELS, DETAIL, FRONT, STRIDE, NetworkShape, NetworkWeights
 from stressasr.common.storage import Array
 from stressasr.features.filterbank import NUM_BANDS
 from stressasr.features.inputs import NUM_INPUTS
 
 _END = 1 << 62  # of an axis, in a slice
-_ZERO = np.array(0, np.float32)
 _DEVIATIONS = 6  # of a normalised value, that 8 bits cover
 
 
+@dataclass
+class TrunkState:
+    """What each block keeps between two stretches of live audio. Both are float32 [steps, width]."""
+
+    before: list[Array]  # its normalised inputs just before the first step that it has yet to settle
+    waiting: list[Array]  # its inputs from that step on, as far as they are settled
+
+    @classmethod
+    def empty(cls, shape: NetworkShape) -> "TrunkState":
+        before = [np.zeros((dilation, shape.width), np.float32) for dilation in shape.dilations]
+        return cls(before, [rows[:0] for rows in before])
+
+
 class OnnxNetwork:
-    """The trunk and each head are sessions of their own, so that a job runs only the heads that it needs."""
+    """The front, the blocks and each head are sessions of their own, so that a job runs only what it needs."""
 
     def __init__(self, weights: NetworkWeights, *, quantised: bool = True) -> None:
         """With `quantised`, the blocks' products are in 8 bits."""
         self._quantised = quantised
-        self._shape = weights.shape
+        self.shape = weights.shape
         self._arrays = weights.arrays
-        self._trunk = self._build_trunk()
         self._heads: dict[str, Session] = {}
 
     def __call__(self, batch: Sequence[Array], heads: Sequence[str]) -> list[list[Array]]:
         """From float32 [frames, NUM_INPUTS + encoded], frames a multiple of STRIDE, to each head's log-posteriors."""
-        for head in heads:
-            if head not in self._heads:
-                self._heads[head] = self._build_head(head)
         found = []
         for inputs in batch:
-            own = inputs[:, : self._shape.num_inputs]
-            patterns = inputs[:, NUM_INPUTS:] if self._shape.encoded else own[:, :NUM_BANDS]
-            steps = len(inputs) // STRIDE
-            stress = own[:, NUM_BANDS:].reshape(steps, STRIDE * (self._shape.num_inputs - NUM_BANDS))
-            (hidden,) = self._trunk(patterns, stress)
-            found.append([self._heads[head](hidden, own)[0] for head in heads])
+            (hidden,) = self._blocks(self.embed(inputs))
+            found.append([self.head(head, hidden, inputs) for head in heads])
         return found
 
-    def _build_trunk(self) -> Session:
-        shape = self._shape
+    def embed(self, inputs: Array) -> Array:
+        """float32 [steps, width]: what the blocks take."""
+        shape = self.shape
+        patterns = inputs[:, NUM_INPUTS:] if shape.encoded else inputs[:, :NUM_BANDS]
+        stress = inputs[:, NUM_BANDS : shape.num_inputs]
+        return self._embedding(patterns, stress.reshape(len(inputs) // STRIDE, STRIDE * stress.shape[1]))[0]
+
+    def advance(self, embedded: Array, sure: int, state: TrunkState) -> tuple[Array, int]:
+        """The trunk's output from its first unsettled step on, and how many of those steps are now settled.
+
+        The first `sure` embedded steps are taken for good. The others must be given again.
+        """
+        hidden, *seen = self._live_blocks(embedded, *state.before, *state.waiting)
+        for block, dilation in enumerate(self.shape.dilations):
+            steps, normed = seen[2 * block : 2 * block + 2]
+            taken = len(state.waiting[block]) + sure
+            sure = max(taken - dilation, 0)
+            state.waiting[block] = steps[sure:taken]
+            state.before[block] = normed[sure : sure + dilation]
+        return hidden, sure
+
+    def head(self, name: str, hidden: Array, inputs: Array) -> Array:
+        if name not in self._heads:
+            self._heads[name] = self._build_head(name)
+        return self._heads[name](hidden, inputs[:, : self.shape.num_inputs])[0]
+
+    @cached_property
+    def _embedding(self) -> Session:
+        shape = self.shape
         graph = GraphBuilder()
         patterns = graph.input(None, shape.encoded or NUM_BANDS)
         stress = graph.input(None, STRIDE * (shape.num_inputs - NUM_BANDS))
@@ -53,26 +86,53 @@ class OnnxNetwork:
         )
         if shape.stress_features:
             steps = graph.apply("Concat", steps, stress, axis=1)
-        steps = self._linear(graph, "embed", steps)
-        for block, dilation in enumerate(shape.dilations):
-            add_block = self._quantised_block if self._quantised else self._block
-            steps = graph.apply("Add", steps, add_block(graph, f"blocks.{block}", steps, dilation))
+        return graph.session(self._linear(graph, "embed", steps))
+
+    @cached_property
+    def _blocks(self) -> Session:
+        graph = GraphBuilder()
+        steps = graph.input(None, self.shape.width)
+        for block, dilation in enumerate(self.shape.dilations):
+            normed = self._block_norm(graph, block, steps)
+            padded = graph.apply("Pad", normed, [dilation, 0, dilation, 0])
+            steps = self._block(graph, block, steps, padded)
         return graph.session(self._norm(graph, "norm", steps))
 
-    def _block(self, graph: GraphBuilder, name: str, steps: Value, dilation: int) -> Value:
-        nearby = _with_neighbours(graph, self._norm(graph, f"{name}.norm", steps), dilation)
-        return self._linear(graph, f"{name}.narrow", graph.apply("Relu", self._linear(graph, f"{name}.widen", nearby)))
+    @cached_property
+    def _live_blocks(self) -> Session:
+        graph = GraphBuilder()
+        steps = graph.input(None, self.shape.width)
+        before = [graph.input(None, self.shape.width) for _ in self.shape.dilations]
+        waiting = [graph.input(None, self.shape.width) for _ in self.shape.dilations]
+        seen = []
+        for block, dilation in enumerate(self.shape.dilations):
+            steps = graph.apply("Concat", waiting[block], steps, axis=0)
+            after = np.zeros((dilation, self.shape.width))
+            padded = graph.apply("Concat", before[block], self._block_norm(graph, block, steps), after, axis=0)
+            seen += [steps, padded]
+            steps = self._block(graph, block, steps, padded)
+        return graph.session(self._norm(graph, "norm", steps), *seen)
 
-    def _quantised_block(self, graph: GraphBuilder, name: str, steps: Value, dilation: int) -> Value:
-        """A norm's outputs have a known range, so they are rounded once, before they are copied three times."""
-        gain, shift = (values.astype(np.float32) for values in self._layer(f"{name}.norm"))
-        ranges = _DEVIATIONS * np.abs(gain) + np.abs(shift) + 1e-6
-        normed = graph.to_bytes(graph.apply("LayerNormalization", steps, gain / ranges, shift / ranges))
-        weight, bias = self._layer(f"{name}.widen")
-        wide = graph.byte_linear(
-            _with_neighbours(graph, normed, dilation, ZERO_BYTE), weight * np.tile(ranges, 3), bias
-        )
-        return graph.quantised_linear(graph.apply("Relu", wide), *self._layer(f"{name}.narrow"))
+    def _ranges(self, block: int) -> Array:
+        """How large the outputs of its norm get. They are divided by that, and its weights multiplied."""
+        gain, shift = self._layer(f"blocks.{block}.norm")
+        return _DEVIATIONS * np.abs(gain, dtype=np.float32) + np.abs(shift) + 1e-6
+
+    def _block_norm(self, graph: GraphBuilder, block: int, steps: Value) -> Value:
+        gain, shift = self._layer(f"blocks.{block}.norm")
+        return graph.apply("LayerNormalization", steps, gain / self._ranges(block), shift / self._ranges(block))
+
+    def _block(self, graph: GraphBuilder, block: int, steps: Value, padded: Value) -> Value:
+        """`padded` is the normalised steps, with as many more on either side as the block hears."""
+        dilation = self.shape.dilations[block]
+        weight, bias = self._layer(f"blocks.{block}.widen")
+        weight = weight * np.tile(self._ranges(block), 3)
+        if self._quantised:
+            wide = graph.byte_linear(_with_neighbours(graph, graph.to_bytes(padded), dilation), weight, bias)
+        else:
+            wide = graph.linear(_with_neighbours(graph, padded, dilation), weight, bias)
+        linear = graph.quantised_linear if self._quantised else graph.linear
+        return graph.apply("Add", steps, linear(graph.apply("Relu", wide), *self._layer(f"blocks.{block}.narrow")))
 
     def _front(self, graph: GraphBuilder, bands: Value) -> Value:
         image = graph.apply("Reshape", bands, [1, 1, -1, NUM_BANDS])
@@ -85,14 +145,15 @@ class OnnxNetwork:
 
     def _build_head(self, head: str) -> Session:
         graph = GraphBuilder()
-        steps = graph.input(None, self._shape.width)
-        frames = graph.input(None, self._shape.num_inputs)
+        steps = graph.input(None, self.shape.width)
+        frames = graph.input(None, self.shape.num_inputs)
         upsampled = graph.apply("Reshape", self._linear(graph, f"{head}upsample", steps), [-1, DETAIL])
-        hidden = graph.apply("Add", upsampled, self._linear(graph, f"{head}detail", _with_neighbours(graph, frames, 1)))
+        nearby = _with_neighbours(graph, graph.apply("Pad", frames, [1, 0, 1, 0]), 1)
+        hidden = graph.apply("Add", upsampled, self._linear(graph, f"{head}detail", nearby))
         mixed = self._linear(graph, f"{head}mix", graph.apply("Relu", hidden))
         hidden = graph.apply("Add", hidden, graph.apply("Relu", mixed))
         by_unit, bias = self._layer(f"{head}by_unit")
-        by_phone = self._arrays[f"{head}by_phone.weight"][self._shape.phone_columns]
+        by_phone = self._arrays[f"{head}by_phone.weight"][self.shape.phone_columns]
         logits = graph.linear(hidden, by_unit.astype(np.float32) + by_phone, bias)
         return graph.session(graph.apply("LogSoftmax", logits, axis=1))
 
@@ -106,9 +167,9 @@ class OnnxNetwork:
         return graph.apply("LayerNormalization", rows, *self._layer(name))
 
 
-def _with_neighbours(graph: GraphBuilder, rows: Value, distance: int, zero: Array = _ZERO) -> Value:
-    """Each row between those that lie `distance` before and after it."""
-    padded = graph.apply("Pad", rows, [distance, 0, distance, 0], zero)
+def _with_neighbours(graph: GraphBuilder, padded: Value, distance: int) -> Value:
+    """Each row but the padding, between those that lie `distance` before and after it."""
     before = graph.apply("Slice", padded, [0], [-2 * distance])
+    own = graph.apply("Slice", padded, [distance], [-distance])
     after = graph.apply("Slice", padded, [2 * distance], [_END])
-    return graph.apply("Concat", before, rows, after, axis=1)
+    return graph.apply("Concat", before, own, after, axis=1)

@@ -26,7 +26,7 @@ _OWN_OPERATORS = ("DynamicQuantizeMatMul", "MatMulIntegerToFloat")
 _OUTPUTS_AT_ONCE = 128  # whose weights are rounded; they should stay in the cache
 _TINY = 1e-12
 _LARGEST_WEIGHT = 63  # in 8 bits; AVX2 adds pairs of products in 16 bits, which 127 would overflow
-ZERO_BYTE = np.array(128, np.uint8)
+_ZERO_BYTE = np.array(128, np.uint8)
 _BYTE_STEP = np.array(1 / 127, np.float32)
 _FLOAT = 1
 _INT = 2
@@ -104,13 +104,13 @@ class GraphBuilder:
         return self.apply("Add", self.apply("Mul", product, sizes), bias)
 
     def to_bytes(self, rows: Value) -> Value:
-        """For `byte_linear`. Values beyond -1 and 1 are cut off, and 0 becomes ZERO_BYTE."""
-        return self.apply("QuantizeLinear", rows, _BYTE_STEP, ZERO_BYTE)
+        """For `byte_linear`. Values beyond -1 and 1 are cut off."""
+        return self.apply("QuantizeLinear", rows, _BYTE_STEP, _ZERO_BYTE)
 
     def byte_linear(self, rows: Value, weight: Array, bias: Array) -> Value:
         integers, scales = _rounded(weight)
         zeros = np.zeros(len(scales), np.int8)
-        return self.apply("MatMulIntegerToFloat", rows, integers.T, _BYTE_STEP, scales, ZERO_BYTE, zeros, bias)
+        return self.apply("MatMulIntegerToFloat", rows, integers.T, _BYTE_STEP, scales, _ZERO_BYTE, zeros, bias)
 
     def session(self, *outputs: Value) -> Session:
         fields = [*self._fields, _field(2, "stressasr"), *(_field(12, _value_info(name)) for name in outputs)]

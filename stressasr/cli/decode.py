@@ -7,6 +7,7 @@ from pathlib import Path
 
 from stressasr.cli import options
 from stressasr.cli.live import decode_stream
+from stressasr.common.errors import StressAsrError
 from stressasr.common.progress import log
 
 _RAW_RATE = 16_000
@@ -22,6 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, such as tcp://head:8786")
     about = "of a live stream of raw 16-bit samples (default: 16000)"
     parser.add_argument("--sample-rate", type=options.positive, default=_RAW_RATE, metavar="HZ", help=about)
+    about = "of a live stream, also print at once the words that may still change"
+    parser.add_argument("--provisional", action="store_true", help=about)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -29,6 +32,8 @@ def run(args: argparse.Namespace) -> int:
 
     if Path("-") in args.inputs:
         return decode_stream(args)
+    if args.provisional:
+        raise StressAsrError("--provisional is for a live stream; give - as the INPUT")
     if args.sample_rate != _RAW_RATE:
         log.warning("--sample-rate is for raw samples on standard input; each file is read at its own rate")
     done, failed = decode_files(

@@ -5,6 +5,7 @@ example: stressasr doctor"""
 import argparse
 import platform
 import shutil
+from importlib.util import find_spec
 
 from stressasr.common.version import VERSION
 
@@ -13,9 +14,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     pass
 
 
+def _torch_and_its_devices() -> tuple[str, list[str]]:
+    if find_spec("torch") is None:
+        return "not installed; training, k2 and a GPU need it", []
+    import torch
+
+    return torch.__version__, [f"cuda:{index}" for index in range(torch.cuda.device_count())]
+
+
 def run(args: argparse.Namespace) -> int:
     import onnxruntime
-    import torch
 
     from stressasr.acoustic.devices import device_problem
     from stressasr.acoustic.runtime import thread_count
@@ -49,9 +57,9 @@ def run(args: argparse.Namespace) -> int:
         )
 
     problem = k2_problem()
-    devices = [f"cuda:{index}" for index in range(torch.cuda.device_count())]
+    torch_version, devices = _torch_and_its_devices()
     rows = {
-        "stressasr": f"{VERSION}, Python {platform.python_version()}, torch {torch.__version__}",
+        "stressasr": f"{VERSION}, Python {platform.python_version()}, torch {torch_version}",
         "model small": model_state("small"),
         "engine cpu": engine_state("cpu", "cpu"),
         "engine k2": f"{problem}. {HOW_TO_GET_K2}" if problem else engine_state("k2", "cpu"),

@@ -18,6 +18,7 @@ COMMANDS = (
     *("decode", "lattices", "align", "stress", "report", "semivowels", "durations", "analyse", "score", "scores"),
     *("graph", "lang", "lm", "prepare", "train", "tune", "doctor"),
 )
+_LEFT_OUT_BY_DEMO = ("torch", "lhotse")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -79,6 +80,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         log.error("%s", error)
     except OSError as error:
         log.error("%s%s", f"{error.filename}: " if error.filename else "", error.strerror or error)
+    except ModuleNotFoundError as error:
+        if error.name not in _LEFT_OUT_BY_DEMO:
+            raise
+        log.error("this needs %s, which is not installed; run `make setup` in the checkout", error.name)
     except MemoryError:
         log.error("out of memory; prune the language model, or split the input")
     return 2

@@ -196,8 +196,6 @@ class Recognizer:
             raise StressAsrError("a stream hears one channel or their mix; open a stream for each")
         if self.options.is_ctc:
             raise StressAsrError("another toolkit's model cannot hear a stream; give it files")
-        if self.options.reject:
-            raise StressAsrError("a stream gives its words before it can judge them; leave out --reject")
         if self.options.rescore is not None:
             log.warning("a stream has no lattice, so it is not rescored with %s", self.options.rescore)
         if self.model.writes_text:

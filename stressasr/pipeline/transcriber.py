@@ -67,6 +67,7 @@ class Transcriber:
         self.model = model
         self.graph = graph
         self.annotator = annotator
+        self.rejects = options.reject
         self._options = options
         arpa = None if options.rescore is None else Path(options.rescore)
         more_rescorers = list(more_rescorers)
@@ -78,7 +79,7 @@ class Transcriber:
         self.decoder = Decoder(graph, model.inventory, model.scale, engine, beam=beam, max_active=settings.max_active)
         self._batcher = Batcher(batch_frames(model.device, settings.max_active) if is_k2 else 0)
         scale = None if options.is_ctc else settings.acoustic_scale
-        self._matcher = None if graph.origin.ngram else Matcher(graph.lg.automata, scale)
+        self.matcher = None if graph.origin.ngram else Matcher(graph.lg.automata, scale)
         self._tagger = Tagger(graph.origin.tagged, graph.origin.filled_slots) if graph.origin.tagged else None
         self._token_reader = None
         reader = model.score_reader
@@ -117,15 +118,19 @@ class Transcriber:
                 failures[index] = outcome
             else:
                 _append(transcripts[index], outcome)
-        for result in (transcript.result for transcript in transcripts):
-            if self._options.reject and result.match != FULL:
-                result.words = []
-            if self._tagger:
-                result.tags = self._tagger.tags_of([word.word for word in result.words]) if result.words else []
-        language = self.model.lang.language
-        for transcript in transcripts if language.spelling else ():
-            transcript.result.words = joined_words(transcript.result.words, language.vowel_set)
+        for transcript in transcripts:
+            self.conclude(transcript.result)
         return [failures.get(index, transcript) for index, transcript in enumerate(transcripts)]
+
+    def conclude(self, result: Result) -> None:
+        """What needs all of its words: rejection, tags, and the joining of morphs."""
+        if self.rejects and result.match != FULL:
+            result.words = []
+        if self._tagger:
+            result.tags = self._tagger.tags_of([word.word for word in result.words]) if result.words else []
+        language = self.model.lang.language
+        if language.spelling:
+            result.words = joined_words(result.words, language.vowel_set)
 
     def text_of(self, scores: StoredSegment) -> str:
         if self._token_reader and len(scores.rows) <= UNCUT_FRAMES:
@@ -171,7 +176,7 @@ class Transcriber:
             if wants_lattice:
                 required_lattice(hypothesis)
             words = self.annotator.bare(hypothesis) if words_only else self.annotator.recognised(hypothesis, emissions)
-            match = self._matcher.match(hypothesis) if self._matcher else None
+            match = self.matcher.match(hypothesis) if self.matcher else None
             found.append(_SegmentWords(words, emissions.duration, hypothesis.seconds, match))
         return found
 

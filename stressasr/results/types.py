@@ -64,11 +64,11 @@ class Word:
     def shifted(self, seconds: float) -> "Word":
         """A copy that is so much later."""
 
-        def later(item: Any, **parts: Any) -> Any:
-            return replace(item, start=item.start + seconds, end=item.end + seconds, **parts)
-
-        syllables = [later(syllable, phones=list(map(later, syllable.phones))) for syllable in self.syllables]
-        return later(self, syllables=syllables)
+        syllables = []
+        for syllable in self.syllables:
+            phones = [Phone(phone.phone, phone.start + seconds, phone.end + seconds) for phone in syllable.phones]
+            syllables.append(Syllable(syllable.start + seconds, syllable.end + seconds, syllable.stress, phones))
+        return replace(self, start=self.start + seconds, end=self.end + seconds, syllables=syllables)
 
 
 class Token(NamedTuple):

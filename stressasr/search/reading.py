@@ -37,16 +37,16 @@ def word_labels(graph: Graph, path: BestPath) -> list[int]:
     words = graph.arc_words[path.arcs].tolist()
     for source, target, word in zip(sources, targets, words, strict=True):
         if source != node:
-            labels += _epsilon_paths(graph, node)[source][1]
+            labels += epsilon_paths(graph, node)[source][1]
         labels.append(word)
         node = target
     if path.complete:
-        endings = _epsilon_paths(graph, node).items()
+        endings = epsilon_paths(graph, node).items()
         labels += min((cost + graph.final_cost[end], words) for end, (cost, words) in endings)[1]
     return [label for label in labels if label != NO_WORD]
 
 
-def _epsilon_paths(graph: Graph, start: int) -> dict[int, tuple[float, list[int]]]:
+def epsilon_paths(graph: Graph, start: int) -> dict[int, tuple[float, list[int]]]:
     """The cost and words of the best epsilon path to each node that has one."""
     best: dict[int, tuple[float, list[int]]] = {start: (0.0, [])}
     waiting = [start]

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from stressasr.acoustic.network import run_in_windows
-from stressasr.acoustic.onnx_network import OnnxNetwork
+from stressasr.acoustic.onnx_network import OnnxNetwork, TrunkState
 from stressasr.acoustic.protocol import Wanted
 from stressasr.acoustic.torch_network import Network
 from stressasr.acoustic.weights import SEARCH_HEAD, TIMING_HEAD, NetworkShape
@@ -52,6 +52,23 @@ def test_windows_change_nothing(shape, monkeypatch):
     whole = outputs(runner, shape, [333, 50])
     monkeypatch.setattr("stressasr.acoustic.network._FRAMES_AT_ONCE", 64)
     np.testing.assert_allclose(outputs(runner, shape, [333, 50]), whole, atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_blocks_give_in_stretches_what_they_give_at_once(seed):
+    network = OnnxNetwork(random_weights(SHAPES["two heads"]), quantised=False)
+    random = np.random.default_rng(seed)
+    embedded = random.normal(size=(60, 16)).astype("f4")
+    state = TrunkState.empty(network.shape)
+    taken = 0
+    settled = 0
+    while (end := taken + random.integers(1, 9)) <= len(embedded):
+        sure = random.integers(end - taken + 1)
+        hidden, more = network.advance(embedded[taken:end], sure, state)
+        np.testing.assert_allclose(hidden, network._blocks(embedded[:end])[0][settled:], atol=1e-4)
+        taken += sure
+        settled += more
+    assert settled == taken - sum(network.shape.dilations)
 
 
 @pytest.mark.parametrize("head", ["log_posteriors", "for_search"])

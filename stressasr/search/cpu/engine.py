@@ -4,7 +4,9 @@ Paths are pruned on their score so far plus a look-ahead: the best that the comi
 unit free to follow any other. Most paths that a plain beam would carry for several frames then never start.
 """
 
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -113,6 +115,34 @@ class Search:
         if self.segment_beam:
             self.segments.append(self._new_segments[: self.tallies[0]["segments"]].copy())
             self.tallies[0]["segments"] = 0
+
+    @contextmanager
+    def trial(self, beam: float) -> Iterator[None]:
+        """What is searched in the block, at this beam, is undone after it."""
+        slots = self.slots
+        tallies = self.tallies.copy()
+        active = slots.active[: tallies[0]["active"]].copy()
+        by_cell = [(array, array[active]) for array in (slots.cells, slots.scores, slots.tags)]
+        lists = [(slots.free, slots.free.copy()), (slots.exits, slots.exits[: tallies[0]["exits"]].copy())]
+        offset = self.offset
+        collect_at = self.collect_at
+        own_beam = self.beam
+        self.collect_at = sys.maxsize
+        self.beam = float(min(beam, own_beam))
+        self.tallies["beam"] = np.minimum(tallies["beam"], self.beam)
+        try:
+            yield
+        finally:
+            slots.cell_of[slots.cells["slot"][slots.active[: self.tallies[0]["active"]]]] = -1
+            for array, rows in by_cell:
+                array[active] = rows
+            for array, items in [*lists, (slots.active, active)]:
+                array[: len(items)] = items
+            slots.cell_of[slots.cells["slot"][active]] = active
+            self.tallies[:] = tallies
+            self.offset = offset
+            self.collect_at = collect_at
+            self.beam = own_beam
 
     def collect(self) -> tuple[Array, Array]:
         """Drop dead links. Returns the active cells and the exits."""

@@ -1,19 +1,26 @@
 """The cpu engine on scores that are still coming."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from stressasr.common.storage import Array
 from stressasr.graph.decoding import DecodingGraph
-from stressasr.lexicon.units import UnitInventory
+from stressasr.lexicon.units import SILENCE, UnitInventory
 from stressasr.search.cpu.engine import Search
 from stressasr.search.cpu.lanes import DEAD, Lanes
 from stressasr.search.cpu.tokens import NO_LINK, shared_lengths, trace_back
 from stressasr.search.path import BestPath
-from stressasr.search.reading import SpokenWord, spoken_words
+from stressasr.search.reading import SpokenWord, epsilon_paths, spoken_words
 
 PATIENCE = 150  # frames
+_GUESSING_SHARE = 0.7  # of the beam
+
+
+class Prospects(NamedTuple):
+    may_end: bool
+    may_go_on: bool
 
 
 class LiveSearch:
@@ -28,24 +35,28 @@ class LiveSearch:
         self._max_active = max_active
         lg = graph.lg
         self._search = Search(lg, Lanes.of(lg.automata), min(lg.num_slots, 4 * max_active))
-        self._search.begin(beam, 0)
+        self._beam = beam
+        self.begin()
+
+    def begin(self) -> None:
+        """At the graph's start, and at frame 0."""
+        self._search.begin(self._beam, 0)
         self._continued = False
 
-    def advance(self, scores: Array, frames: int) -> list[SpokenWord]:
+    def advance(self, scores: Array, frames: int, patience: int = PATIENCE) -> list[SpokenWord]:
         """Search the first `frames`, and give the words that have become certain."""
         search = self._search
         search.advance(scores, frames, self._max_active)
         active, exits = search.collect()
         if not len(active):
             return []
-        leader = active[search.slots.cells["peak"][active].argmax()]
         now = search.tallies[0]["frame"]
-        chain = trace_back(search.links, search.slots.tags[leader, search.slots.scores[leader].argmax()])
+        chain = self._leaders_chain()
         taken = search.links[chain]
         shared = shared_lengths(search.links, search.tallies[0]["links"], chain)
         living = np.append(search.slots.tags[active], exits["link"])
         agreed = shared[living[living != NO_LINK]].min(initial=len(chain))
-        settled = max(agreed, np.searchsorted(taken["frame"], now - PATIENCE, "right"))
+        settled = max(agreed, np.searchsorted(taken["frame"], now - patience, "right"))
         words = self._words(BestPath(taken["arc"].copy(), np.append(taken["frame"], now), 0, False))
         # The arc after a word must be settled too, since only that shows where the word ends.
         words = [word for word in words if settled and word.edges[-1] <= taken["frame"][settled - 1]]
@@ -59,9 +70,38 @@ class LiveSearch:
             self._continued = True
         return words
 
-    def finish(self, scores: Array) -> list[SpokenWord]:
+    def peek(self, scores: Array) -> list[SpokenWord]:
+        """The uncertain words of the best path, were these the next scores. The search stays as it is."""
+        with self._search.trial(_GUESSING_SHARE * self._beam):
+            self._search.advance(scores, len(scores), self._max_active)
+            taken = self._search.links[self._leaders_chain()]
+            edges = np.append(taken["frame"], self._search.tallies[0]["frame"])
+        return self._words(BestPath(taken["arc"].copy(), edges, 0, False))
+
+    def finish(self, scores: Array) -> tuple[list[SpokenWord], bool]:
+        """The words that are left, and whether the graph allows an end there."""
         self._search.advance(scores, len(scores), self._max_active)
-        return self._words(self._search.best_path())
+        path = self._search.best_path()
+        return self._words(path), path.complete
+
+    def prospects(self) -> Prospects:
+        """Of the best path, which should be in a pause."""
+        graph = self._graph.lg
+        chain = self._leaders_chain()
+        node = int(graph.arcs["target"][self._search.links["arc"][chain[-1]]]) if len(chain) else graph.start
+        nodes = list(epsilon_paths(graph, node))
+        may_go_on = any(
+            (graph.arcs["unit"][graph.offsets[one] : graph.offsets[one + 1]] > SILENCE).any() for one in nodes
+        )
+        return Prospects(bool(np.isfinite(graph.final_cost[nodes]).any()), may_go_on)
+
+    def _leaders_chain(self) -> Array:
+        slots = self._search.slots
+        active = slots.active[: self._search.tallies[0]["active"]]
+        if not len(active):
+            return np.zeros(0, np.int64)
+        leader = active[slots.cells["peak"][active].argmax()]
+        return trace_back(self._search.links, int(slots.tags[leader, slots.scores[leader].argmax()]))
 
     def _words(self, path: BestPath) -> list[SpokenWord]:
         return spoken_words(self._graph, self._inventory, replace(path, continued=self._continued))

@@ -1,0 +1,117 @@
+"""One sentence of a live stream, from its emissions to its words."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stressasr.acoustic.protocol import Emissions
+from stressasr.common.storage import Array
+from stressasr.corpus.utterance import Seconds
+from stressasr.pipeline.transcriber import Transcriber
+from stressasr.results.types import Word
+from stressasr.search.cpu.live import PATIENCE, LiveSearch
+from stressasr.search.hypothesis import Hypothesis
+from stressasr.search.reading import SpokenWord
+
+_KEPT = 6000  # frames that wait for their words, and that `match` judges
+_BEFORE_WORD = 20  # frames by which a word's start may still move back
+
+
+class Sentence:
+    """Its frames count from its own start, and its words' times from the stream's."""
+
+    def __init__(self, transcriber: Transcriber, search: LiveSearch, start: Seconds) -> None:
+        search.begin()
+        self.searched = 0  # frames
+        self._transcriber = transcriber
+        self._model = transcriber.model
+        self._search = search
+        self._start = start
+        self._waiting = _Waiting(len(self._model.acoustic.log_prior))
+        self._is_complete = False
+        self._spoken: list[SpokenWord] = []  # these two only under a grammar
+        self._scores: list[Array] = []
+
+    def advance(self, emissions: Emissions, frames: int, *, is_pause: bool) -> list[Word]:
+        """Search the first frames, and give the words that have become certain. In a pause, all have."""
+        scores = self._taken(emissions, frames)
+        return self._annotated(self._search.advance(scores, frames, 0 if is_pause else PATIENCE))
+
+    def finish(self, emissions: Emissions, frames: int, end: Seconds) -> list[Word]:
+        words, self._is_complete = self._search.finish(self._taken(emissions, frames)[:frames])
+        return self._annotated(words, end)
+
+    def provisional(self, for_search: Array) -> list[Word]:
+        """From the frames that come after the searched ones."""
+        scores = self._model.scale.scores(for_search)
+        words = self._transcriber.annotator.bare(Hypothesis(self._search.peek(scores), scores))
+        return [word.shifted(self._start) for word in words]
+
+    def match(self) -> str | None:
+        """Once it is finished."""
+        if self._transcriber.matcher is None:
+            return None
+        scores = np.concatenate(self._scores)
+        first = self.searched - len(scores)
+        words = [replace(word, edges=word.edges - first) for word in self._spoken if word.edges[0] >= first]
+        return self._transcriber.matcher.match(Hypothesis(words, scores, None, self._is_complete))
+
+    def _taken(self, emissions: Emissions, frames: int) -> Array:
+        scores = self._model.scale.scores(emissions.for_search)
+        self._waiting.add(emissions, slice(frames))
+        self.searched += frames
+        if self._transcriber.matcher:
+            self._scores.append(scores[:frames])
+            while sum(map(len, self._scores[1:])) > _KEPT:
+                del self._scores[0]
+        return scores
+
+    def _annotated(self, words: list[SpokenWord], limit: Seconds = np.inf) -> list[Word]:
+        """Words that have become certain are a segment of their own for the rescorers and the annotator."""
+        if not words:
+            return []
+        rate = 1 / self._model.acoustic.frame_seconds
+        kept_from = self.searched - len(self._waiting)
+        start = max(words[0].frames.start - _BEFORE_WORD, kept_from)
+        end = max(words[-1].frames.stop, kept_from + 1)
+        duration = min(end / rate, limit - self._start) - start / rate
+        emissions = self._waiting.take(slice(start - kept_from, end - kept_from), duration)
+        within = [replace(word, edges=_inside(word.edges - start, end - start)) for word in words]
+        scores = self._model.scale.scores(emissions.for_search)
+        hypothesis = self._transcriber.rescorers(Hypothesis(within, scores), emissions)
+        if self._transcriber.matcher:
+            self._spoken += [replace(word, edges=word.edges + start) for word in hypothesis.words]
+        timed = self._transcriber.annotator.recognised(hypothesis, emissions)
+        return [word.shifted(self._start + start / rate) for word in timed]
+
+
+class _Waiting:
+    """The emissions of the searched frames that no word has taken yet."""
+
+    def __init__(self, columns: int) -> None:
+        self._log_posteriors: Array = np.zeros((0, columns), np.float32)
+        self._for_search = self._log_posteriors
+        self._loudness: Array = np.zeros(0, np.float32)  # stays empty under a model that gives none
+
+    def __len__(self) -> int:
+        return len(self._log_posteriors)
+
+    def add(self, emissions: Emissions, frames: slice) -> None:
+        self._log_posteriors = np.concatenate([self._log_posteriors[-_KEPT:], emissions.log_posteriors[frames]])
+        self._for_search = np.concatenate([self._for_search[-_KEPT:], emissions.for_search[frames]])
+        if emissions.loudness is not None:
+            self._loudness = np.concatenate([self._loudness[-_KEPT:], emissions.loudness[frames]])
+
+    def take(self, frames: slice, duration: float) -> Emissions:
+        """Those frames. They and all before them are then forgotten."""
+        loudness = self._loudness[frames] if len(self._loudness) else None
+        taken = Emissions(duration, self._log_posteriors[frames], self._for_search[frames], loudness=loudness)
+        self._log_posteriors = self._log_posteriors[frames.stop :]
+        self._for_search = self._for_search[frames.stop :]
+        self._loudness = self._loudness[frames.stop :]
+        return taken
+
+
+def _inside(edges: Array, frames: int) -> Array:
+    """A word that began before the frames that are kept is moved up to them."""
+    return np.maximum(edges, np.arange(len(edges))).clip(max=frames)
