@@ -23,7 +23,7 @@ lock=tools/locks/without-k2.txt
 if has_k2 .venv/bin/python; then lock=tools/locks/with-k2.txt; fi
 
 if [[ ${1:-} == decoding ]]; then
-  echo "Installing what decoding needs into .venv: about 1 GB." >&2
+  echo "Installing what decoding needs into .venv: about 1.4 GB." >&2
   sed -n '/^dependencies/,/^]/s/^ *"\([^"]*\)".*/\1/p' pyproject.toml | grep -Ev '^(torch|lhotse)' |
     "${install[@]}" -c $lock -r /dev/stdin huggingface_hub
 elif [[ -n ${TORCH:-} ]]; then

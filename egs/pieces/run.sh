@@ -7,7 +7,7 @@
 paths_needed=1
 source "$(dirname "$0")/../steps.sh"
 corpus=${paths[0]}
-pieces=(--tokens exp/model/pieces.model --frame-shift 0.04)
+pieces=(--tokens exp/model/pieces.model --frame-shift 0.04 --beam 14)
 
 stage 1 "data"
 step stressasr prepare "$corpus"/train-clean-5 -o data/train

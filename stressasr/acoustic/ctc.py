@@ -26,7 +26,7 @@ from stressasr.lexicon.units import UnitInventory
 Network = Callable[[Samples], Array]  # to [frames, tokens]
 
 NOT_AUDIO = "with --tokens the input is the CTC model's output, not audio; for audio see `--model ctc:NAME`"
-_TRAILING_COST = 0.01  # for each blank frame after a token, so that a pause goes to silence
+_TRAILING_COST = 0.001  # for each blank frame after a token: a pause then goes to silence, and no word changes
 _LOWEST = -1e3
 _SURELY_BLANK = -1e-3  # a log-probability
 _MOST_SPARE_COLUMNS = 128  # a vocabulary may be padded to a round size

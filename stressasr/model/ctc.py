@@ -31,6 +31,7 @@ from stressasr.model.folder import Model
 from stressasr.model.settings import Settings
 
 _BEAM = 24.0  # at an acoustic scale of 1
+_PIECES_BEAM = 16.0  # a piece has far more rivals than a letter
 _UNKNOWN_PIECES_COST = 8.0
 
 
@@ -73,7 +74,7 @@ class CtcModel(Model):
         self.inventory = self._outputs.inventory
         self.shipped_name = None
         self.writes_text = False
-        beam = _BEAM * max(scale, 1)
+        beam = (_PIECES_BEAM if isinstance(self._tokens, PieceInventory) else _BEAM) * max(scale, 1)
         self.settings = Settings(scale, duration="hmm", word_cost=-1, silence_cost=0, beam=beam, k2_beam=beam)
 
     def prepare(self) -> None:
