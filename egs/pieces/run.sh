@@ -39,7 +39,7 @@ step section "The test speakers" stressasr score data/test exp/test/{greedy,grap
 stage 5 "both engines, on a graph that k2 can expand in little memory"
 step stressasr lm data/train -o data/lm.arpa
 for engine in cpu k2; do
-  decode exp/model/few small exp/few/$engine "${pieces[@]}" --lm data/lm.arpa --engine $engine
+  decode exp/model/few small exp/few/$engine "${pieces[@]}" --lm data/lm.arpa --beam 40 --engine $engine
 done
-step section "The two engines, with the training text's n-grams" \
+step section "The two engines, with a wide beam and the training text's n-grams" \
   stressasr score data/few exp/few/{cpu,k2} --compare exp/few/cpu
