@@ -21,14 +21,17 @@ from tools.figures import Figures, auc, mean, rate, ratio, run_command
 from tools.samples import RATE, librispeech, sample
 
 _LONGEST_NOISE = 60  # seconds of each file
+_SONG = "lets-go-fishin.flac"
 
 
 def non_speech(corpora: Path, model: str) -> Figures:
     """On every second file of each kind. The check for speech was tuned on the others."""
     recognizer = Recognizer.load(model)
     figures = {}
-    for kind in ("ambient", "events", "music"):
-        files = sorted((corpora / "noise" / kind).glob("*.flac"))[1::2]
+    unseen = {kind: sorted((corpora / "noise" / kind).glob("*.flac"))[1::2] for kind in ("ambient", "events", "music")}
+    unseen["a song with lyrics"] = [corpora / "noise/music" / _SONG]
+    unseen["music"].remove(corpora / "noise/music" / _SONG)
+    for kind, files in unseen.items():
         clips = [load_audio(item, RATE)[: _LONGEST_NOISE * RATE] for item in find_utterances(files)]
         words = [len(recognizer.decode(clip).words) for clip in clips]
         figures[f"words a minute, {kind}"] = ratio(words, [len(clip) / RATE for clip in clips], 60)

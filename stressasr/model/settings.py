@@ -42,6 +42,7 @@ class Settings:
     filler_cost: float = (
         5.5  # likewise: more than poor speech loses under its own words, and less than under wrong ones
     )
+    least_lead: float = 0.0  # of a lone word's score over silence's, in each frame; 0 keeps every word
 
     def duration_weights(self, name: str) -> tuple[float, float]:
         scale, phone_cost = self.durations.get(name, (self.duration_scale, 0.0))

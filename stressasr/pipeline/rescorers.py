@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from time import thread_time
 
@@ -25,6 +25,7 @@ from stressasr.search.rescore.durations import DurationRescorer
 from stressasr.search.rescore.letters import LetterRescorer, LetterWeights
 from stressasr.search.rescore.ngrams import NgramRescorer
 from stressasr.search.rescore.silence import (
+    drop_faint_phrases,
     drop_undetected_phrases,
     drop_words_of_blank_audio,
     drop_words_of_non_speech,
@@ -77,6 +78,8 @@ def choose_rescorers(
     elif model.writes_text:
         steps.append(RivalRescorer(graph.lexicon, aligner))
         lattice_beam = LATTICE_BEAM
+    elif graph.origin.own_ngrams and model.settings.least_lead:
+        steps.append(partial(drop_faint_phrases, least_lead=model.settings.least_lead))
     steps += [*more, drop_words_of_blank_audio, drop_undetected_phrases]
     if not graph.origin.own_ngrams:  # which may always say nothing
         steps.append(drop_words_of_non_speech)

@@ -12,6 +12,7 @@ from stressasr.results.types import Word
 from stressasr.search.cpu.live import PATIENCE, LiveSearch
 from stressasr.search.hypothesis import Hypothesis
 from stressasr.search.reading import SpokenWord
+from stressasr.search.rescore.silence import PHRASE_GAP
 
 _KEPT = 6000  # frames that wait for their words, and that `match` judges
 _BEFORE_WORD = 20  # frames by which a word's start may still move back
@@ -29,17 +30,18 @@ class Sentence:
         self._start = start
         self._waiting = _Waiting(len(self._model.acoustic.log_prior))
         self._is_complete = False
+        self._last_end = -PHRASE_GAP - 1  # of a certain word
         self._spoken: list[SpokenWord] = []  # these two only under a grammar
         self._scores: list[Array] = []
 
     def advance(self, emissions: Emissions, frames: int, *, is_pause: bool) -> list[Word]:
         """Search the first frames, and give the words that have become certain. In a pause, all have."""
         scores = self._taken(emissions, frames)
-        return self._annotated(self._search.advance(scores, frames, 0 if is_pause else PATIENCE))
+        return self._annotated(self._search.advance(scores, frames, 0 if is_pause else PATIENCE), is_pause)
 
     def finish(self, emissions: Emissions, frames: int, end: Seconds) -> list[Word]:
         words, self._is_complete = self._search.finish(self._taken(emissions, frames)[:frames])
-        return self._annotated(words, end)
+        return self._annotated(words, True, end)
 
     def provisional(self, for_search: Array) -> list[Word]:
         """From the frames that come after the searched ones."""
@@ -66,7 +68,7 @@ class Sentence:
                 del self._scores[0]
         return scores
 
-    def _annotated(self, words: list[SpokenWord], limit: Seconds = np.inf) -> list[Word]:
+    def _annotated(self, words: list[SpokenWord], is_pause: bool, limit: Seconds = np.inf) -> list[Word]:
         """Words that have become certain are a segment of their own for the rescorers and the annotator."""
         if not words:
             return []
@@ -78,7 +80,9 @@ class Sentence:
         emissions = self._waiting.take(slice(start - kept_from, end - kept_from), duration)
         within = [replace(word, edges=_inside(word.edges - start, end - start)) for word in words]
         scores = self._model.scale.scores(emissions.for_search)
-        hypothesis = self._transcriber.rescorers(Hypothesis(within, scores), emissions)
+        is_phrase = is_pause and words[0].frames.start - self._last_end > PHRASE_GAP
+        self._last_end = words[-1].frames.stop
+        hypothesis = self._transcriber.rescorers(Hypothesis(within, scores, None, is_phrase), emissions)
         if self._transcriber.matcher:
             self._spoken += [replace(word, edges=word.edges + start) for word in hypothesis.words]
         timed = self._transcriber.annotator.recognised(hypothesis, emissions)

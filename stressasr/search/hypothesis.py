@@ -16,7 +16,7 @@ class Hypothesis:
     words: list[SpokenWord]
     scores: Array  # float32 [frames, columns], as the search added them
     lattice: Lattice | None = None  # where one was asked for; a stream has none
-    is_complete: bool = True  # false if the audio stops inside the grammar, and the lattice is then one path
+    is_complete: bool = True  # false if the audio stops inside the grammar, or a stream's words inside a phrase
     seconds: float = 0.0  # of CPU time
 
     @property

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 import pytest
 
 from stressasr.common.files import PACKAGE, data_folder
-from tests.helpers import SENTENCE, need_module, program, write
+from tests.helpers import SENTENCE, json_lines, need_module, program, write
 from tools.cluster import running, scheduler, wait_until, worker_command
 
 
@@ -40,6 +40,14 @@ def test_a_worker_of_1_gb_compiles_the_graph_and_serves_run_after_run(cluster, s
             ran = program("decode", speech / "0880.wav", *flags, text=True, timeout=600)
             assert ran.stdout == f"0880 {SENTENCE}\n", ran.stderr
         assert client.nthreads() == workers  # it was never killed
+
+
+def test_a_worker_runs_whisper(cluster, speech, tmp_path):
+    need_module("huggingface_hub")
+    with cluster(tmp_path, memory="2GB") as (address, _):
+        ran = program("decode", speech / "0880.wav", "--model", "medium", "--format", "json", "--scheduler", address)
+    (result,) = json_lines(ran.stdout.decode())
+    assert result["words"][0]["written"] == "He"
 
 
 def test_a_worker_that_differs_is_left_out(cluster, run, speech, few_words, tmp_path):

@@ -5,13 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from stressasr.acoustic.protocol import Emissions
+from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS
 from stressasr.lexicon.units import SILENCE
 from stressasr.search.hypothesis import Hypothesis
 from stressasr.search.reading import SpokenWord
 
 _LEAST_SPEECH = 0.5  # the mean probability of speech, in the surest word of a phrase
-_PHRASE_GAP = 30  # frames
+PHRASE_GAP = 30  # frames
+_LONGEST_FAINT = 2  # words
 _SILENCE_HANDICAP = 0.15  # for each frame; a network that has learnt noises takes a clipped word for one
 
 
@@ -24,22 +26,43 @@ def drop_undetected_phrases(hypothesis: Hypothesis, emissions: Emissions) -> Hyp
     speech = emissions.speech
     if speech is None:
         return hypothesis
-    phrases: list[list[SpokenWord]] = []
-    for word in hypothesis.words:
-        if not phrases or word.frames.start - phrases[-1][-1].frames.stop > _PHRASE_GAP:
-            phrases.append([])
-        phrases[-1].append(word)
-    heard = (words for words in phrases if any(speech[word.frames].mean() >= _LEAST_SPEECH for word in words))
+    heard = (
+        words for words in _phrases(hypothesis) if any(speech[word.frames].mean() >= _LEAST_SPEECH for word in words)
+    )
     return replace(hypothesis, words=[word for words in heard for word in words])
+
+
+def drop_faint_phrases(hypothesis: Hypothesis, emissions: Emissions, least_lead: float) -> Hypothesis:
+    """A word or two between pauses go if their phones lead silence by less than this, in the mean frame."""
+    if not hypothesis.is_complete:  # they may be a part of a longer phrase
+        return hypothesis
+    kept = []
+    for words in _phrases(hypothesis):
+        if len(words) > _LONGEST_FAINT or np.concatenate([_leads(w, hypothesis) for w in words]).mean() >= least_lead:
+            kept += words
+    return replace(hypothesis, words=kept)
 
 
 def drop_words_of_non_speech(hypothesis: Hypothesis, emissions: Emissions) -> Hypothesis:
     """All the words go if silence explains each one's frames better than its own phones do."""
-    by_unit = hypothesis.scores.reshape(len(hypothesis.scores), -1, PARTS)
     handicap = _SILENCE_HANDICAP if emissions.shows_edges else 0
-    for word in hypothesis.words:
-        frames = np.arange(word.frames.start, word.frames.stop)
-        units = np.repeat(word.units, np.diff(word.edges))
-        if by_unit[frames, units].max(1).mean() > by_unit[frames, SILENCE].max(1).mean() - handicap:
-            return hypothesis
+    if any(_leads(word, hypothesis).mean() > -handicap for word in hypothesis.words):
+        return hypothesis
     return replace(hypothesis, words=[])
+
+
+def _leads(word: SpokenWord, hypothesis: Hypothesis) -> Array:
+    """[the word's frames]: the score of its phone less that of silence."""
+    scores = hypothesis.scores[word.frames]
+    by_unit = scores.reshape(len(scores), -1, PARTS)
+    units = np.repeat(word.units, np.diff(word.edges))
+    return by_unit[np.arange(len(units)), units].max(1) - by_unit[:, SILENCE].max(1)
+
+
+def _phrases(hypothesis: Hypothesis) -> list[list[SpokenWord]]:
+    phrases: list[list[SpokenWord]] = []
+    for word in hypothesis.words:
+        if not phrases or word.frames.start - phrases[-1][-1].frames.stop > PHRASE_GAP:
+            phrases.append([])
+        phrases[-1].append(word)
+    return phrases
