@@ -71,15 +71,12 @@ stage 7 "a language model, with each text's weight tuned on dev"
 step stressasr lm "$corpora"/text/novels.txt "$corpora"/text/en/*.txt data/train-{read,everyday,learners,labelled} \
   --lang $seed --spell-out --tune "${dev[@]}" --max-words 80000 --all-words --max-ngrams 1500000 -o data/lm.arpa.gz
 
-stage 8 "cross-entropy and LF-MMI together"
-training=(data/train-{read,everyday,learners,spelt,labelled} --noise data/noise-{ambient,events,music,composed}
-  --lm data/lm.arpa.gz --align-with exp/mixtures --epochs 0 --sequence-epochs 4)
-step stressasr train "${training[@]}" --twice data/train-learners --start-from $seed -o exp/adapted
+stage 8 "small: cross-entropy and LF-MMI together"
+step stressasr train data/train-{read,everyday,learners,spelt,labelled} --twice data/train-learners \
+  --noise data/noise-{ambient,events,music,composed} --lm data/lm.arpa.gz \
+  --start-from $seed --align-with exp/mixtures --epochs 0 --sequence-epochs 4 -o exp/small
 
-stage 9 "small: as many epochs again, with more of the spelt words and digits"
-step stressasr train "${training[@]}" --twice data/train-spelt --start-from exp/adapted -o exp/small
-
-stage 10 "small: scales, durations and calibration"
+stage 9 "small: scales, durations and calibration"
 step cp $seed/model.json exp/small/
 step set_in exp/small silence_bonus 0  # its targets came from the mixtures
 step stressasr prepare data/some-{read,others} --every 2 -o data/durations
@@ -87,13 +84,13 @@ step stressasr tune "${dev[@]}" --model exp/small --durations data/durations --m
 step cp $seed/predictor.json exp/small/  # the sums of products describe native readers, and keep their weights
 step set_in exp/small filler_cost 3  # it is surer of poor speech than most networks
 
-stage 11 "medium"
+stage 10 "medium"
 step with_whisper exp/small medium whisper-base
 
-stage 12 "best"
+stage 11 "best"
 step with_whisper exp/small best whisper-small
 
-stage 13 "results"
+stage 12 "results"
 step stressasr prepare "$corpora"/LibriSpeech/test-clean --speakers "$recipe"/../librispeech/test.speakers -o data/test-read
 step stressasr prepare "$corpora"/commonvoice/en/test.tsv -o data/test-everyday
 step stressasr prepare "$corpora"/learners/test -o data/test-learners
