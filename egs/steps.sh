@@ -11,13 +11,14 @@ usage() {
   --stage N        start at stage N, and do it again even if it was done
   --stop-stage N   stop after stage N
   --nj N           use N cores (default: all)
+  --noise DIR      for Dutch and Finnish: folders of sound without speech; every second recording is trained on
   --work DIR       put data/, exp/ and RESULTS.md there (default: the recipe's folder)
 END
   exit "$1"
 }
 
 recipe=$(dirname "$(realpath "$0")")
-first_stage=0 stop_stage=99 nj=$(nproc) work=$recipe paths=()
+first_stage=0 stop_stage=99 nj=$(nproc) work=$recipe paths=() noise_folder=
 while (($#)); do
   case $1 in
     -h | --help) usage 0 ;;
@@ -26,6 +27,7 @@ while (($#)); do
     --stop-stage) stop_stage=$2 && shift ;;
     --nj) nj=$2 && shift ;;
     --work) work=${2:?--work needs a folder} && shift ;;
+    --noise) noise_folder=$(realpath -e -- "${2:?--noise needs a folder}") && shift ;;
     -*) usage 2 ;;
     *) path=$(realpath -e -- "$1") && paths+=("$path") || exit 2 ;;
   esac
@@ -65,6 +67,25 @@ step() {
 to() {
   "${@:2}" > "$1.part"
   mv "$1.part" "$1"
+}
+
+# set_in MODEL NAME JSON: a field of its model.json.
+set_in() {
+  to "$1/model.json" python -c 'import json, sys
+model = json.load(sys.stdin)
+(model if sys.argv[1] == "kind" else model["settings"])[sys.argv[1]] = json.loads(sys.argv[2])
+print(json.dumps(model, indent=2))' "$2" "$3" < "$1/model.json"
+}
+
+# prepare_noise: sets `noise` to the flags for `train`.
+prepare_noise() {
+  local kind
+  noise=()
+  for kind in ${noise_folder:+"$noise_folder"/*/}; do
+    step stressasr prepare "$kind" --every 2 -o "data/noise-$(basename "$kind")"
+    noise+=("data/noise-$(basename "$kind")")
+  done
+  noise=(${noise_folder:+--noise} "${noise[@]}")
 }
 
 # decode DATA MODEL FOLDER [FLAG...]

@@ -1,7 +1,7 @@
 """The peer of tools/bench_whisper.py. It runs in an environment of its own, with faster-whisper and transformers.
 
 python tools/run_faster_whisper.py convert REPOSITORY REVISION FOLDER
-python tools/run_faster_whisper.py decode FOLDER WAV_SCP
+python tools/run_faster_whisper.py decode FOLDER WAV_SCP LANGUAGE
 """
 
 import sys
@@ -15,14 +15,14 @@ def convert(repository: str, revision: str, folder: str) -> None:
     TransformersConverter(repository, copy_files=files, revision=revision).convert(folder, quantization="int8")
 
 
-def decode(folder: str, listing: str) -> None:
+def decode(folder: str, listing: str, language: str) -> None:
     sys.modules["torch"] = sys.modules["transformers"] = None  # CTranslate2 would import them, only to convert
     from faster_whisper import WhisperModel
 
     model = WhisperModel(folder, device="cpu", compute_type="int8", cpu_threads=1)
     for line in Path(listing).read_text(encoding="utf-8").splitlines():
         name, path = line.split(maxsplit=1)
-        segments, _ = model.transcribe(path, language="en", beam_size=1, temperature=0, without_timestamps=True)
+        segments, _ = model.transcribe(path, language=language, beam_size=1, temperature=0, without_timestamps=True)
         print(name, *" ".join(segment.text for segment in segments).split())
 
 

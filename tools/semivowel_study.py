@@ -33,7 +33,11 @@ from tools.samples import librispeech
 SAMPLE_RATE = 16_000
 APART = 1000  # seconds between the starts of utterances, so that all share one clock
 R, Y, *W_OR_L = range(len(rules.CLASSES))
-VOWELS = load_language("en").vowel_set
+KINDS = {
+    "nasals": {"M", "N", "NG"},
+    "voiceless": {"P", "T", "K", "CH", "F", "TH", "S", "SH", "HH"},
+    "vowels": load_language("en").vowel_set,
+}
 
 
 class Speech(NamedTuple):
@@ -42,8 +46,10 @@ class Speech(NamedTuple):
 
 
 def sound_of(phone: str) -> int:
-    kind = "nasals" if phone in ("M", "N", "NG") else "vowels" if phone in VOWELS else "others"
-    return SOUNDS.index(phone.lower() if phone.lower() in SOUNDS else kind)
+    if phone.lower() in SOUNDS:
+        return SOUNDS.index(phone.lower())
+    kinds = (kind for kind, phones in KINDS.items() if phone in phones)
+    return SOUNDS.index(next(kinds, "voiced"))
 
 
 def labelled(utterances: Sequence[Utterance]) -> Speech:
@@ -88,6 +94,33 @@ def headline(tokens: Array, detected: Array, times: Array, classes: Array) -> Fi
     }
 
 
+def praats_formants(item: Utterance, ours: Parameters, frames: Array) -> Array:
+    """[frames, 3], by Burg's analysis at the same ceiling."""
+    import parselmouth
+
+    sound = parselmouth.Sound(load_audio(item, SAMPLE_RATE).astype(float), SAMPLE_RATE)
+    theirs = sound.to_formant_burg(maximum_formant=5000 * tract_scale_of_pitch(ours.f0))
+    return np.reshape([[theirs.get_value_at_time(f, at / RATE) for f in (1, 2, 3)] for at in frames], (-1, 3))
+
+
+def middles(tokens: Array) -> Array:
+    """Frames of their own utterances."""
+    return np.round(RATE * ((tokens["start"] + tokens["end"]) / 2 - APART * tokens["utterance"])).astype(int)
+
+
+def are_clear(speech: Speech, utterances: Sequence[Utterance]) -> Array:
+    """Her conditions: a semivowel lasts 40 ms, is voiced in its middle, and Praat finds our F2 and F3 there."""
+    tokens = speech.tokens
+    clear = tokens["sound"] >= SEMIVOWELS
+    for n, (item, ours) in enumerate(zip(utterances, speech.parameters, strict=True)):
+        own = np.flatnonzero((tokens["utterance"] == n) & (tokens["sound"] < SEMIVOWELS))
+        frames = middles(tokens[own])
+        distances = np.abs(ours.formants[frames] / praats_formants(item, ours, frames) - 1)
+        is_said = (tokens["end"][own] - tokens["start"][own] > 0.035) & (ours.f0[frames] > 0)
+        clear[own] = is_said & (distances[:, 1:] < 0.15).all(1)
+    return clear
+
+
 def tables(corpora: Path, every: int = 1) -> Iterator[str]:
     utterances = librispeech(corpora, "test")[::every]
     speech, table, random = labelled(utterances), rules.load_rules(), np.random.default_rng(0)
@@ -103,8 +136,11 @@ def tables(corpora: Path, every: int = 1) -> Iterator[str]:
     sonorant = np.concatenate([APART * n + np.flatnonzero(p.sonorant) / RATE for n, p in enumerate(speech.parameters)])
     anywhere = [np.sort(random.choice(sonorant, len(some), replace=False)) for some in (found, times)]
     variants = {"no nasality": events_of(speech, {**table, "also": {}}), "no adapting": events_of(speech, table, False)}
+    clear = are_clear(speech, utterances)
+    yield f"{clear[tokens['sound'] < SEMIVOWELS].mean():.0%} of the semivowels meet her conditions"
     columns = {
         "ours": headline(tokens, found["time"], times, classes),
+        "her conditions": headline(tokens[clear], found["time"], times, classes),
         "at random": headline(tokens, *anywhere, random.permutation(classes)),
         **{name: headline(tokens, every_one["time"], *kept) for name, (every_one, *kept) in variants.items()},
     }
@@ -116,18 +152,14 @@ def tables(corpora: Path, every: int = 1) -> Iterator[str]:
 
 
 def against_praat(utterances: Sequence[Utterance]) -> Figures:
-    """In the middles of vowels, with Praat's Burg analysis at the same ceiling."""
-    import parselmouth
-
-    speech, distances = labelled(utterances), []
+    """In the middles of vowels."""
+    speech = labelled(utterances)
+    distances = []
     for n, (item, ours) in enumerate(zip(utterances, speech.parameters, strict=True)):
-        sound = parselmouth.Sound(load_audio(item, SAMPLE_RATE).astype(float), SAMPLE_RATE)
-        theirs = sound.to_formant_burg(maximum_formant=5000 * tract_scale_of_pitch(ours.f0))
         vowels = speech.tokens[(speech.tokens["utterance"] == n) & (speech.tokens["sound"] == SOUNDS.index("vowels"))]
-        frames = np.round(RATE * ((vowels["start"] + vowels["end"]) / 2 - APART * n)).astype(int)
+        frames = middles(vowels)
         frames = frames[ours.sonorant[frames]]
-        values = np.reshape([[theirs.get_value_at_time(f, at / RATE) for f in (1, 2, 3)] for at in frames], (-1, 3))
-        distances.append(np.abs(ours.formants[frames] / values - 1))
+        distances.append(np.abs(ours.formants[frames] / praats_formants(item, ours, frames) - 1))
     return {f"F{n + 1} within 10%": mean([one[:, n] < 0.1 for one in distances]) for n in range(3)}
 
 

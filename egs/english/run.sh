@@ -13,14 +13,6 @@ source "$(dirname "$0")/../steps.sh"
 corpora=${paths[0]} untranscribed=${paths[1]} sound_font=${paths[2]}
 seed=audiobooks/exp/small
 
-# set_in MODEL NAME JSON: a field of its model.json.
-set_in() {
-  to "$1/model.json" python -c 'import json, sys
-model = json.load(sys.stdin)
-(model if sys.argv[1] == "kind" else model["settings"])[sys.argv[1]] = json.loads(sys.argv[2])
-print(json.dumps(model, indent=2))' "$2" "$3" < "$1/model.json"
-}
-
 # with_whisper FROM NAME KIND
 with_whisper() {
   rm -rf "exp/$2" && cp -r "$1" "exp/$2"

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from stressasr.acoustic.encoders import whisper
+from stressasr.acoustic.encoders.whisper_encoder import SIZES
 from stressasr.acoustic.gmm import GmmModel
 from stressasr.acoustic.network import NetworkModel
 from stressasr.acoustic.protocol import AcousticModel
@@ -22,8 +22,7 @@ class Kind(NamedTuple):
 KINDS = {
     "gmm": Kind("mixtures.safetensors", GmmModel.load),
     "network": Kind("network.safetensors", NetworkModel.load),
-    "whisper-base": Kind("network.safetensors", partial(WhisperModel.of_size, whisper.BASE)),
-    "whisper-small": Kind("network.safetensors", partial(WhisperModel.of_size, whisper.SMALL)),
+    **{name: Kind("network.safetensors", partial(WhisperModel.of_size, size)) for name, size in SIZES.items()},
 }
 
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from stressasr.acoustic.devices import CPU
-from stressasr.acoustic.encoders.wav2vec2 import Wav2Vec2
+from stressasr.acoustic.encoders.named import load_encoder
 from stressasr.acoustic.hearing import CONTEXT_FRAMES, Features
 from stressasr.acoustic.onnx_network import OnnxNetwork
-from stressasr.acoustic.protocol import Emissions, Letters, Wanted
+from stressasr.acoustic.protocol import Emissions, Encoder, Letters, Wanted
 from stressasr.acoustic.weights import SEARCH_HEAD, STRIDE, TIMING_HEAD, NetworkShape, NetworkWeights
 from stressasr.common.errors import StressAsrError
 from stressasr.common.storage import Array
@@ -56,8 +56,9 @@ class NetworkModel:
         return Network.of(self.weights).to(self.device).log_posteriors
 
     @cached_property
-    def encoder(self) -> Wav2Vec2 | None:
-        return Wav2Vec2(self.device) if self.weights.shape.encoded else None
+    def encoder(self) -> Encoder | None:
+        shape = self.weights.shape
+        return load_encoder(shape.encoder, self.device) if shape.encoded else None
 
     def emit(self, batch: Sequence[Samples], wanted: Wanted) -> list[Emissions]:
         shape = self.weights.shape

@@ -29,6 +29,17 @@ class Letters(NamedTuple):
     log_probs: Array  # float32 [steps of two frames, letters]
 
 
+class Encoded(NamedTuple):
+    hidden: Array  # float16 [frames, width]
+    letters: Letters | None
+
+
+class Encoder(Protocol):
+    """A frozen network of someone else's, which ours may stand on."""
+
+    def encode(self, samples: Samples) -> Encoded: ...
+
+
 class Draft(Protocol):
     """The beginning of a transcript, as an attention decoder sees it."""
 

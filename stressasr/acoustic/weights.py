@@ -33,6 +33,7 @@ class NetworkShape:
     # Checkpoints are fingerprinted by the repr, so later fields stay out of it.
     encoded: int = field(default=0, repr=False)  # a frame's values from a frozen encoder, which replaces the front
     search_head: bool = field(default=False, repr=False)
+    encoder: str = field(default="wav2vec2", repr=False)  # if `encoded`
 
     @property
     def num_inputs(self) -> int:

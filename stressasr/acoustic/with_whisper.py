@@ -5,7 +5,8 @@ from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 
-from stressasr.acoustic.encoders.whisper import Size, Whisper
+from stressasr.acoustic.encoders.whisper import Whisper
+from stressasr.acoustic.encoders.whisper_encoder import Size, WhisperEncoder
 from stressasr.acoustic.network import NetworkModel
 from stressasr.acoustic.protocol import Attention, Draft, Emissions, Wanted
 from stressasr.acoustic.weights import NetworkWeights
@@ -27,7 +28,10 @@ class WhisperModel(NetworkModel):
 
     @cached_property
     def whisper(self) -> Whisper:
-        return Whisper(self._size)
+        encoder = self.encoder
+        if not (isinstance(encoder, WhisperEncoder) and encoder.size == self._size):
+            encoder = WhisperEncoder(self._size)
+        return Whisper(encoder, self.inventory.language.name)
 
     def emit(self, batch: Sequence[Samples], wanted: Wanted) -> list[Emissions]:
         if not wanted.text:

@@ -16,7 +16,7 @@ from stressasr.common.version import VERSION
 
 COMMANDS = (
     *("decode", "lattices", "align", "stress", "report", "semivowels", "durations", "analyse", "score", "scores"),
-    *("graph", "lang", "lm", "prepare", "train", "tune", "doctor"),
+    *("graph", "lang", "lm", "prepare", "train", "tune", "warm", "doctor"),
 )
 _LEFT_OUT_BY_DEMO = ("torch", "lhotse")
 

@@ -36,7 +36,7 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
-    about = "small (the default), medium, best, large, a model folder, or ctc:NAME for another toolkit's"
+    about = "small (the default), medium, best, large, nl, fi, a model folder, or ctc:NAME for another toolkit's"
     parser.add_argument("--model", default="small", metavar="M", help=about)
 
 

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from stressasr.cli import options
 
+_DEFAULTS = {"epochs": (26, 4), "sequence_epochs": (0, 0), "width": (256, 192), "blocks": (10, 3)}  # and on an encoder
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_inputs(parser)
@@ -21,6 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     kinds.add_argument("--gmm", action="store_true", help="train Gaussian mixtures for tied triphones, not a network")
     about = "train on top of wav2vec 2.0; the model M aligns the speech, and gives its lang and n-grams"
     kinds.add_argument("--wav2vec2", metavar="M", help=about)
+    about = "train on top of Whisper's encoder, which knows many languages; an hour of speech is then enough"
+    kinds.add_argument("--encoder", choices=("whisper-base", "whisper-small"), help=about)
     about = "go on from the network of the model M, which may be of another language"
     kinds.add_argument("--start-from", metavar="M", help=about)
     about = "with --start-from, lines of a phone and the nearest one or two of M; they replace a flat start"
@@ -29,16 +33,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--noise", nargs="+", type=Path, default=[], metavar="INPUT", help=about)
     about = "those of the INPUTs that come twice in each epoch"
     parser.add_argument("--twice", nargs="+", type=Path, default=[], metavar="INPUT", help=about)
-    for flag, default, about in (
-        ("--epochs", 26, "of cross-entropy"),
-        ("--sequence-epochs", 0, "of LF-MMI, after those"),
-        ("--width", 256, "of the network"),
-        ("--blocks", 10, "its depth"),
+    for flag, about in (
+        ("--epochs", "of cross-entropy"),
+        ("--sequence-epochs", "of LF-MMI, after those"),
+        ("--width", "of the network"),
+        ("--blocks", "its depth"),
     ):
         kind = options.whole if "epochs" in flag else options.positive
-        parser.add_argument(flag, type=kind, default=default, metavar="N", help=f"{about} (default: {default})")
+        usual, on_encoder = _DEFAULTS[flag[2:].replace("-", "_")]
+        default = f"{usual}" if usual == on_encoder else f"{usual}, or {on_encoder} with --encoder"
+        parser.add_argument(flag, type=kind, metavar="N", help=f"{about} (default: {default})")
     about = "with --gmm, the most units; 1 gives monophones (default: by the amount of speech)"
     parser.add_argument("--tied-units", type=options.positive, metavar="N", help=about)
+    about = "with --encoder, how many altered copies of each recording are learnt from (default: 2)"
+    parser.add_argument("--copies", type=options.positive, metavar="N", help=about)
+    parser.add_argument("--seed", type=options.whole, default=0, metavar="N", help="for chance (default: 0)")
     parser.add_argument("--no-stress-features", action="store_true", help="leave out pitch, intensity and tilt")
     options.add_device(parser)
     options.add_output(parser)
@@ -46,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from stressasr.acoustic.devices import check_device
-    from stressasr.acoustic.encoders import wav2vec2
+    from stressasr.acoustic.encoders.named import WIDTHS
     from stressasr.acoustic.weights import NetworkShape
     from stressasr.cli.batch import single_voice_utterances
     from stressasr.common.errors import StressAsrError
@@ -57,6 +66,13 @@ def run(args: argparse.Namespace) -> int:
     from stressasr.training.adaptation import network_of, read_phone_map
     from stressasr.training.train import Plan, checkpoint_paths, train_model, train_on_encoder
 
+    for name, (usual, on_encoder) in _DEFAULTS.items():
+        if getattr(args, name) is None:
+            setattr(args, name, on_encoder if args.encoder else usual)
+    if args.copies and not args.encoder:
+        raise StressAsrError("--copies is for use with --encoder")
+    if args.twice and args.encoder:
+        raise StressAsrError("--twice is not for use with --encoder")
     if args.wav2vec2 and (args.lang or args.lm or args.align_with):
         raise StressAsrError("--wav2vec2 takes the lang, the n-grams and the alignments from its model")
     if not (args.epochs or args.start_from):
@@ -78,8 +94,9 @@ def run(args: argparse.Namespace) -> int:
     base = Model(args.wav2vec2 or args.start_from or "small", device)
     lang = Lang.load(args.lang) if args.lang else base.lang
     lm = read_arpa(args.lm, lang.language.casing) if args.lm else None
-    encoded = wav2vec2.WIDTH if args.wav2vec2 else 0
-    shape = NetworkShape(lang.inventory.phone_ids, args.width, args.blocks, not args.no_stress_features, encoded)
+    shape = NetworkShape(lang.inventory.phone_ids, args.width, args.blocks, not args.no_stress_features)
+    if encoder := "wav2vec2" if args.wav2vec2 else args.encoder:
+        shape = replace(shape, encoded=WIDTHS[encoder], encoder=encoder)
     start = base if args.start_from else None
     aligner = Model(args.align_with, device) if args.align_with else None
     if start:
@@ -99,6 +116,8 @@ def run(args: argparse.Namespace) -> int:
         nearest,
         noise=find_utterances(args.noise, args.allow_pipes),
         twice=frozenset(item.id for item in utterances if (item.audio_files, item.start) in favoured),
+        copies=args.copies or 2,
+        seed=args.seed,
     )
     if args.wav2vec2:
         return 1 if train_on_encoder(utterances, base, plan, args.output) else 0

@@ -11,7 +11,7 @@ from stressasr.cli import options
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_inputs(parser)
     parser.add_argument("--model", required=True, metavar="DIR", help="a model folder; its model.json is rewritten")
-    about = "fit the duration models to this training speech, tune each, and make the best the default"
+    about = "fit the duration models to this training speech, tune each, and choose the default"
     parser.add_argument("--durations", nargs="+", type=Path, metavar="TRAIN", help=about)
     about = "tune only these duration models, beside hmm"
     parser.add_argument("--methods", nargs="+", default=[], metavar="NAME", help=about)

@@ -1,5 +1,6 @@
 """A second process, for libraries that abort when memory runs out. Its death is only an error here."""
 
+import gc
 import logging
 import os
 import pickle
@@ -16,6 +17,7 @@ from stressasr.common.errors import StressAsrError
 from stressasr.common.progress import log
 
 Outcome = TypeVar("Outcome")
+Task = Callable[[], object]
 
 _PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from stressasr.common.helper import serve; serve()"
 
@@ -27,11 +29,14 @@ class Helper:
         self._process: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
 
-    def call(self, function: Callable[..., Outcome], *arguments: object) -> Outcome:
-        """All must be something that pickle can send. Raises MemoryError if the process dies."""
+    def call(self, function: Callable[..., Outcome], *arguments: object, meanwhile: Task | None = None) -> Outcome:
+        """All must be something that pickle can send. Raises MemoryError if the process dies.
+
+        `meanwhile` is run here, while the helper works.
+        """
         with self._lock:
             try:
-                return self._exchange(function, arguments)
+                return self._exchange(function, arguments, meanwhile)
             except StressAsrError:
                 raise
             except BaseException:
@@ -45,7 +50,7 @@ class Helper:
             with suppress(OSError), process:
                 process.kill()
 
-    def _exchange(self, function: Callable[..., Any], arguments: tuple[object, ...]) -> Any:
+    def _exchange(self, function: Callable[..., Any], arguments: tuple[object, ...], meanwhile: Task | None) -> Any:
         if self._process is None or self._process.poll() is not None:
             self.close()
             # What such libraries print as they fail must not reach our output.
@@ -55,6 +60,8 @@ class Helper:
         answers: Any = self._process.stdout
         try:
             _send(requests, (function, arguments))
+            if meanwhile:
+                meanwhile()
             while isinstance(answer := pickle.load(answers), logging.LogRecord):
                 log.log(answer.levelno, "%s", answer.msg)
         except (BrokenPipeError, EOFError, pickle.UnpicklingError) as error:
@@ -82,6 +89,7 @@ class _Forwarder(logging.Handler):
 def serve() -> None:
     """The helper's own main loop."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends it
+    gc.set_threshold(1_000_000)  # a lexicon is many small objects, and no garbage
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     log.handlers = [_Forwarder(answers)]

@@ -23,7 +23,7 @@ _BANDWIDTH_COST = 1 / 900
 _MERGE_COST = 0.9
 _SKIP_COST = 0.5
 _LOWEST = 180.0
-_WIDEST = 900.0
+_WIDEST = 1300.0
 
 
 def track_formants(power: Array, hertz: Array, wanted: Array, ceiling: float, top: float) -> Array:

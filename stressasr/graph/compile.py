@@ -5,15 +5,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stressasr.common.errors import StressAsrError
-from stressasr.common.helper import Helper
+from stressasr.common.helper import Helper, Task
 from stressasr.common.memory import require_memory
 from stressasr.common.progress import log
 from stressasr.duration.automata import UnitAutomata
 from stressasr.grammar.acceptor import BACKOFF, Acceptor
 from stressasr.graph.grammar_fst import grammar_fst
 from stressasr.graph.graph import EPSILON, NO_WORD, Graph, Transducer
-from stressasr.graph.lexicon_fst import Costs, lexicon_fst
+from stressasr.graph.lexicon_fst import Costs, lexicon_fst, word_paths
 from stressasr.graph.openfst import FstArrays, from_pynini, to_pynini
+from stressasr.graph.prefix_trees import ngram_lg
 from stressasr.lexicon.lexicon import Lexicon
 from stressasr.lexicon.units import UnitInventory
 
@@ -57,11 +58,12 @@ def compile_graph(
     costs: Costs,
     automata: UnitAutomata,
     slots: tuple[str, ...] = (),
+    meanwhile: Task | None = None,
 ) -> Graph:
     """The result's word labels index `sorted(lexicon)`, and then the slots, whose arcs take no time.
 
     OpenFst ends its process when memory runs out, and does not give all of it back afterwards. So a large graph is
-    compiled in a process of its own.
+    compiled in a process of its own, and this one is free for `meanwhile`.
     """
     needed = estimate_memory(grammar, lexicon)
     _check_fits(needed, len(grammar.label))
@@ -69,7 +71,7 @@ def compile_graph(
         return _compile_graph(grammar, lexicon, inventory, costs, automata, slots)
     helper = Helper()
     try:
-        return helper.call(_compile_graph, grammar, lexicon, inventory, costs, automata, slots)
+        return helper.call(_compile_graph, grammar, lexicon, inventory, costs, automata, slots, meanwhile=meanwhile)
     except MemoryError as error:
         raise StressAsrError(
             f"compiling the graph ran out of memory; it needs over {needed / 1e9:.1f} GB. Make the grammar smaller, "
@@ -97,6 +99,19 @@ def compile_lg(
     grammar: Acceptor, lexicon: Lexicon, inventory: UnitInventory, costs: Costs, slots: tuple[str, ...] = ()
 ) -> Transducer:
     """The result's word labels index `grammar.words`. Words that the lexicon lacks drop out."""
+    if grammar.is_ngram:
+        paths = word_paths(grammar.words, lexicon, inventory, costs, slots=slots)
+        lg = ngram_lg(grammar, paths, len(inventory), costs.silence)
+    else:
+        lg = _determinized_lg(grammar, lexicon, inventory, costs, slots)
+    if not (lg.word >= 0).any():
+        raise StressAsrError("the grammar accepts no sentence that the lexicon can pronounce")
+    return lg
+
+
+def _determinized_lg(
+    grammar: Acceptor, lexicon: Lexicon, inventory: UnitInventory, costs: Costs, slots: tuple[str, ...]
+) -> Transducer:
     import pynini
 
     def announce(step: int, name: str) -> None:
@@ -111,10 +126,7 @@ def compile_lg(
     announce(3, "minimizing")
     # Encoded, so that no cost is pushed: determinization has already put each where it first applies.
     encoder = pynini.EncodeMapper(fst.arc_type(), encode_labels=True, encode_weights=True)
-    lg = as_transducer(from_pynini(fst.encode(encoder).minimize().decode(encoder)), len(inventory))
-    if not (lg.word >= 0).any():
-        raise StressAsrError("the grammar accepts no sentence that the lexicon can pronounce")
-    return lg
+    return as_transducer(from_pynini(fst.encode(encoder).minimize().decode(encoder)), len(inventory))
 
 
 def compose(lexicon: FstArrays, grammar: FstArrays) -> "pynini.Fst":

@@ -11,6 +11,8 @@ from stressasr.graph.openfst import FstArrays
 from stressasr.lexicon.lexicon import Lexicon
 from stressasr.lexicon.units import SILENCE, UnitInventory
 
+Path = tuple[Sequence[int], int, float]  # symbols from 0, the label of a word, and a cost
+
 
 class Costs(NamedTuple):
     word: float = 0.0
@@ -33,6 +35,22 @@ def lexicon_fst(
     as another, or the beginning of one, so that L∘G can be determinized (Mohri, Pereira and Riley 2002).
     A slot is read as one more mark.
     """
+    paths: list[Path] = [([SILENCE], 0, costs.silence)]
+    if disambiguate:
+        paths += [([len(inventory) + mark], len(words) + 1 + mark, 0.0) for mark in range(grammar_marks)]
+    return _loop(paths + word_paths(words, lexicon, inventory, costs, grammar_marks, disambiguate, slots))
+
+
+def word_paths(
+    words: Sequence[str],
+    lexicon: Lexicon,
+    inventory: UnitInventory,
+    costs: Costs,
+    grammar_marks: int = 1,
+    disambiguate: bool = True,
+    slots: Container[str] = (),
+) -> list[Path]:
+    """Those of `lexicon_fst` that give a word."""
     entries: dict[tuple[tuple[int, ...], int], float] = {}
     for label, word in enumerate(words, 1):
         for syllables, probability in lexicon.get(word):
@@ -41,9 +59,7 @@ def lexicon_fst(
     ordered = sorted(units for units, _ in entries)
     ambiguous = {a for a, b in zip(ordered, ordered[1:], strict=False) if b[: len(a)] == a} if disambiguate else set()
     marks_used: Counter[tuple[int, ...]] = Counter()
-    paths: list[tuple[Sequence[int], int, float]] = [([SILENCE], 0, costs.silence)]
-    if disambiguate:
-        paths += [([len(inventory) + mark], len(words) + 1 + mark, 0.0) for mark in range(grammar_marks)]
+    paths: list[Path] = []
     for (units, label), cost in entries.items():
         ending = [len(inventory) + grammar_marks + marks_used[units]] if units in ambiguous else []
         marks_used[units] += 1
@@ -51,10 +67,10 @@ def lexicon_fst(
     unused = len(inventory) + grammar_marks + max(marks_used.values(), default=0)
     slot_labels = [label for label, word in enumerate(words, 1) if word in slots]
     paths += [([unused + number], label, 0.0) for number, label in enumerate(slot_labels)]
-    return _loop(paths)
+    return paths
 
 
-def _loop(paths: list[tuple[Sequence[int], int, float]]) -> FstArrays:
+def _loop(paths: list[Path]) -> FstArrays:
     """Paths from state 0 and back to it, each with its output and cost on the first arc."""
     inputs = np.array([symbol for symbols, _, _ in paths for symbol in symbols]) + 1
     first = np.cumsum([0, *(len(symbols) for symbols, _, _ in paths[:-1])])

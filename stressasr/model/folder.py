@@ -12,6 +12,7 @@ from stressasr.acoustic.protocol import AcousticModel, Emissions, Wanted
 from stressasr.acoustic.scores import OwnScores, ScoreReader, ScoreScale
 from stressasr.common.errors import StressAsrError
 from stressasr.common.files import PACKAGE, digest
+from stressasr.common.helper import Task
 from stressasr.common.storage import file_fingerprint, unreadable
 from stressasr.common.text import read_bytes
 from stressasr.duration.automata import UnitAutomata
@@ -37,21 +38,23 @@ GUESSES_FILE = "guesses.txt.gz"
 _OWN_FILES = (MODEL_FILE, SEARCH_DURATIONS_FILE, *(kind.file for kind in KINDS.values()))
 _SHARED_FILES = (*LANG_FILES, DURATIONS_FILE, PREDICTOR_FILE, LM_FILE, GUESSES_FILE)
 ALIGNMENT_DURATION = "hsmm"
-SHIPPED = ("small", "medium", "best", "large")
+ENGLISH = ("small", "medium", "best", "large")
+SHIPPED = (*ENGLISH, "nl", "fi")
+_FIRST_RELEASED = ("small", "large")
 _ON_SMALLS_NETWORK = ("medium", "best")  # they have only their settings
 
 
 def is_shipped(name: str | Path) -> bool:
-    """In version 0.1, `best` could only mean the user's own folder. Where there is one, it still does."""
-    return name in SHIPPED and not (name in _ON_SMALLS_NETWORK and Path(name, MODEL_FILE).is_file())
+    """In version 0.1, `best` or `nl` could only mean the user's own folder. Where there is one, it still does."""
+    return name in _FIRST_RELEASED or (name in SHIPPED and not Path(name, MODEL_FILE).is_file())
 
 
 def model_file(name: str | Path, file: str) -> Path:
-    """The shipped models take from `small` all the files that they share."""
+    """The English models take from `small` all the files that they share."""
     if not is_shipped(name):
         return Path(name, file)
-    is_own = file == MODEL_FILE or (file in _OWN_FILES and name not in _ON_SMALLS_NETWORK)
-    return PACKAGE / "models" / (name if is_own else SHIPPED[0]) / file
+    is_own = name not in ENGLISH or file == MODEL_FILE or (file in _OWN_FILES and name not in _ON_SMALLS_NETWORK)
+    return PACKAGE / "models" / (name if is_own else ENGLISH[0]) / file
 
 
 def model_files(name: str | Path) -> list[Path]:
@@ -63,6 +66,7 @@ class Model:
     """A model folder, open. What not every job needs is read when it is first asked for."""
 
     has_own_units = True  # and not another toolkit's tokens
+    while_compiling: Task | None = None  # what else to get done, when a large graph has to be compiled
 
     def __init__(self, name: str | Path, device: str = CPU, acoustic: AcousticModel | None = None) -> None:
         """`name` is a shipped model's, or a folder. `acoustic` takes the place of its own acoustic model."""
@@ -137,7 +141,8 @@ class Model:
 
     def compiled(self, grammar: Acceptor, lexicon: Lexicon, slots: tuple[str, ...] = ()) -> DecodingGraph:
         costs = Costs(self.settings.word_cost, self.settings.silence_cost)
-        graph = compile_graph(grammar, lexicon, self.inventory, costs, self.search_automata("hmm"), slots)
+        automata = self.search_automata("hmm")
+        graph = compile_graph(grammar, lexicon, self.inventory, costs, automata, slots, self.while_compiling)
         return DecodingGraph(graph, [*sorted(lexicon), *slots], lexicon)
 
     def export(self, graph: DecodingGraph, folder: Path) -> None:

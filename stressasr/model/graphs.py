@@ -80,7 +80,7 @@ def open_graph(folder: Path, model: Model, additions: Additions | None = None) -
 def _belongs_to(origin: Origin, model: Model) -> bool:
     """A shipped model may improve from one release to the next, and the graphs made for it must go on working.
 
-    The shipped models have the same units, so each takes the others' graphs.
+    The English models have the same units, so each takes the others' graphs.
     """
     if origin.units != model.inventory.names:
         return False
@@ -109,11 +109,13 @@ def _cached(model: Model, additions: Additions, grammar: GrammarFile) -> Decodin
         lang = model.lang.with_words(additions.lexicon) if additions else model.lang
         if grammar.kind == "model":
             if grammar.path.is_file() and grammar.path.stat().st_size > _WORTH_ANNOUNCING:
-                log.info("compiling the graph for this model and lexicon; this happens once, and takes about a minute")
+                log.info("compiling the graph for this model and lexicon; this happens once")
             guesses = model.guesses()
             lang = lang.with_words(guesses.subset(word for word in guesses if word not in lang.lexicon))
         acceptor = grammar.acceptor(lang, needs_lexicon=model.inventory.has_phones)
         words = [word for word in acceptor.used_words() if word not in additions.noises and word not in grammar.slots]
+        if grammar.kind == "model" and model.shipped_name:  # the few that G2P cannot read are no fault of the user's
+            words = [word for word in words if word in lang.lexicon]
         check_classes_have_members(words, lang.lexicon, grammar.path)
         return model.compiled(acceptor, model.lexicon_for(lang, words), grammar.slots)
 

@@ -36,7 +36,7 @@ from stressasr.pipeline.transcriber import Transcriber, Transcript
 from stressasr.pipeline.voices import Audio, Part, merged, parts_of
 from stressasr.results.types import Result
 from stressasr.search.decoder import LATTICE_BEAM
-from stressasr.search.engines import choose_engine
+from stressasr.search.engines import check_engine, choose_engine
 from stressasr.search.hypothesis import Rescorer
 from stressasr.search.lattice.lattice import Lattice
 
@@ -129,10 +129,16 @@ class Recognizer:
 
     def prepared(self, *, for_decoding: bool = False) -> "Recognizer":
         """Load now what would fail for every recording alike."""
-        self.model.prepare()
         if for_decoding:
+            self.model.while_compiling = self._load_compiled_code
             _ = self.transcriber
+        self.model.prepare()
         return self
+
+    def _load_compiled_code(self) -> None:
+        """At a first run, that takes as long as the graph does."""
+        self.model.prepare()
+        check_engine("cpu", "cpu")
 
     @cached_property
     def graph(self) -> DecodingGraph:

@@ -9,7 +9,7 @@ from stressasr.semivowels.parameters import RATE, Parameters, tract_scale_of_pit
 CUES = ("energy dip", "f2 dip", "f2 peak", "f3 dip", "f3 peak")
 POSITIONS = ("prevocalic", "intervocalic", "postvocalic")
 PREVOCALIC, INTERVOCALIC, POSTVOCALIC = range(3)
-MEASURES = ("f0", "f1", "f2", "f3", "f1-f0", "f2-f1", "f3-f0", "f3-f2", "onset", "offset", "nasality")
+MEASURES = ("f0", "f1", "f2", "f3", "f1-f0", "f2-f1", "f3-f0", "f3-f2", "onset", "offset", "nasality", "voicing")
 # `depth` is in dB or hertz. The differences of formants are scaled to a man's vocal tract, and so is a depth.
 CANDIDATE = np.dtype([("time", "f8"), ("cue", "i1"), ("position", "i1"), *((n, "f4") for n in ("depth", *MEASURES))])
 
@@ -47,6 +47,7 @@ def find_candidates(parameters: Parameters, adapt: bool = True) -> Array:
         "f3-f0": f3 - f0 / scale,
         "f3-f2": f3 - f2,
         "nasality": murmur,
+        "voicing": ndimage.distance_transform_cdt(sonorant & (parameters.f0 > 0)) * 1000 / RATE,
     }.items():
         found[name] = values[frames]
     found["onset"] = np.nanmax(_within(parameters.onset, regions, frames, steps), 1)

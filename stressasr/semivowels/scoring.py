@@ -5,7 +5,7 @@ import numpy as np
 from stressasr.common.storage import Array
 from stressasr.semivowels.rules import UNCLASSIFIED
 
-SOUNDS = ("w", "l", "r", "y", "nasals", "others", "vowels")
+SOUNDS = ("w", "l", "r", "y", "nasals", "voiced", "voiceless", "vowels")
 SEMIVOWELS = 4  # the first so many
 TOKEN = np.dtype([("start", "f8"), ("end", "f8"), ("sound", "i1"), ("utterance", "i4")])
 _MARGIN = 0.01 + 1e-6

@@ -19,7 +19,7 @@ PhoneMap = dict[str, list[str]]
 def network_of(model: Model) -> Network:
     """The model's network, to be trained further."""
     if not isinstance(model.acoustic, NetworkModel) or model.acoustic.weights.shape.encoded:
-        raise StressAsrError("--start-from takes a network that is not on top of wav2vec 2.0")
+        raise StressAsrError("--start-from takes a network that is not on top of an encoder")
     return Network.of(model.acoustic.weights)
 
 

@@ -36,10 +36,10 @@ _FRAMES_FOR_A_COMPONENT = 30
 
 
 def train_classical(
-    examples: Sequence[Example], base: UnitInventory, stress_features: bool, tied_units: int | None
+    examples: Sequence[Example], base: UnitInventory, stress_features: bool, tied_units: int | None, seed: int = 0
 ) -> GmmWeights:
     """The examples end up aligned in the tied units."""
-    torch.manual_seed(0)
+    torch.manual_seed(seed)
 
     def inputs(example: Example) -> Tensor:
         return torch.from_numpy(spliced_cepstra(network_inputs(example.measured), stress_features))

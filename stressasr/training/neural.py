@@ -37,6 +37,7 @@ SEQUENCE_SCALE = 0.2  # of the search head's log-likelihoods beside the n-gram w
 _SEQUENCE_WEIGHT = 15.0
 _TOLERANCE, _BOOST = 5, 0.04
 _SEQUENCE_SEED = 1000
+_SEEDS_APART = 10_000
 
 
 class Trainer:
@@ -49,8 +50,10 @@ class Trainer:
         shape: NetworkShape,
         device: str,
         everyday: Everyday | None = None,
+        seed: int = 0,
     ) -> None:
-        torch.manual_seed(0)
+        torch.manual_seed(seed)
+        self._first_seed = seed * _SEEDS_APART
         self.examples = examples
         self.inventory = inventory
         self.device = torch.device(device)
@@ -122,6 +125,7 @@ class Trainer:
 
     def _epoch(self, epoch: int, epochs: int) -> float:
         seed, rate = (_SEQUENCE_SEED + epoch, _SEQUENCE_RATE) if self._denominator else (epoch, _PEAK_RATE)
+        seed += self._first_seed
         torch.manual_seed(seed)
         random = np.random.default_rng(seed)
         slow_speech = bool(self._denominator) or epoch >= _REALIGN_AT[-1] * epochs  # once the alignments are settled

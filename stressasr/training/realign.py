@@ -55,7 +55,7 @@ def align_with(model: Model, examples: Sequence[Example], inventory: UnitInvento
     if not isinstance(acoustic, GmmModel | NetworkModel) or (
         isinstance(acoustic, NetworkModel) and acoustic.weights.shape.encoded
     ):
-        raise StressAsrError(f"{model.folder} is on top of wav2vec 2.0; name a model that is not")
+        raise StressAsrError(f"{model.folder} is on top of an encoder; name a model that is not")
 
     def score(example: Example) -> Array:
         inputs = network_inputs(example.measured)

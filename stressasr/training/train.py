@@ -6,14 +6,17 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from stressasr.acoustic.encoders.named import load_encoder
 from stressasr.acoustic.gmm import GmmModel, GmmWeights
 from stressasr.acoustic.kinds import KINDS
 from stressasr.acoustic.weights import NetworkShape, NetworkWeights
 from stressasr.common.files import atomic_folder, check_replaceable, digest
 from stressasr.common.progress import log
 from stressasr.common.text import read_bytes
+from stressasr.corpus.audio import load_audio
 from stressasr.corpus.utterance import Utterance
 from stressasr.duration.automata import PARTS
+from stressasr.features.frames import SAMPLE_RATE
 from stressasr.grammar.estimate import estimate
 from stressasr.grammar.ngrams import END, START, UNKNOWN, NgramModel
 from stressasr.lexicon.lang import G2P_FILE, Lang
@@ -22,7 +25,7 @@ from stressasr.model.grammars import check_classes_have_members
 from stressasr.model.settings import MODEL_FILE, Settings
 from stressasr.training.adaptation import PhoneMap
 from stressasr.training.classical import train_classical
-from stressasr.training.encoded import encode_examples
+from stressasr.training.encoded import Encoding, check_hours, encode_examples
 from stressasr.training.everyday import Everyday
 from stressasr.training.examples import Example, load_examples
 from stressasr.training.flat_start import flat_start
@@ -46,6 +49,8 @@ class Plan:
     nearest: PhoneMap | None = None  # among the phones of `start`
     noise: Sequence[Utterance] = ()  # recordings without speech
     twice: frozenset[str] = frozenset()  # the ids of utterances that come twice in each epoch
+    copies: int = 1  # of each recording, for an encoder
+    seed: int = 0
 
 
 def train_model(utterances: Sequence[Utterance], lang: Lang, lm: NgramModel | None, plan: Plan, folder: Path) -> int:
@@ -53,6 +58,7 @@ def train_model(utterances: Sequence[Utterance], lang: Lang, lm: NgramModel | No
     check_replaceable(folder, MODEL_FILE)
     check_classes_have_members(lm.words if lm else (), lang.lexicon, "the n-grams")
     everyday = Everyday.load(plan.noise) if plan.noise else None
+    encoder = load_encoder(plan.shape.encoder, plan.device) if plan.shape.encoded else None  # its download may fail
     examples, failures = load_examples(utterances, lang)
     for example in examples:
         example.repeats = 2 if example.id in plan.twice else 1
@@ -60,14 +66,26 @@ def train_model(utterances: Sequence[Utterance], lang: Lang, lm: NgramModel | No
     acoustic: GmmWeights | NetworkWeights
     if plan.classical:
         align()
-        acoustic = train_classical(examples, lang.inventory, plan.shape.stress_features, plan.tied_units)
+        acoustic = train_classical(examples, lang.inventory, plan.shape.stress_features, plan.tied_units, plan.seed)
+    elif encoder:
+        check_hours(examples, plan.copies)
+        align()
+        noises = [load_audio(recording, SAMPLE_RATE) for recording in plan.noise]
+        usable = [example for example in examples if example.columns is not None]
+        heard = digest(plan.shape.encoder, *_contents(usable), str(plan.copies), *(one.tobytes() for one in noises))
+        encoding = Encoding(encoder, _beside(folder, "encoded"), heard, plan.copies, noises)
+        encoded = encode_examples(examples, utterances, encoding)
+        targets = (example.columns.tobytes() for example in usable if example.columns is not None)
+        fingerprint = digest(heard, lang.fingerprint, repr(plan.shape), str(plan.epochs), *targets)
+        trainer = Trainer(encoded, lang.inventory, plan.shape, plan.device, seed=plan.seed)
+        acoustic = _train(trainer, plan, folder, fingerprint, None)
     else:
         others = [read_bytes(model.acoustic_file) for model in (plan.start, plan.aligner) if model]
         others += [repr(plan.nearest).encode()] if plan.nearest else []
         others += [noise.f0.tobytes() for noise in everyday.noises] if everyday else []
         others += [name.encode() for name in sorted(plan.twice)]
         fingerprint = digest(lang.fingerprint, repr(plan.shape), str(plan.epochs), *_contents(examples), *others)
-        trainer = Trainer(examples, lang.inventory, plan.shape, plan.device, everyday)
+        trainer = Trainer(examples, lang.inventory, plan.shape, plan.device, everyday, plan.seed)
         acoustic = _train(trainer, plan, folder, fingerprint, align)
     lm = lm or estimate(example.words for example in examples)
     unknown = [word for word in lm.words if word not in lang.lexicon and word not in (START, END, UNKNOWN)]
@@ -89,9 +107,12 @@ def train_on_encoder(utterances: Sequence[Utterance], base: Model, plan: Plan, f
     inventory = base.lang.inventory
     align_with(base, examples, inventory)
     data = digest(base.lang.fingerprint, *_contents(examples))
-    encoded = encode_examples(examples, utterances, plan.device, _beside(folder, "encoded"), data)
+    check_hours(examples, 1)
+    encoding = Encoding(load_encoder(plan.shape.encoder, plan.device), _beside(folder, "encoded"), data)
+    encoded = encode_examples(examples, utterances, encoding)
     fingerprint = digest(data, read_bytes(base.acoustic_file), repr(plan.shape), str(plan.epochs))
-    network = _train(Trainer(encoded, inventory, plan.shape, plan.device), plan, folder, fingerprint, None)
+    trainer = Trainer(encoded, inventory, plan.shape, plan.device, seed=plan.seed)
+    network = _train(trainer, plan, folder, fingerprint, None)
     with atomic_folder(folder, MODEL_FILE, _STALE) as temporary:
         base.lang.save(temporary)
         network.save(temporary / KINDS["network"].file)
@@ -107,6 +128,8 @@ def train_on_encoder(utterances: Sequence[Utterance], base: Model, plan: Plan, f
 def _train(
     trainer: Trainer, plan: Plan, folder: Path, fingerprint: str, align: Callable[[], None] | None
 ) -> NetworkWeights:
+    if plan.seed:
+        fingerprint = digest(fingerprint, str(plan.seed))
     if plan.start:
         trainer.start_from(plan.start, plan.nearest)
     if plan.nearest and not plan.aligner:

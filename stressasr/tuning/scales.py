@@ -1,6 +1,6 @@
 """The scales and costs that give the fewest errors."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -73,7 +73,7 @@ def best_spelling(trials: Trials, settings: Settings) -> Settings:
 
 
 def best_durations(trials: Trials, settings: Settings, names: Sequence[str]) -> Settings:
-    """Tune the HMM and these duration models alike, and make the best the default."""
+    """Tune the HMM and these duration models alike, and choose the default."""
     weights: dict[str, list[float]] = {}
     rates = {}
     lattices = list[Hypothesis]()
@@ -95,7 +95,15 @@ def best_durations(trials: Trials, settings: Settings, names: Sequence[str]) -> 
             )
         weights[name] = list(values.values())
         log.info("%s: %.2f%% errors with scale %g and phone cost %g", name, rates[name], *weights[name])
-    return replace(settings, duration=min(rates, key=rates.__getitem__), durations=weights)
+    return replace(settings, duration=default_among(rates), durations=weights)
+
+
+def default_among(rates: Mapping[str, float]) -> str:
+    """The HSMM, unless another graph is clearly better. A post-processor takes time, and is left as a choice."""
+    graphs = {name: rate for name, rate in rates.items() if not load_preset(name).rescore}
+    if "hsmm" in graphs and graphs["hsmm"] <= min(graphs.values()) + _WORTH_A_STEP:
+        return "hsmm"
+    return min(graphs, key=graphs.__getitem__)
 
 
 def _tune_post_processor(trials: Trials, name: str, found: Sequence[Hypothesis]) -> tuple[dict[str, float], float]:

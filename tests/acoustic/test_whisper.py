@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from stressasr import Recognizer, StressAsrError
-from stressasr.acoustic.encoders import whisper
+from stressasr.acoustic.encoders import whisper_encoder
+from stressasr.acoustic.encoders.whisper import Whisper
+from stressasr.acoustic.encoders.whisper_encoder import BASE, WhisperEncoder
 from stressasr.model.settings import Settings
 from tests.helpers import OTHER_SENTENCE, SENTENCE, STORED, json_lines, need, need_module, program, samples_of, write
 
@@ -46,15 +48,15 @@ def distance(one, other):
 
 def test_a_few_steps_of_padding_do_what_all_of_them_do(base, clip, monkeypatch):
     sparse = probabilities(base, clip)
-    monkeypatch.setattr(whisper, "_FAR_PADDING", 0)
+    monkeypatch.setattr(whisper_encoder, "_FAR_PADDING", 0)
     unpadded = probabilities(base, clip)
-    monkeypatch.setattr(whisper, "_NEAR_PADDING", 1500)
+    monkeypatch.setattr(whisper_encoder, "_NEAR_PADDING", 1500)
     whole = probabilities(base, clip)
     assert distance(sparse, whole) < 0.05 < distance(unpadded, whole)
 
 
 def test_8_bits_change_little(base, clip):
-    exact = probabilities(whisper.Whisper(whisper.BASE, quantised=False), clip)
+    exact = probabilities(Whisper(WhisperEncoder(BASE, quantised=False), quantised=False), clip)
     assert 0 < distance(probabilities(base, clip), exact) < 0.05
 
 

@@ -1,5 +1,6 @@
 import math
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -133,3 +134,21 @@ def test_a_graph_that_cannot_fit_is_refused_with_its_size_and_advice(english, in
     lexicon = parse_lexicon("I AY1", "lex", english)
     with pytest.raises(StressAsrError, match=r"needs about 0\.\d GB .* --max-ngrams \d+"):
         compile_graph(word_loop([["I"]] * 300_000, 1.0), lexicon, inventory, COSTS, None)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_ngrams_compiled_directly_give_what_openfst_gives(seed, english, inventory):
+    rng = random.Random(seed)
+    lexicon = random_lexicon(rng, english)
+    words = [*lexicon, "UNSAYABLE"]
+    sentences = [rng.choices(words, k=rng.randint(1, 5)) for _ in range(12)] + [words]
+    grammar = ngram_acceptor(estimate(sentences, rng.randint(1, 4)))
+    direct = compile_lg(grammar, lexicon, inventory, COSTS)
+    determinized = compile_lg(replace(grammar, is_ngram=False), lexicon, inventory, COSTS)
+    pieces = [inventory.of(variant.syllables) for word in lexicon for variant in lexicon[word]] + [(SILENCE,)]
+    for units in [*pieces, *(sum(rng.choices(pieces, k=rng.randint(0, 4)), ()) for _ in range(10))]:
+        expected = readings_in_graph(determinized, grammar.words, units)
+        assert expected
+        assert readings_in_graph(direct, grammar.words, units) == pytest.approx(expected, abs=1e-3)
+    timed = direct.unit != EPSILON
+    assert len(set(zip(direct.source[timed], direct.unit[timed], strict=True))) == timed.sum()

@@ -77,7 +77,7 @@ def test_very_back_alone_makes_a_w_but_not_after_a_vowel():
 
 
 def test_an_event_in_a_semivowels_margin_is_no_false_alarm():
-    tokens = np.array([(0, 0.1, 6, 0), (0.1, 0.2, 2, 0), (0.2, 0.3, 6, 0), (0.3, 0.4, 4, 0)], TOKEN)
+    tokens = np.array([(0, 0.1, 7, 0), (0.1, 0.2, 2, 0), (0.2, 0.3, 7, 0), (0.3, 0.4, 4, 0)], TOKEN)
     assert outcomes(tokens, np.array([0.205, 0.31, 0.36]), np.array([0, 1, 4])).tolist() == [-1, 0, -1, 4]
 
 

@@ -5,7 +5,7 @@ Its forward pass is written out, since current `transformers` does not run on th
 
 import json
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,7 +13,7 @@ from safetensors import safe_open
 
 from stressasr.acoustic.devices import CPU
 from stressasr.acoustic.encoders.wav2vec2_onnx import OnnxLayers
-from stressasr.acoustic.protocol import Letters
+from stressasr.acoustic.protocol import Encoded, Letters
 from stressasr.common.downloads import Download
 from stressasr.common.storage import Array
 from stressasr.corpus.samples import Samples
@@ -37,11 +37,6 @@ _FIRST_STRIDE = 5  # samples, of the first convolution
 _WINDOW = 1000  # steps that are encoded at once
 _CONTEXT = 100  # steps that are heard on either side of them
 _CONVOLVED_AT_ONCE = 50  # steps; the first layers are 64 times as long, and should stay in the cache
-
-
-class Encoded(NamedTuple):
-    hidden: Array  # float16 [frames, WIDTH]
-    letters: Letters
 
 
 class Layers(Protocol):

@@ -1,6 +1,7 @@
 """Whisper's layers on a CPU, through ONNX Runtime, with their products in 8 bits."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -59,29 +60,54 @@ class _Layer(GraphBuilder):
         return self.apply("Add", rows, self.project("fc2", inner))
 
 
-class WhisperLayers:
+class EncoderLayers:
     """A session for each layer, so that loading holds only one layer's weights twice."""
 
-    def __init__(self, weight_of: WeightOf, layers: int, vocabulary: Array, *, quantised: bool = True) -> None:
-        """`vocabulary` is [tokens, width]: their embeddings, which the output shares."""
-        self._weight_of = weight_of
-        self._quantised = quantised
-        self._width = vocabulary.shape[1]
+    def __init__(self, weight_of: WeightOf, layers: int, width: int, *, quantised: bool = True) -> None:
+        self._layer = partial(_Layer, weight_of, quantised=quantised)
+        self._width = width
         self._front = self._build_front()
-        self._encoder = [self._build_encoder(f"encoder.layers.{layer}") for layer in range(layers)]
-        self._memories = [self._build_memory(f"decoder.layers.{layer}") for layer in range(layers)]
-        self._decoder = [self._build_decoder(f"decoder.layers.{layer}") for layer in range(layers)]
-        self._output = self._build_output(vocabulary)
+        self._layers = [self._build_layer(f"encoder.layers.{layer}") for layer in range(layers)]
 
     def convolve(self, bands: Array) -> Array:
         """From [frames, bands] to [frames / 2, width]."""
         return self._front(bands.T[None])[0]
 
-    def encode(self, steps: Array, log_weights: Array) -> list[list[Array]]:
-        """The keys and values that each layer of the decoder hears. A step may stand for several, by its weight."""
-        for layer in self._encoder:
+    def outputs(self, steps: Array, log_weights: Array) -> Iterator[Array]:
+        """Of each layer in turn. A step may stand for several, by its weight."""
+        for layer in self._layers:
             (steps,) = layer(steps, log_weights)
-        return [[*memory(steps), log_weights] for memory in self._memories]
+            yield steps
+
+    def _build_front(self) -> Session:
+        graph = self._layer("encoder")
+        values = graph.input(1, None, None)
+        for name, stride in (("conv1", 1), ("conv2", 2)):
+            weights = (graph.weight(f"{name}.weight"), graph.weight(f"{name}.bias"))
+            values = graph.apply("Gelu", graph.apply("Conv", values, *weights, strides=(stride,), pads=(1, 1)))
+        return graph.session(graph.apply("Transpose", graph.apply("Squeeze", values, [0])))
+
+    def _build_layer(self, name: str) -> Session:
+        graph = self._layer(name)
+        steps = graph.input(None, self._width)
+        log_weights = graph.input(None)
+        normed = graph.norm("self_attn_layer_norm", steps)
+        heard = graph.attend("self_attn", normed, *graph.keys_and_values("self_attn", normed), log_weights)
+        return graph.session(graph.feed_forward(graph.apply("Add", steps, heard)))
+
+
+class DecoderLayers:
+    def __init__(self, weight_of: WeightOf, layers: int, vocabulary: Array, *, quantised: bool = True) -> None:
+        """`vocabulary` is [tokens, width]: their embeddings, which the output shares."""
+        self._layer = partial(_Layer, weight_of, quantised=quantised)
+        self._width = vocabulary.shape[1]
+        self._memories = [self._build_memory(f"decoder.layers.{layer}") for layer in range(layers)]
+        self._decoder = [self._build_decoder(f"decoder.layers.{layer}") for layer in range(layers)]
+        self._output = self._build_output(vocabulary)
+
+    def memories(self, encoded: Array, log_weights: Array) -> list[list[Array]]:
+        """The keys and values that each layer hears."""
+        return [[*memory(encoded), log_weights] for memory in self._memories]
 
     def empty_history(self) -> list[list[Array]]:
         heads = self._width // HEAD_WIDTH
@@ -103,29 +129,9 @@ class WhisperLayers:
         """float32 [rows, tokens]."""
         return self._output(hidden)[0]
 
-    def _layer(self, name: str) -> _Layer:
-        return _Layer(self._weight_of, name, quantised=self._quantised)
-
-    def _build_front(self) -> Session:
-        graph = self._layer("encoder")
-        values = graph.input(1, None, None)
-        for name, stride in (("conv1", 1), ("conv2", 2)):
-            weights = (graph.weight(f"{name}.weight"), graph.weight(f"{name}.bias"))
-            values = graph.apply("Gelu", graph.apply("Conv", values, *weights, strides=(stride,), pads=(1, 1)))
-        return graph.session(graph.apply("Transpose", graph.apply("Squeeze", values, [0])))
-
-    def _build_encoder(self, name: str) -> Session:
-        graph = self._layer(name)
-        steps = graph.input(None, self._width)
-        log_weights = graph.input(None)
-        normed = graph.norm("self_attn_layer_norm", steps)
-        heard = graph.attend("self_attn", normed, *graph.keys_and_values("self_attn", normed), log_weights)
-        return graph.session(graph.feed_forward(graph.apply("Add", steps, heard)))
-
     def _build_memory(self, name: str) -> Session:
         graph = self._layer(name)
-        last_norm = (self._weight_of("encoder.layer_norm.weight"), self._weight_of("encoder.layer_norm.bias"))
-        steps = graph.apply("LayerNormalization", graph.input(None, self._width), *last_norm)
+        steps = graph.input(None, self._width)
         return graph.session(*graph.keys_and_values("encoder_attn", steps))
 
     def _build_decoder(self, name: str) -> Session:

@@ -1,0 +1,41 @@
+"""A little of every kind of work, so that what each needs is downloaded, compiled and cached."""
+
+import numpy as np
+
+from stressasr.acoustic.protocol import Wanted
+from stressasr.common.progress import log
+from stressasr.features.frames import SAMPLE_RATE
+from stressasr.pipeline.recognizer import Recognizer
+from stressasr.semivowels.events import find_semivowels
+
+_UNKNOWN_WORD = "bamalotinka"
+
+
+def warm(recognizer: Recognizer) -> None:
+    recognizer.prepared(for_decoding=True)
+    seconds = np.arange(3 * SAMPLE_RATE) / SAMPLE_RATE
+    buzz = (seconds * 120 % 1 - 0.5) * np.sin(np.pi * seconds) ** 4
+    sound = np.convolve(buzz, np.hanning(9) / 20, "same").astype(np.float32)
+    log.info("compiling the code for times and confidence")
+    recognizer.decode(sound)
+    if not recognizer.model.has_own_units:
+        return
+    log.info("compiling the code for alignment and stress")
+    _judge_a_word(recognizer, sound)
+    find_semivowels(sound)
+    log.info("compiling the code for live audio")
+    stream = recognizer.stream()
+    stream.feed(sound)
+    stream.finish()
+
+
+def _judge_a_word(recognizer: Recognizer, sound: np.ndarray) -> None:
+    """`stress` would find that it was not said, and stop there."""
+    words = recognizer.lang.words_of(_UNKNOWN_WORD)
+    lexicon = recognizer.lang.lexicon_for(words, quietly=True)
+    words = [word for word in words if word in lexicon]
+    (emissions,) = recognizer.model.acoustic.emit([sound], Wanted(timing=True, prosody=True))
+    annotator = recognizer.annotator
+    annotator.aligner.align(emissions.log_posteriors, words, lexicon)
+    placed = annotator.aligner.place(emissions.log_posteriors, words, [lexicon[word] for word in words])
+    list(annotator.stress_evidence(placed, emissions, lexicon))
