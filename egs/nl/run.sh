@@ -24,15 +24,15 @@ stage 3 "Gaussian mixtures, for the alignments"
 step stressasr lang data/lang --stress none -o data/lang-plain
 step stressasr train data/train --lang data/lang-plain --gmm --no-stress-features -o exp/first
 
-stage 4 "a network on Whisper's encoder; two voices need many altered copies"
+stage 4 "a network on Whisper's encoder; with base, two words in three were wrong on dev"
 step stressasr train data/train --lang data/lang --lm data/lm.arpa.gz --align-with exp/first \
-  --encoder whisper-base --copies 3 --epochs 3 "${noise[@]}" -o exp/network
+  --encoder whisper-small "${noise[@]}" -o exp/network
 step stressasr prepare data/train --every 3 -o data/durations
 step stressasr tune data/dev --model exp/network --durations data/durations --methods hsmm
 
 stage 5 "Whisper's decoder writes the words, since our text is too little for good n-grams"
 step cp -rT exp/network exp/nl
-step set_in exp/nl kind '"whisper-base"'
+step set_in exp/nl kind '"whisper-small"'
 step stressasr tune data/dev --model exp/nl --written
 
 stage 6 "results"
