@@ -12,6 +12,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -45,6 +46,16 @@ def cost_of(checkout: Path, arguments: Sequence[object], work: Path, status: int
     return Cost(user + system, kilobytes / 1024)
 
 
+def first_cost(checkout: Path, short: Path, work: Path) -> Cost:
+    """From an empty cache, and a copy with no compiled code. It may use two cores, so these seconds are the wait."""
+    with tempfile.TemporaryDirectory(dir=work) as copy:
+        for folder in ("stressasr", "lang", "graphs"):
+            shutil.copytree(checkout / folder, Path(copy, folder), ignore=shutil.ignore_patterns("__pycache__"))
+        began = time.monotonic()
+        cost = cost_of(Path(copy), ["decode", short], work)
+        return Cost(time.monotonic() - began, cost.megabytes)
+
+
 def print_row(title: str, turns: Sequence[Sequence[Cost]]) -> None:
     """Each turn has a cost for each checkout."""
     seconds, megabytes = np.array(turns).T
@@ -63,12 +74,16 @@ def time_commands(short: Path, corpus: Path | None, checkouts: Sequence[Path], w
     if corpus:
         write_half_an_hour(find_utterances([corpus]), work / "long.wav")
         commands["`decode`, the corpus"] = (["decode", corpus], LONG_TURNS)
+        commands["the same, with times and confidence"] = (["decode", corpus, "--format", "json"], LONG_TURNS)
         commands["`align`, half an hour in one file"] = (["align", "long.wav"], LONG_TURNS)
-    for checkout in checkouts:
-        cost_of(checkout, ["decode", short], work)
-        cost_of(checkout, ["stress", short], work)
     titles = ["Command", "This checkout", *(("The other", "CPU time, of the other's") if checkouts[1:] else ())]
     print("|", " | ".join(titles), "|\n" + "|---" * len(titles) + "|")
+    print_row(
+        "`decode`, the first time", [[first_cost(one, short, work) for one in checkouts] for _ in range(LONG_TURNS)]
+    )
+    for checkout in checkouts:
+        cost_of(checkout, ["decode", short, "--format", "json"], work)
+        cost_of(checkout, ["stress", short], work)
     for title, (arguments, turns) in commands.items():
         print_row(title, [[cost_of(checkout, arguments, work) for checkout in checkouts] for _ in range(turns)])
 

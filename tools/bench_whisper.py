@@ -33,7 +33,7 @@ from stressasr.results.error_rates import Errors
 from stressasr.results.tables import markdown, with_interval
 from tools.samples import librispeech, sample
 
-PEER_OF = {"medium": "whisper-base", "best": "whisper-small", "nl": "whisper-base", "fi": "whisper-base"}
+PEER_OF = {"medium": "whisper-base", "best": "whisper-small", "nl": "whisper-small", "fi": "whisper-base"}
 PEER_SCRIPT = Path(__file__).with_name("run_faster_whisper.py")
 FOLDERS = {"nl": "nl", "fi": "fi-9"}
 NORMALISE = EnglishTextNormalizer()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from stressasr.acoustic.protocol import Emissions
 from stressasr.common.progress import progress
+from stressasr.graph.decoding import DecodingGraph
 from stressasr.graph.graph import NO_WORD, Graph
 from stressasr.lexicon.units import SILENCE
 from stressasr.model.folder import Model
@@ -30,11 +31,14 @@ class Item:
 class Trials:
     """Costs are changed on the compiled graph, which gives each path what a new compilation would."""
 
-    def __init__(self, model: Model, items: Sequence[Item], *, count_letters: bool = False) -> None:
+    def __init__(
+        self, model: Model, items: Sequence[Item], *, count_letters: bool = False, graph: DecodingGraph | None = None
+    ) -> None:
+        """The default graph is that of the model's own n-grams."""
         self.model = model
         self.items = items
         self.annotator = Annotator(model)
-        self.graph = build_graph(model, GrammarFile.choose(model))
+        self.graph = graph or build_graph(model, GrammarFile.choose(model))
         self._count_letters = count_letters
         self._compiled_with = model.settings
         self._fst = self.graph.lg.transducer()
