@@ -1,5 +1,6 @@
 """The project as users get it: its wheel and its docs."""
 
+import itertools
 import os
 import re
 import shlex
@@ -9,10 +10,12 @@ import sys
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from stressasr.lexicon.lang import Lang
 from stressasr.lexicon.syllables import format_pronunciation
+from stressasr.results.error_rates import Errors
 from tests.helpers import SAMPLES, SENTENCE, need_module, synthesise, write
 
 ROOT = Path(__file__).parent.parent
@@ -84,11 +87,28 @@ def test_the_docs_links_lead_somewhere():
 
 
 def test_a_language_is_added_as_its_page_says(run, tmp_path, monkeypatch):
+    """The speech is synthetic, and the new voice says sentences that were not trained on."""
+    need_module("huggingface_hub")
     monkeypatch.chdir(tmp_path)
     write(tmp_path / "es/language.toml", blocks("docs/languages.md", "toml")[0])
     write(tmp_path / "lexicon.txt", blocks("docs/languages.md", "text")[0])
-    assert run(*shlex.split(blocks("docs/languages.md", "sh")[0].splitlines()[0])[1:])[0] == 0
+    random = np.random.default_rng(0)
+    for folder, voices, count in (("speech", "m1 m2 f1 f2", 15), ("other-speakers", "m4", 4), ("new", "m3", 6)):
+        for voice, number in itertools.product(voices.split(), range(count)):
+            text = " ".join(random.choice(["el libro", "la casa", "el mapa", "la mano"], 3))
+            path = write(Path(folder, f"{voice}-{number}.txt"), text)
+            synthesise(text, path.with_suffix(".wav"), f"es+{voice}")
+    outputs = {}
+    for line in blocks("docs/languages.md", "sh")[0].splitlines():
+        command, *arguments = shlex.split(line, comments=True)[1:]
+        status, outputs[command], err = run(command, *arguments)
+        assert status == 0, err
+
     lang = Lang.load(tmp_path / "lang-es")
     lexicon = lang.lexicon_for(lang.words_of("El libro, ¡la masa!"))
     said = {word: format_pronunciation(lexicon[word][0].syllables) for word in lexicon}
     assert said == {"EL": "e0 l", "LIBRO": "l i1 . b ɾ o0", "LA": "l a0", "MASA": "m a1 . s a0"}
+    lines = [line.split() for line in outputs["decode"].splitlines()]
+    pairs = [(Path("new", f"{name}.txt").read_text().upper().split(), words) for name, *words in lines]
+    assert len(pairs) == 6
+    assert Errors.of(pairs).rate < 20

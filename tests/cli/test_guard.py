@@ -55,7 +55,7 @@ WRITERS = [
     ("train data -o out", "out/model.json", ["--lm", "--noise"]),
     ("train data --start-from small -o out", "out.checkpoint", ["--phone-map"]),
 ]
-WRITE_NO_FILE_OF_CHOICE = {"score", "doctor", "tune"}  # `tune` is there to rewrite its model's settings
+WRITE_NO_FILE_OF_CHOICE = {"score", "doctor", "warm", "tune"}  # `tune` is there to rewrite its model's settings
 
 
 @pytest.fixture(autouse=True)
