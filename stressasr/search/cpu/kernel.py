@@ -8,7 +8,7 @@ import numpy as np
 
 from stressasr.common.files import digest
 from stressasr.common.jit import jit
-from stressasr.common.simd import add, largest, load, permute, relax, splat, store
+from stressasr.common.simd import add, largest, load, permute, prefetch, relax, splat, store
 from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS
 from stressasr.graph.graph import EPSILON
@@ -18,12 +18,14 @@ from stressasr.search.cpu.tokens import reach_nodes
 
 # With fewer slots alive the beam widens, so that a small grammar is not lost for want of one poor phone.
 MIN_ACTIVE = 24
+_TOKENS_AHEAD = 8
 
 
 def _compile(function: Any, topology: Topology) -> Any:
     # Cache files and symbols are named after the function, and each topology needs its own.
     function.__qualname__ = f"{function.__name__}_{digest(repr(topology))[:12]}"
-    return jit(nogil=True, error_model="numpy")(function)
+    # They allocate nothing. With its runtime, numba counts references to arrays in the inner loops, which is slow.
+    return jit(nogil=True, error_model="numpy", _nrt=False)(function)
 
 
 @cache
@@ -124,7 +126,10 @@ def advance_kernel(topology: Topology) -> Callable[..., float]:
             threshold = max(best - now_beam, ALIVE)
 
             floor = max(threshold - at_node[i], ALIVE)
-            for index in range(reach_nodes(offsets, arcs, exits, num_exits, floor, tokens, token_of, stack)):
+            num_tokens = reach_nodes(offsets, arcs, exits, num_exits, floor, tokens, token_of, stack)
+            for index in range(num_tokens):
+                coming = offsets[tokens[min(index + _TOKENS_AHEAD, num_tokens - 1)].node]
+                prefetch(cell_of, arcs[min(coming, len(arcs) - 1)].slot)
                 token = tokens[index]
                 for arc_index in range(offsets[token.node], offsets[token.node + 1]):
                     arc = arcs[arc_index]
@@ -151,6 +156,8 @@ def advance_kernel(topology: Topology) -> Callable[..., float]:
                         cell.target = arc.target
                         cell.entry = DEAD
                         store(scores, at * width, splat(DEAD, width))
+                        prefetch(offsets, arc.target)
+                        prefetch(token_of, arc.target)
                     cell = cells[at]
                     if score > cell.entry:
                         cell.entry = score
@@ -171,6 +178,7 @@ def advance_kernel(topology: Topology) -> Callable[..., float]:
                     continue
                 active[kept] = at
                 kept += 1
+                prefetch(arcs, offsets[cell.target])  # a large graph is far from the core, and the path may soon be there
                 unit = cell.unit
                 lanes = at * width
                 new, new_tags = relax(
