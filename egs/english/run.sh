@@ -75,6 +75,10 @@ step stressasr prepare data/some-{read,others} --every 2 -o data/durations
 step stressasr tune "${dev[@]}" --model exp/small --durations data/durations --methods hsmm
 step cp $seed/predictor.json exp/small/  # the sums of products describe native readers, and keep their weights
 step set_in exp/small filler_cost 3  # it is surer of poor speech than most networks
+step set_in exp/small least_lead 0.1  # on dev it costs 1.5% of lone words, and drops 40% of those written for noise
+step set_in exp/small duration '"hsmm"'
+step set_in exp/small durations.hsmm '[0.08, -0.5]'  # no worse on dev than no weight, and it prunes better
+step set_in exp/small few_active 900  # halves the search's time, for 0.1 points of WER on dev
 
 stage 10 "medium"
 step with_whisper exp/small medium whisper-base

@@ -76,7 +76,9 @@ class Transcriber:
         engine = make_engine(choose_engine(options.engine, model.device), graph.lg, model.device)
         is_k2 = engine.name == "k2"
         beam = options.beam or (settings.k2_beam if is_k2 else settings.beam)
-        self.decoder = Decoder(graph, model.inventory, model.scale, engine, beam=beam, max_active=settings.max_active)
+        is_tuned_for = graph.origin.own_ngrams and not (is_k2 or options.beam)
+        max_active = settings.few_active if settings.few_active and is_tuned_for else settings.max_active
+        self.decoder = Decoder(graph, model.inventory, model.scale, engine, beam=beam, max_active=max_active)
         self._batcher = Batcher(batch_frames(model.device, settings.max_active) if is_k2 else 0)
         scale = None if options.is_ctc else settings.acoustic_scale
         self.matcher = None if graph.origin.ngram else Matcher(graph.lg.automata, scale)
@@ -91,7 +93,9 @@ class Transcriber:
     def fingerprint(self) -> str:
         """Of all that decides the results, apart from the audio and the user's lexicon."""
         options = self._options
-        search = (self.decoder.engine.name, self.decoder.beam, self.model.device, options.duration, options.reject)
+        decoder = self.decoder
+        pruning = (decoder.beam, decoder.max_active)
+        search = (decoder.engine.name, pruning, self.model.device, options.duration, options.reject)
         return digest(self.model.fingerprint, self.graph.fingerprint, self.rescorers.fingerprint, repr(search))
 
     def transcribe(

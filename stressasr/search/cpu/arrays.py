@@ -11,7 +11,7 @@ from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS
 from stressasr.graph.graph import Graph
 from stressasr.search.cpu.lanes import Lanes, aligned
-from stressasr.search.cpu.tokens import CELL, TOKEN
+from stressasr.search.cpu.tokens import CELL, ENTRY, TOKEN
 
 
 class Fst(NamedTuple):
@@ -77,6 +77,7 @@ class Nodes(NamedTuple):
     tokens: Array  # TOKEN [nodes]
     token_of: Array  # int32 [nodes]; -1 for a node that has none
     stack: Array  # int32 [arcs + 1]
+    entries: Array  # ENTRY [arcs + 1]
 
     @classmethod
     def empty(cls, graph: Graph) -> "Nodes":
@@ -84,4 +85,5 @@ class Nodes(NamedTuple):
             tokens=np.empty(graph.num_nodes, TOKEN),
             token_of=np.full(graph.num_nodes, -1, np.int32),
             stack=np.empty(len(graph.arcs) + 1, np.int32),
+            entries=np.empty(len(graph.arcs) + 1, ENTRY),
         )

@@ -165,7 +165,8 @@ class Search:
     def best_path(self) -> BestPath:
         graph = self.graph
         tally = self.tallies[0]
-        tokens = last_tokens(graph.offsets, graph.arcs, self.slots.exits, tally["exits"], *self._nodes)
+        room = (self._nodes.tokens, self._nodes.token_of, self._nodes.stack)
+        tokens = last_tokens(graph.offsets, graph.arcs, self.slots.exits, tally["exits"], *room)
         totals = tokens["score"] - graph.final_cost[tokens["node"]]
         links = tokens["link"]
         complete = bool(np.isfinite(totals).any())

@@ -18,7 +18,7 @@ from stressasr.search.cpu.tokens import reach_nodes
 
 # With fewer slots alive the beam widens, so that a small grammar is not lost for want of one poor phone.
 MIN_ACTIVE = 24
-_TOKENS_AHEAD = 8
+_ENTRIES_AHEAD = 12
 
 
 def _compile(function: Any, topology: Topology) -> Any:
@@ -92,7 +92,7 @@ def advance_kernel(topology: Topology) -> Callable[..., float]:
         offsets, arcs, entry, exit, weights, _ = fst
         emitted, ahead, on_entry, at_node = tables
         cells, scores, tags, active, free, cell_of, exits = slots
-        tokens, token_of, stack = nodes
+        tokens, token_of, stack, entries = nodes
         tally = tallies[0]
         num_active = tally.active
         num_free = tally.free
@@ -126,10 +126,9 @@ def advance_kernel(topology: Topology) -> Callable[..., float]:
             threshold = max(best - now_beam, ALIVE)
 
             floor = max(threshold - at_node[i], ALIVE)
-            num_tokens = reach_nodes(offsets, arcs, exits, num_exits, floor, tokens, token_of, stack)
-            for index in range(num_tokens):
-                coming = offsets[tokens[min(index + _TOKENS_AHEAD, num_tokens - 1)].node]
-                prefetch(cell_of, arcs[min(coming, len(arcs) - 1)].slot)
+            # Branches here cannot be foreseen. So each list is always written to, and counts only what is wanted.
+            num_entries = 0
+            for index in range(reach_nodes(offsets, arcs, exits, num_exits, floor, tokens, token_of, stack)):
                 token = tokens[index]
                 for arc_index in range(offsets[token.node], offsets[token.node + 1]):
                     arc = arcs[arc_index]
@@ -139,46 +138,60 @@ def advance_kernel(topology: Topology) -> Callable[..., float]:
                     score = token.score - arc.cost
                     if score < floor:
                         break
-                    if score + on_entry[i, arc.unit] < threshold:
-                        continue
-                    at = cell_of[arc.slot]
-                    if at < 0:
-                        if num_free == 0:
-                            continue
-                        num_free -= 1
-                        at = free[num_free]
-                        cell_of[arc.slot] = at
-                        active[num_active] = at
-                        num_active += 1
-                        cell = cells[at]
-                        cell.slot = arc.slot
-                        cell.unit = arc.unit
-                        cell.target = arc.target
-                        cell.entry = DEAD
-                        store(scores, at * width, splat(DEAD, width))
-                        prefetch(offsets, arc.target)
-                        prefetch(token_of, arc.target)
-                    cell = cells[at]
-                    if score > cell.entry:
-                        cell.entry = score
-                        cell.link = token.link
-                        cell.arc = arc_index
-                        cell.peak = threshold
+                    entering = entries[num_entries]
+                    entering.arc = arc_index
+                    entering.score = score
+                    entering.link = token.link
+                    num_entries += score + on_entry[i, arc.unit] >= threshold
 
-            best = DEAD
+            for index in range(num_entries):
+                prefetch(cell_of, arcs[entries[min(index + _ENTRIES_AHEAD, num_entries - 1)].arc].slot)
+                entering = entries[index]
+                arc = arcs[entering.arc]
+                at = cell_of[arc.slot]
+                if at < 0:
+                    if num_free == 0:
+                        continue
+                    num_free -= 1
+                    at = free[num_free]
+                    cell_of[arc.slot] = at
+                    active[num_active] = at
+                    num_active += 1
+                    cell = cells[at]
+                    cell.slot = arc.slot
+                    cell.unit = arc.unit
+                    cell.target = arc.target
+                    cell.entry = DEAD
+                    store(scores, at * width, splat(DEAD, width))
+                    prefetch(offsets, arc.target)
+                    prefetch(token_of, arc.target)
+                cell = cells[at]
+                if entering.score > cell.entry:
+                    cell.entry = entering.score
+                    cell.link = entering.link
+                    cell.arc = entering.arc
+                    cell.peak = threshold
+
             kept = 0
-            num_exits = 0
+            first_freed = num_free
             for index in range(num_active):
                 at = active[index]
-                cell = cells[at]
-                if cell.peak < threshold:
-                    cell_of[cell.slot] = -1
-                    free[num_free] = at
-                    num_free += 1
-                    continue
+                is_kept = cells[at].peak >= threshold
                 active[kept] = at
-                kept += 1
-                prefetch(arcs, offsets[cell.target])  # a large graph is far from the core, and the path may soon be there
+                free[num_free] = at
+                kept += is_kept
+                num_free += not is_kept
+            for index in range(first_freed, num_free):
+                cell_of[cells[free[index]].slot] = -1
+
+            best = DEAD
+            num_exits = 0
+            for index in range(kept):
+                at = active[index]
+                cell = cells[at]
+                prefetch(
+                    arcs, offsets[cell.target]
+                )  # a large graph is not in the cache, and the path may soon be there
                 unit = cell.unit
                 lanes = at * width
                 new, new_tags = relax(
@@ -190,7 +203,6 @@ def advance_kernel(topology: Topology) -> Callable[..., float]:
                     unit * weights.shape[1] * width,
                     moves,
                 )
-                # Here and for exits: always write, and count only if it is wanted. That costs less than a branch.
                 link = links[num_links]
                 link.previous = cell.link
                 link.arc = cell.arc

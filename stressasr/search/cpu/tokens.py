@@ -9,6 +9,8 @@ from stressasr.search.cpu.lanes import ALIVE, DEAD
 
 # A path that stands at a node, between two frames.
 TOKEN = np.dtype([("node", "i4"), ("score", "f4"), ("link", "i4")])
+# A path that is about to take an arc.
+ENTRY = np.dtype([("arc", "i4"), ("score", "f4"), ("link", "i4")])
 # A path's history: it took `arc` at `frame`, after the link `previous`.
 LINK = np.dtype([("previous", "i4"), ("arc", "i4"), ("frame", "i4")])
 # An active slot. `entry`, `link` and `arc` describe the best path that enters it at this frame.

@@ -65,12 +65,12 @@ class LatticeBuilder:
         graph = self._graph
         size = self._graph.num_nodes
         total = len(scores)
-        held = graph.arcs[segments["arc"]]
+        held = graph.arcs.take(segments["arc"])  # for records, far faster than an index
         openings = segments["start"].astype(np.int64) * graph.num_slots + held["slot"]
         order = np.argsort(spans := openings * (total + 1) + segments["end"])
         first = order[np.diff(spans[order], prepend=-1) > 0]
-        segments = segments[first]
-        held = held[first]
+        segments = segments.take(first)
+        held = held.take(first)
         openings = openings[first]
         ends = segments["end"].astype(np.int64) * size + held["target"]
         # A state's key is its frame * size + its node.
@@ -78,14 +78,16 @@ class LatticeBuilder:
         seen_at, opened = self._marks.__dict__.pop("clean", None) or (
             np.full(length, -1, np.int32) for length in (size, graph.num_slots)
         )
-        found = _follow_arcs(graph.offsets, graph.arcs, reached, openings, ends, seen_at, opened)
+        opened_units = np.zeros((total + 1, graph.automata.num_units), bool)
+        opened_units[segments["start"], held["unit"]] = True
+        found = _follow_arcs(graph.offsets, graph.arcs, reached, openings, opened_units, ends, seen_at, opened)
         seen_at[graph.start] = seen_at[held["target"]] = opened[held["slot"]] = -1
         seen_at[found[found[:, 3] < 0, 1] % size] = -1
         self._marks.clean = seen_at, opened
         source, target, arc, segment = found[_leads_to_end(found, graph.final_cost, total)].T
         free = segment < 0
         acoustic = np.zeros(len(segment))
-        timed = segments[segment[~free]]
+        timed = segments.take(segment[~free])
         units = held["unit"][segment[~free]]
         acoustic[~free] = -segment_scores(graph.automata, scores, units, timed["start"], timed["end"])[0]
         keys, index = np.unique(np.concatenate([reached[:1], source, target]), return_inverse=True)
@@ -113,7 +115,14 @@ class LatticeBuilder:
 
 @jit()
 def _follow_arcs(
-    offsets: Array, arcs: Array, reached: Array, openings: Array, ends: Array, seen_at: Array, opened: Array
+    offsets: Array,
+    arcs: Array,
+    reached: Array,
+    openings: Array,
+    opened_units: Array,
+    ends: Array,
+    seen_at: Array,
+    opened: Array,
 ) -> Array:
     """[steps, 4]: the keys of each step's source and target, its arc, and its segment or -1. Inputs are sorted."""
     found = np.empty((4 * len(ends) + 16, 4), np.int64)
@@ -151,6 +160,8 @@ def _follow_arcs(
                         depth += 1
                 elif first == segment:
                     break
+                elif not opened_units[frame, arc.unit]:  # most arcs, which then need no look at the large array
+                    continue
                 elif opened[arc.slot] >= first:
                     taken = last = opened[arc.slot]
                     while last < segment and openings[last] == openings[taken]:
