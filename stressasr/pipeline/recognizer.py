@@ -36,7 +36,7 @@ from stressasr.pipeline.transcriber import Transcriber, Transcript
 from stressasr.pipeline.voices import Audio, Part, merged, parts_of
 from stressasr.results.types import Result
 from stressasr.search.decoder import LATTICE_BEAM
-from stressasr.search.engines import check_engine, choose_engine
+from stressasr.search.engines import choose_engine, compile_search
 from stressasr.search.hypothesis import Rescorer
 from stressasr.search.lattice.lattice import Lattice
 
@@ -138,7 +138,7 @@ class Recognizer:
     def _load_compiled_code(self) -> None:
         """At a first run, that takes as long as the graph does."""
         self.model.prepare()
-        check_engine("cpu", "cpu")
+        compile_search(self.model.search_automata(self.options.duration))
 
     @cached_property
     def graph(self) -> DecodingGraph:

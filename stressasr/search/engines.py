@@ -4,7 +4,7 @@ import numpy as np
 
 from stressasr.acoustic.devices import device_type
 from stressasr.common.errors import StressAsrError
-from stressasr.duration.automata import PARTS, hmm_automata
+from stressasr.duration.automata import PARTS, UnitAutomata, hmm_automata
 from stressasr.graph.graph import NO_WORD, Graph, Transducer
 from stressasr.search.cpu.engine import CpuEngine
 from stressasr.search.k2_process import K2Process, k2_problem
@@ -32,6 +32,12 @@ def make_engine(name: str, graph: Graph, device: str) -> Engine:
     engine = CpuEngine(graph)
     engine.search(np.zeros((1, PARTS * graph.automata.num_units), np.float32), 1.0, 1)  # loads the compiled code
     return engine
+
+
+def compile_search(automata: UnitAutomata) -> None:
+    """The cpu engine's code for these automata, before there is a graph."""
+    loop = np.zeros(1, int)
+    make_engine("cpu", Graph.of(Transducer(0, loop, loop, loop, loop, np.zeros(1), np.zeros(1)), automata), "cpu")
 
 
 def check_engine(name: str, device: str) -> bool:
