@@ -10,7 +10,7 @@ import sys
 from tools.figures import print_figures
 from tools.measure_grammars import an4, digits
 from tools.measure_lexica import g2p, syllables
-from tools.measure_phonetics import heard_stress, learners, learners_large, vowel_edges, word_edges
+from tools.measure_phonetics import aligned_durations, heard_stress, learners, learners_large, vowel_edges, word_edges
 from tools.measure_recognition import accents, large, large_on_an_hour, lattices, new_words, recognition
 
 MEASURES = {
@@ -24,6 +24,7 @@ MEASURES = {
         new_words,
         vowel_edges,
         word_edges,
+        aligned_durations,
         heard_stress,
         learners,
         learners_large,

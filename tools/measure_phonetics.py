@@ -33,12 +33,16 @@ def vowel_edges(corpora: Path) -> Figures:
     return {"mean distance, ms": mean(distances, 1), "within 25 ms": mean([d <= 25 for d in distances])}
 
 
-def word_edge_distances(corpora: Path) -> Iterator[tuple[str, Result, list[tuple[Word, float, float]]]]:
-    """For each word, how many ms later than the Montreal Forced Aligner we put its start and its end."""
+def word_edge_distances(
+    corpora: Path, recognizer: Recognizer, chosen: slice = slice(1, None, 2)
+) -> Iterator[tuple[str, Result, list[tuple[Word, float, float]]]]:
+    """For each word, how many ms later than the Montreal Forced Aligner we put its start and its end.
+
+    Settings were chosen on the even utterances, so the default is the odd ones.
+    """
     grids = {path.stem: path for path in (corpora / "mfa-alignments").rglob("*.TextGrid")}
-    recognizer = Recognizer.load()
     aligned = [item for item in find_utterances([corpora / "LibriSpeech/train-clean-100"]) if item.id in grids]
-    for item in aligned[1::2]:  # settings were chosen on the others
+    for item in aligned[chosen]:
         theirs = [i for i in parse_textgrid(read_text(grids[item.id]), item.id)["words"] if i.text]
         result = recognizer.align(item, required_text(item))
         matcher = difflib.SequenceMatcher(None, [i.text.upper() for i in theirs], result.text.split(), False)
@@ -49,9 +53,32 @@ def word_edge_distances(corpora: Path) -> Iterator[tuple[str, Result, list[tuple
 
 
 def word_edges(corpora: Path) -> Figures:
-    distances = [np.abs([pair for _, *pair in words]).ravel().round() for _, _, words in word_edge_distances(corpora)]
+    distances = [
+        np.abs([pair for _, *pair in words]).ravel().round()
+        for _, _, words in word_edge_distances(corpora, Recognizer.load())
+    ]
     within = {f"within {limit} ms": mean([d <= limit for d in distances]) for limit in (20, 50)}
     return {"mean distance, ms": mean(distances, 1), **within}
+
+
+def aligned_durations(corpora: Path) -> Figures:
+    """What the HSMM changes in an alignment, at its own weight and at more. This is on dev speech."""
+    figures = {}
+    under_hmm = None
+    for name, weight in (("hmm", 1), ("hsmm", 1), ("hsmm", 2), ("hsmm", 4)):
+        recognizer = Recognizer.load()
+        automata = recognizer.model.automata(name).scaled(weight)
+        recognizer.model.automata = lambda _, automata=automata: automata
+        found = list(word_edge_distances(corpora, recognizer, slice(0, None, 8)))
+        distances = [np.abs([pair for _, *pair in words]).mean() for _, _, words in found]
+        starts = [[round(phone.start, 2) for word in result.words for phone in word.phones] for _, result, _ in found]
+        if under_hmm is None:
+            under_hmm = (distances, starts)
+            continue
+        moved = [~np.isin(own, others) for own, others in zip(starts, under_hmm[1], strict=True)]
+        figures[f"phones that start elsewhere, at {weight}"] = mean(moved)
+        figures[f"ms further from the word edges, at {weight}"] = mean(np.subtract(distances, under_hmm[0])[:, None], 1)
+    return figures
 
 
 def _with_stress_moved(lexicon: Lexicon) -> Lexicon:
