@@ -109,6 +109,27 @@ def row_of(name: str, system: str, runs: dict[str, Run], seconds: float) -> list
     return [*cells, with_interval(*own.errors.less(peer.errors), "+.1f"), f"{peer.seconds / own.seconds:.1f}"]
 
 
+def plot(panels: dict[str, tuple[dict[str, Run], float]], path: Path) -> None:
+    """A panel for each corpus, from its runs and its seconds of audio."""
+    from matplotlib.figure import Figure
+
+    figure = Figure((10, 3.4), layout="constrained")
+    for axes, (title, (runs, audio)) in zip(
+        figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True
+    ):
+        for system, one in runs.items():
+            point = (3600 * one.seconds / audio, one.errors.rate)
+            low, high = one.errors.interval()
+            style = "C1s" if system in SIZES else "C0o"
+            axes.errorbar(*point, [[point[1] - low], [high - point[1]]], fmt=style)
+            name = system.replace("whisper-", "faster-whisper\n")
+            axes.annotate(name, point, (4, 5), textcoords="offset points", fontsize=8)
+        axes.set(title=title, xscale="log", xlabel="CPU seconds for an hour of audio", ylabel="WER, %")
+        axes.set(xlim=(8, 20_000), ylim=(0, None))
+        axes.xaxis.set_major_formatter("{x:g}")
+    figure.savefig(path, dpi=100)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("corpora", type=Path)
@@ -118,15 +139,18 @@ def main() -> None:
     parser.add_argument("--split", choices=("dev", "test"), default="test")
     parser.add_argument("--minutes", type=float, default=float("inf"), help="of each corpus (default: all)")
     parser.add_argument("--keep", type=Path, metavar="FOLDER")
+    parser.add_argument("--plot", type=Path, metavar="PNG", help="errors against cost")
     args = parser.parse_args()
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     rows = []
+    panels = {}
     with tempfile.TemporaryDirectory() as scratch:
         keep = args.keep or Path(scratch)
         keep.mkdir(exist_ok=True)
         for name, utterances in corpora_of(args.corpora, args.split, args.language).items():
             chosen, seconds = sample(utterances, args.minutes)
             runs = {system: run(system, chosen, args.peer, keep, args.language) for system in args.systems}
+            panels[name] = (runs, seconds)
             rows += [row_of(name, system, runs, seconds) for system in runs]
             if args.language != "en":
                 by_letter = {system: one._replace(errors=one.letter_errors) for system, one in runs.items()}
@@ -134,6 +158,8 @@ def main() -> None:
             print(*rows[-len(runs) :], sep="\n", file=sys.stderr)
     titles = ["Corpus", "Words", "System", "WER", "Times real time", "Peak MB", "WER less Whisper's", "Times its speed"]
     print(markdown(titles, rows))
+    if args.plot:
+        plot(panels, args.plot)
 
 
 if __name__ == "__main__":

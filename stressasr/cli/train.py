@@ -11,6 +11,10 @@ from stressasr.cli import options
 _DEFAULTS = {"epochs": (26, 4), "sequence_epochs": (0, 0), "width": (256, 192), "blocks": (10, 3)}  # and on an encoder
 
 
+class _Default(int):
+    """A number that the user did not give."""
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_inputs(parser)
     about = "a folder from `stressasr lang` (default: the English one of the model `small`)"
@@ -42,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         kind = options.whole if "epochs" in flag else options.positive
         usual, on_encoder = _DEFAULTS[flag[2:].replace("-", "_")]
         default = f"{usual}" if usual == on_encoder else f"{usual}, or {on_encoder} with --encoder"
-        parser.add_argument(flag, type=kind, metavar="N", help=f"{about} (default: {default})")
+        parser.add_argument(flag, type=kind, default=_Default(usual), metavar="N", help=f"{about} (default: {default})")
     about = "with --gmm, the most units; 1 gives monophones (default: by the amount of speech)"
     parser.add_argument("--tied-units", type=options.positive, metavar="N", help=about)
     about = "with --encoder, how many altered copies of each recording are learnt from (default: 2)"
@@ -67,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
     from stressasr.training.train import Plan, checkpoint_paths, train_model, train_on_encoder
 
     for name, (usual, on_encoder) in _DEFAULTS.items():
-        if getattr(args, name) is None:
+        if isinstance(getattr(args, name), _Default):
             setattr(args, name, on_encoder if args.encoder else usual)
     if args.copies and not args.encoder:
         raise StressAsrError("--copies is for use with --encoder")

@@ -39,6 +39,7 @@ def probabilities(model, clip):
     drafts = [model.hear(clip)]
     for token in model.vocabulary.tokens_of(WRITTEN):
         drafts.append(drafts[-1].then([token]))
+    model.hear(clip[:1000])  # or the encoder would keep its answer for the next test
     return np.exp([draft.log_probs for draft in drafts])
 
 

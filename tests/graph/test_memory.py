@@ -32,11 +32,11 @@ CAPPED = """
 from stressasr.common.helper import Helper
 compile.require_memory = lambda *_: None
 call = Helper.call
-def capped(helper, *arguments):
+def capped(helper, *arguments, **options):
     call(helper, exec, "import pynini, stressasr.graph.compile")
     held = int(Path(f"/proc/{helper._process.pid}/statm").read_text().split()[5]) * resource.getpagesize()
     resource.prlimit(helper._process.pid, resource.RLIMIT_DATA, (held + 120_000_000,) * 2)
-    return call(helper, *arguments)
+    return call(helper, *arguments, **options)
 Helper.call = capped
 """
 LIMITED = """

@@ -28,7 +28,7 @@ def capped(recognizer, tmp_path, monkeypatch):
     k2_process._helper.close()
     monkeypatch.setattr(k2_process.K2Process, "_load", load_and_cap)
     words = write(tmp_path / "words", " ".join([SENTENCE, *list(recognizer.lang.lexicon)[::100]]))
-    yield Recognizer.load(engine="k2", words=words, beam=30)
+    yield Recognizer.load(engine="k2", words=words, beam=30, duration="hmm")
     k2_process._helper.close()
 
 
