@@ -7,6 +7,7 @@ the `onnx` package takes longer than building and loading a network.
 import os
 import struct
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -189,7 +190,8 @@ def _runtime() -> Any:
     onnxruntime.disable_telemetry_events()
     arena = onnxruntime.OrtAllocatorType.ORT_ARENA_ALLOCATOR
     memory = onnxruntime.OrtMemoryInfo("Cpu", arena, 0, onnxruntime.OrtMemType.DEFAULT)
-    onnxruntime.create_and_register_allocator(memory, None)
+    with suppress(RuntimeError):  # older versions refuse if the user's program has a pool, which then serves us too
+        onnxruntime.create_and_register_allocator(memory, None)
     return onnxruntime
 
 
