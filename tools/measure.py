@@ -11,12 +11,13 @@ from tools.figures import print_figures
 from tools.measure_grammars import an4, digits
 from tools.measure_lexica import g2p, syllables
 from tools.measure_phonetics import aligned_durations, heard_stress, learners, learners_large, vowel_edges, word_edges
-from tools.measure_recognition import accents, large, large_on_an_hour, lattices, new_words, recognition
+from tools.measure_recognition import accents, large, large_on_an_hour, lattices, new_words, recognition, shortcuts
 
 MEASURES = {
     m.__name__: m
     for m in (
         recognition,
+        shortcuts,
         lattices,
         large,
         large_on_an_hour,

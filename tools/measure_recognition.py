@@ -11,12 +11,14 @@ import numpy as np
 import soundfile
 
 from stressasr import Recognizer
+from stressasr.acoustic.onnx_network import OnnxNetwork
 from stressasr.acoustic.protocol import Wanted
 from stressasr.corpus.audio import load_audio
 from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.corpus.utterance import Utterance
 from stressasr.results.error_rates import Errors, correct_words
 from stressasr.search.rescore.letters import greedy_words
+from tools.bench_whisper import corpora_of, words_of
 from tools.figures import Figures, auc, mean, rate, ratio, run_command, word_errors
 from tools.samples import RATE, librispeech, table
 
@@ -32,6 +34,26 @@ def recognition(corpora: Path, part: str = "test") -> Figures:
         "confidence AUC": auc([word.confidence for result in results for word in result.words], right.tolist()),
         "out of vocabulary": mean([[word not in vocabulary for word in words] for words in said]),
     }
+
+
+def shortcuts(corpora: Path) -> Figures:
+    """What 8 bits and the harder pruning cost, on each test set."""
+    fast = Recognizer.load()
+    exact = Recognizer.load(beam=fast.model.settings.beam)
+    exact.model.acoustic.runner = OnnxNetwork(exact.model.acoustic.weights, quantised=False)
+    figures = {}
+    pooled: list[list[Errors]] = []
+    for name, utterances in corpora_of(corpora, "test").items():
+        said = [words_of(required_text(item), "en") for item in utterances]
+        pooled.append([])
+        for recognizer in (fast, exact):
+            heard = [words_of(one.result.text, "en") for one in recognizer.decode_all(utterances, words_only=True)]
+            pooled[-1].append(Errors.of(zip(said, heard, strict=True)))
+        figures[f"{name}: change in WER"] = rate(*pooled[-1])
+    figures["all: change in WER"] = rate(
+        *(Errors(np.vstack([one.counts for one in row])) for row in zip(*pooled, strict=True))
+    )
+    return figures
 
 
 def lattices(corpora: Path) -> Figures:
