@@ -57,7 +57,7 @@ def test_a_recipe_says_where_its_corpus_comes_from(recipe):
 
 def test_an4_from_nothing_though_it_is_killed_on_the_way(corpora, tmp_path):
     command = [EGS / "an4/run.sh", "--nj", "1", "--work", tmp_path, corpora / "an4"]
-    env = {**os.environ, "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    env = {**os.environ, "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}", "OMP_NUM_THREADS": "1"}
     with subprocess.Popen(command, env=env, stderr=subprocess.PIPE, text=True, start_new_session=True) as first:
         assert any(line.startswith("tied ") and " 100 units" in line for line in first.stderr)
         os.killpg(first.pid, signal.SIGKILL)
@@ -69,10 +69,8 @@ def test_an4_from_nothing_though_it_is_killed_on_the_way(corpora, tmp_path):
     now, published = (re.search(row, (folder / "RESULTS.md").read_text()) for folder in (tmp_path, EGS / "an4"))
     assert float(now[1]) <= float(published[2])  # within the published interval, since processors round differently
 
-    def transcripts():
-        return {path: path.read_text() for path in tmp_path.glob("exp/test/*/text")}
-
-    resumed = transcripts()
-    subprocess.run([*command, "--stage", "2", "--stop-stage", "4"], env=env, check=True, capture_output=True)
-    assert len(resumed) == 4
-    assert transcripts() == resumed
+    steps = (tmp_path / "exp/steps.done").read_text().splitlines()
+    killed = next(step.split() for step in steps if step.endswith("-o exp/triphones"))
+    subprocess.run([*killed[:-1], "unbroken"], cwd=tmp_path, env=env, check=True, capture_output=True)
+    resumed, unbroken = (tmp_path / name / "mixtures.safetensors" for name in ("exp/triphones", "unbroken"))
+    assert resumed.read_bytes() == unbroken.read_bytes()
