@@ -123,9 +123,10 @@ def plot(panels: dict[str, tuple[dict[str, Run], float]], path: Path) -> None:
             style = "C1s" if system in SIZES else "C0o"
             axes.errorbar(*point, [[point[1] - low], [high - point[1]]], fmt=style)
             name = system.replace("whisper-", "faster-whisper\n")
-            axes.annotate(name, point, (4, 5), textcoords="offset points", fontsize=8)
+            shift, anchor = (5, "left") if system in SIZES else (-5, "right")
+            axes.annotate(name, point, (shift, 0), textcoords="offset points", fontsize=8, ha=anchor, va="center")
         axes.set(title=title, xscale="log", xlabel="CPU seconds for an hour of audio", ylabel="WER, %")
-        axes.set(xlim=(8, 20_000), ylim=(0, None))
+        axes.set(xlim=(6, 50_000), ylim=(0, None))
         axes.xaxis.set_major_formatter("{x:g}")
     figure.savefig(path, dpi=100)
 
