@@ -18,11 +18,11 @@ stress_systems() {
       [[ $1 == gmm ]] || flags=(--width 128 --blocks 4 --epochs "${6:-14}")
       [[ $features ]] || flags+=(--no-stress-features)
       step stressasr train "$3" --lang data/lang-$units --lm "$2" --align-with exp/first "${flags[@]}" -o exp/$name
-      step stressasr tune "$4" --model exp/$name --quick
+      step stressasr tune "$4" --model exp/$name --quick --jobs="$nj"
       decode "$5" exp/$name exp/test/$name
     done
   done
-  step stressasr tune "$4" --model exp/$name --quick --methods hsmm
+  step stressasr tune "$4" --model exp/$name --quick --methods hsmm --jobs="$nj"
   decode "$5" exp/$name exp/test/$name+hsmm --duration hsmm
 }
 

@@ -33,7 +33,7 @@ step stressasr train data/train --lang data/lang --lm data/lm.arpa.gz -o exp/fra
 step stressasr train data/train --lm data/lm.arpa.gz --start-from exp/frames --epochs 0 --sequence-epochs 6 -o exp/small
 
 stage 5 "small: scales, duration models and calibration"
-step stressasr tune data/dev --model exp/small --durations data/train-fifth
+step stressasr tune data/dev --model exp/small --durations data/train-fifth --jobs="$nj"
 
 stage 6 "small: every duration model"
 step stressasr scores data/test --model exp/small -o exp/scores
@@ -45,7 +45,7 @@ step section '`small`, on the test speakers, with each duration method' \
 
 stage 7 "large"
 step stressasr train data/train-fifth --wav2vec2 exp/frames --epochs 10 --blocks 3 -o exp/large
-step stressasr tune data/dev-half --model exp/large --degrade
+step stressasr tune data/dev-half --model exp/large --degrade --jobs="$nj"
 decode data/test exp/large exp/test/large
 indented() { "$@" | sed 's/^/    /'; }
 step section '`large`, on the test speakers' indented stressasr score data/test exp/test/large

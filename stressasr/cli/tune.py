@@ -21,6 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--letters", action="store_true", help="count errors in letters, not in words")
     about = "add noise, echo and a poor channel to half of the speech, so as not to tune to clean speech alone"
     parser.add_argument("--degrade", action="store_true", help=about)
+    about = "threads to search on; the result is the same with any number (default: 1)"
+    parser.add_argument("--jobs", type=options.positive, default=1, metavar="N", help=about)
     options.add_device(parser)
 
 
@@ -44,9 +46,10 @@ def run(args: argparse.Namespace) -> int:
         raise StressAsrError(f"{args.model} has no Whisper; leave out --written")
     items = hear_items(model, utterances, degrade=args.degrade)
     if args.written:
-        tune_written(model, items)
+        tune_written(model, items, args.jobs)
         return options.exit_status(len(items), len(utterances))
     training = single_voices(find_utterances(args.durations or (), args.allow_pipes), args.channel)
     fitted = fit_search_durations(model, training) if training else 0
-    tune(model, items, args.methods or preset_names() * bool(training), quick=args.quick, letters=args.letters)
+    methods = args.methods or preset_names() * bool(training)
+    tune(model, items, methods, quick=args.quick, letters=args.letters, threads=args.jobs)
     return options.exit_status(len(items) + fitted, len(utterances) + len(training))

@@ -1,6 +1,7 @@
 """The tuning speech, decoded under any settings."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 from stressasr.acoustic.protocol import Emissions
@@ -32,7 +33,13 @@ class Trials:
     """Costs are changed on the compiled graph, which gives each path what a new compilation would."""
 
     def __init__(
-        self, model: Model, items: Sequence[Item], *, count_letters: bool = False, graph: DecodingGraph | None = None
+        self,
+        model: Model,
+        items: Sequence[Item],
+        *,
+        count_letters: bool = False,
+        graph: DecodingGraph | None = None,
+        threads: int = 1,
     ) -> None:
         """The default graph is that of the model's own n-grams."""
         self.model = model
@@ -40,6 +47,7 @@ class Trials:
         self.annotator = Annotator(model)
         self.graph = graph or build_graph(model, GrammarFile.choose(model))
         self._count_letters = count_letters
+        self._threads = threads
         self._compiled_with = model.settings
         self._fst = self.graph.lg.transducer()
         self._costs = (model.settings.word_cost, model.settings.silence_cost)
@@ -51,8 +59,13 @@ class Trials:
         lg = replace(self._with_costs(settings), automata=self.model.search_automata())
         self.graph = replace(self.graph, lg=lg, origin=replace(self.graph.origin, duration=settings.duration))
         transcriber = Transcriber(self.model, self.model.lang, self.graph, self.annotator, DecodeOptions(engine="cpu"))
-        plain = (replace(item.emissions, letters=None, attention=None) for item in self.items)
-        return [transcriber.search([emissions], lattice_beam)[0] for emissions in plain]
+
+        def search(item: Item) -> Hypothesis:
+            plain = replace(item.emissions, letters=None, attention=None)
+            return transcriber.search([plain], lattice_beam)[0]
+
+        with ThreadPoolExecutor(self._threads) as pool:
+            return list(pool.map(search, self.items))
 
     def respelt(self, found: Sequence[Hypothesis], settings: Settings) -> list[Hypothesis]:
         self._letter_rescorer.weights = LetterWeights(*settings.spelling)

@@ -39,12 +39,14 @@ def hear_items(model: Model, utterances: Sequence[Utterance], *, degrade: bool =
     return items
 
 
-def tune(model: Model, items: Sequence[Item], methods: Sequence[str], *, quick: bool, letters: bool) -> None:
+def tune(
+    model: Model, items: Sequence[Item], methods: Sequence[str], *, quick: bool, letters: bool, threads: int
+) -> None:
     """Rewrite the model's settings. If duration methods are named, the other scales are tuned under the HMM."""
     settings = model.settings
     earlier = settings.durations  # the methods that are not named keep their weights
     model.settings = replace(settings, duration="hmm", durations={}) if methods or quick else settings
-    trials = Trials(model, items, count_letters=letters)
+    trials = Trials(model, items, count_letters=letters, threads=threads)
     settings = best_settings(trials, model.settings, quick)
     if methods:
         settings = best_durations(trials, settings, methods)
@@ -54,8 +56,8 @@ def tune(model: Model, items: Sequence[Item], methods: Sequence[str], *, quick: 
     (settings if quick else replace(settings, calibration=calibrate(trials, settings))).save(model.folder)
 
 
-def tune_written(model: Model, items: Sequence[Item]) -> None:
+def tune_written(model: Model, items: Sequence[Item], threads: int) -> None:
     """Rewrite only the calibration of the words that an attention decoder writes."""
     settings = model.settings
-    written = calibrate_written(Trials(model, items), settings)
+    written = calibrate_written(Trials(model, items, threads=threads), settings)
     replace(settings, calibration=replace(settings.calibration, written=written)).save(model.folder)

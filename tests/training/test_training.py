@@ -1,5 +1,7 @@
 """Training on the toy language of tones."""
 
+import shutil
+
 import numpy as np
 import pytest
 import soundfile
@@ -45,6 +47,16 @@ def test_gaussian_mixtures_recognise_and_align_and_are_the_same_each_time(run, c
     assert recognizer.decode(samples).text.split() == words
     assert len(recognizer.model.inventory) > 127
     assert [word.start for word in recognizer.stress(samples, " ".join(words)).words] == pytest.approx(starts, abs=0.05)
+
+
+def test_tuning_on_several_threads_gives_what_one_gives(run, corpus, tmp_path):
+    one, three = tmp_path / "1", tmp_path / "3"
+    assert run("train", *corpus, "--epochs", 2, "-o", one)[0] == 0
+    untuned = (one / "model.json").read_text()
+    shutil.copytree(one, three)
+    for model in (one, three):
+        assert run("tune", corpus[0], "--model", model, "--methods", "hsmm", "post", "--jobs", model.name)[0] == 0
+    assert (three / "model.json").read_text() == (one / "model.json").read_text() != untuned
 
 
 def test_interrupted_training_resumes_to_the_same_network(run, corpus, tmp_path, monkeypatch):
