@@ -13,17 +13,21 @@ source "$(dirname "$0")/../steps.sh"
 corpora=${paths[0]} untranscribed=${paths[1]} sound_font=${paths[2]}
 seed=audiobooks/exp/small
 
+# audiobooks LAST_STAGE LIBRISPEECH TEXT
+audiobooks() {
+  "$recipe"/../librispeech/run.sh --nj "$nj" --work audiobooks --stop-stage "$@"
+}
+
 # with_whisper FROM NAME KIND
 with_whisper() {
   rm -rf "exp/$2" && cp -r "$1" "exp/$2"
   set_in "exp/$2" kind "\"$3\""
   set_in "exp/$2" duration '"hsmm"'  # Whisper writes the words, so the search needs no second pass for durations
-  stressasr tune data/few-{read,everyday,learners} --model "exp/$2" --written
+  stressasr tune data/few-{read,everyday,learners} --model "exp/$2" --written --jobs="$nj"
 }
 
-stage 1 "a first network and large, from audiobooks alone"
-step "$recipe"/../librispeech/run.sh --nj "$nj" --work audiobooks --stop-stage 7 \
-  "$corpora"/LibriSpeech "$corpora"/text/novels.txt
+stage 1 "a first network, from audiobooks alone"
+step audiobooks 5 "$corpora"/LibriSpeech "$corpora"/text/novels.txt
 
 stage 2 "data"
 step stressasr prepare "$corpora"/LibriSpeech/train-clean-{5,100} -o data/train-read
@@ -72,7 +76,7 @@ stage 9 "small: scales, durations and calibration"
 step cp $seed/model.json exp/small/
 step set_in exp/small silence_bonus 0  # its targets came from the mixtures
 step stressasr prepare data/some-{read,others} --every 2 -o data/durations
-step stressasr tune "${dev[@]}" --model exp/small --durations data/durations --methods hsmm
+step stressasr tune "${dev[@]}" --model exp/small --durations data/durations --methods hsmm --jobs="$nj"
 step cp $seed/predictor.json exp/small/  # the sums of products describe native readers, and keep their weights
 step set_in exp/small filler_cost 3  # it is surer of poor speech than most networks
 step set_in exp/small least_lead 0.1  # on dev it costs 1.5% of lone words, and drops 40% of those written for noise
@@ -96,3 +100,6 @@ for name in read everyday learners; do
   step section "The test speakers: $name" \
     stressasr score data/test-$name exp/test/$name/{audiobooks,small} --compare exp/test/$name/audiobooks
 done
+
+stage 13 "large; it comes last because nothing else needs it"
+step audiobooks 7 "$corpora"/LibriSpeech "$corpora"/text/novels.txt
