@@ -99,6 +99,11 @@ def multiply(_: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
+def divide(_: Any, left: Any, right: Any) -> Any:
+    return left(left, right), lambda context, builder, signature, args: builder.fdiv(*args)
+
+
+@intrinsic
 def largest(_: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value, width = args[0], vector.width

@@ -5,17 +5,20 @@ The sums are compiled loops, and need no k2: PyPI has k2 only for a torch that c
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from stressasr.common.jit import jit
+from stressasr.common.simd import add, divide, load, multiply, splat, store
 from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS
 
 _LONG_HISTORIES = 300  # the commonest pairs of units are trigram histories
 _LOWEST = -30.0  # below a frame's best score; it keeps float32 sums from reaching 0
+_LANES = 16  # chunks that are summed side by side, in one vector
 
 
 @dataclass(frozen=True)
@@ -66,13 +69,12 @@ def mmi_loss(scores: Tensor, columns: Tensor, denominator: Denominator, toleranc
         shifted = (scores - scores.amax(2, keepdim=True)).clamp_(min=_LOWEST).exp_().cpu()
         gradient = torch.zeros_like(shifted)
         aligned = _aligned_sums(shifted.numpy(), columns.cpu().numpy(), tolerance, gradient.numpy())
+        gradient.neg_()
         own_unit = columns.cpu()[..., None] // PARTS * PARTS + torch.arange(PARTS)
         shifted.scatter_(2, own_unit, shifted.gather(2, own_unit) * np.exp(-boost))
-        batch_last = shifted.permute(1, 2, 0).contiguous()
-        occupancy = torch.zeros_like(batch_last)
         graph = (denominator.columns, denominator.initial, denominator.source, denominator.target, denominator.weight)
-        everything = _all_sums(batch_last.numpy(), *graph, np.float32(denominator.leak), occupancy.numpy())
-        gradient = (occupancy.permute(2, 0, 1) - gradient).to(scores.device)
+        everything = _all_sums(shifted.numpy(), *graph, np.float32(denominator.leak), gradient.numpy())
+        gradient = gradient.to(scores.device)
     tangent = torch.dot(scores.flatten(), gradient.flatten())
     return tangent - tangent.detach() + (everything - aligned)
 
@@ -107,15 +109,31 @@ def _aligned_sums(likelihoods: Array, alignments: Array, tolerance: int, occupan
     return total
 
 
-@jit(inline="always", fastmath=True)
+@jit(inline="always")
+def _row(array: Array, index: int) -> Any:
+    return load(array, index * _LANES, _LANES)
+
+
+@jit(inline="always")
+def _add_to_row(array: Array, index: int, vector: Any) -> None:
+    store(array, index * _LANES, add(_row(array, index), vector))
+
+
+@jit()
 def _spread(values: Array, source: Array, target: Array, weight: Array, into: Array) -> None:
     for arc in range(len(source)):
-        begin, end, share = source[arc], target[arc], weight[arc]
-        for row in range(values.shape[1]):
-            into[end, row] += share * values[begin, row]
+        _add_to_row(into, target[arc], multiply(splat(weight[arc], _LANES), _row(values, source[arc])))
 
 
-@jit(fastmath=True, error_model="numpy")
+@jit()
+def _into_lanes(chunks: Array, lanes: Array) -> None:
+    """From [chunks, columns] to [columns, _LANES]."""
+    for lane in range(len(chunks)):
+        for column in range(len(lanes)):
+            lanes[column, lane] = chunks[lane, column]
+
+
+@jit(error_model="numpy")
 def _all_sums(
     likelihoods: Array,
     columns: Array,
@@ -126,35 +144,81 @@ def _all_sums(
     leak: np.float32,
     occupancy: Array,
 ) -> float:
-    """As `_aligned_sums`, for the denominator. Arrays are [frames, columns, batch], so the batch fills the vectors."""
-    frames, _, batch = likelihoods.shape
-    states = len(columns)
-    forward, sums = np.empty((frames, states, batch), np.float32), np.zeros((frames, batch), np.float32)
+    """As `_aligned_sums`, for the denominator."""
+    batch, frames, _ = likelihoods.shape
+    forward = np.empty((frames, len(columns), _LANES), np.float32)
+    total = 0.0
+    for first in range(0, batch, _LANES):
+        chunks = likelihoods[first : first + _LANES]
+        sums = _forward(chunks, columns, initial, source, target, weight, leak, forward)
+        shares = occupancy[first : first + _LANES]
+        _backward(chunks, columns, leak * initial, source, target, weight, forward, sums, shares)
+        total += np.log(sums[:, : len(chunks)].astype(np.float64)).sum()
+    return total
+
+
+@jit(error_model="numpy")
+def _forward(
+    chunks: Array,
+    columns: Array,
+    initial: Array,
+    source: Array,
+    target: Array,
+    weight: Array,
+    leak: np.float32,
+    forward: Array,
+) -> Array:
+    """Fills `forward`, [frames, states, _LANES], and returns the sum that each frame of it was divided by."""
+    frames, states, _ = forward.shape
+    heard = np.ones((chunks.shape[2], _LANES), np.float32)  # a lane without a chunk stays finite
+    sums = np.zeros((frames, _LANES), np.float32)
     for t in range(frames):
         now = forward[t]
         for state in range(states):
-            now[state] = initial[state] * leak if t else initial[state]
+            store(now, state * _LANES, splat(initial[state] * leak if t else initial[state], _LANES))
         if t:
             _spread(forward[t - 1], source, target, weight, now)
+        _into_lanes(chunks[:, t], heard)
         for state in range(states):
-            for row in range(batch):
-                now[state, row] *= likelihoods[t, columns[state], row]
-                sums[t, row] += now[state, row]
+            reached = multiply(_row(now, state), _row(heard, columns[state]))
+            store(now, state * _LANES, reached)
+            _add_to_row(sums, t, reached)
         for state in range(states):
-            for row in range(batch):
-                now[state, row] /= sums[t, row]
-    backward, onward = np.ones((states, batch), np.float32), np.empty((states, batch), np.float32)
+            store(now, state * _LANES, divide(_row(now, state), _row(sums, t)))
+    return sums
+
+
+@jit(error_model="numpy")
+def _backward(
+    chunks: Array,
+    columns: Array,
+    restart: Array,
+    source: Array,
+    target: Array,
+    weight: Array,
+    forward: Array,
+    sums: Array,
+    occupancy: Array,
+) -> None:
+    frames, states, _ = forward.shape
+    heard = np.ones((chunks.shape[2], _LANES), np.float32)
+    shares = np.empty_like(heard)
+    backward = np.ones((states, _LANES), np.float32)
+    onward = np.empty_like(backward)
     for t in range(frames - 1, -1, -1):
-        afresh = np.zeros(batch, np.float32)
+        now = forward[t]
+        _into_lanes(chunks[:, t], heard)
+        shares[:] = 0
+        afresh = splat(np.float32(0), _LANES)
         for state in range(states):
-            column, weight_afresh = columns[state], leak * initial[state]
-            for row in range(batch):
-                occupancy[t, column, row] += forward[t, state, row] * backward[state, row]
-            for row in range(batch):
-                onward[state, row] = backward[state, row] * likelihoods[t, column, row] / sums[t, row]
-                afresh[row] += weight_afresh * onward[state, row]
+            later = _row(backward, state)
+            _add_to_row(shares, columns[state], multiply(_row(now, state), later))
+            entering = divide(multiply(later, _row(heard, columns[state])), _row(sums, t))
+            store(onward, state * _LANES, entering)
+            afresh = add(afresh, multiply(splat(restart[state], _LANES), entering))
         for state in range(states):
-            for row in range(batch):
-                backward[state, row] = afresh[row]
+            store(backward, state * _LANES, afresh)
         _spread(onward, target, source, weight, backward)
-    return np.log(sums.astype(np.float64)).sum()
+        for lane in range(len(chunks)):
+            for column in range(len(shares)):
+                occupancy[lane, t, column] += shares[column, lane]

@@ -49,6 +49,19 @@ def test_the_loss_and_its_gradient_match_brute_force(seed):
     assert ours.grad.abs().max() > 0.1
 
 
+def test_a_batch_wider_than_a_vector_gives_what_its_chunks_give_alone():
+    random = np.random.default_rng(0)
+    graph = Denominator.estimate(ALIGNMENTS, 2)
+    columns = torch.tensor(np.sort(random.integers(6, size=(37, 9))))
+    scores = random.normal(0, 2, (37, 9, 6)).astype("f4")
+    together, alone = (torch.tensor(scores, requires_grad=True) for _ in "ab")
+    loss = mmi_loss(together, columns, graph, 1, 0.1)
+    wanted = sum(mmi_loss(alone[row, None], columns[row, None], graph, 1, 0.1) for row in range(37))
+    (loss + wanted).backward()
+    assert loss.item() == pytest.approx(wanted.item(), rel=1e-5)
+    assert torch.allclose(together.grad, alone.grad, atol=1e-6)
+
+
 def test_the_denominator_sums_as_k2_does():
     k2 = need_module("k2")
     graph = Denominator(**{**vars(Denominator.estimate(ALIGNMENTS, 2)), "leak": 0.0})
