@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from stressasr.common.toml import parse_toml
 from stressasr.lexicon.lang import Lang
 from stressasr.lexicon.syllables import format_pronunciation
 from stressasr.results.error_rates import Errors
@@ -72,6 +73,14 @@ def test_the_commands_of_a_page_run(page, run, speech, tmp_path, monkeypatch):
             need_module("huggingface_hub")
         status, _, err = run(*words)
         assert status == 0, (words, err)
+
+
+def test_make_setup_installs_what_the_extras_name():
+    project = parse_toml((ROOT / "pyproject.toml").read_text(), "pyproject.toml")["project"]
+    extras = project["optional-dependencies"]
+    wanted = {re.match(r"[\w-]+", entry)[0].replace("_", "-") for extra in extras.values() for entry in extra}
+    for lock in ("with-k2.txt", "without-k2.txt"):
+        assert wanted <= set(re.findall(r"^[\w-]+", (ROOT / "tools/locks" / lock).read_text(), re.MULTILINE))
 
 
 def test_the_docs_links_lead_somewhere():

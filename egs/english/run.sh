@@ -13,6 +13,10 @@ source "$(dirname "$0")/../steps.sh"
 corpora=${paths[0]} untranscribed=${paths[1]} sound_font=${paths[2]}
 seed=audiobooks/exp/small
 
+# Stage 3 needs these, and is more than an hour away.
+command -v fluidsynth > /dev/null || { echo "run.sh needs the program fluidsynth" >&2; exit 2; }
+python -c 'import mido' 2> /dev/null || { echo "run.sh needs mido, from the extra \`recipes\`" >&2; exit 2; }
+
 # audiobooks LAST_STAGE LIBRISPEECH TEXT
 audiobooks() {
   "$recipe"/../librispeech/run.sh --nj "$nj" --work audiobooks --stop-stage "$@"
