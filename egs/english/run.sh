@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Makes the models `small`, `medium` and `best`, and brings `large` from egs/librispeech.
-# It takes a day on two cores. Training is three times as fast with torch 2 as with torch 1.
+# It takes about three hours on two cores with bfloat16 and torch 2, and several times as long with neither.
 #
 #   run.sh [FLAGS] CORPORA UNTRANSCRIBED SOUND_FONT
 #
