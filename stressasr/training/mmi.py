@@ -5,7 +5,7 @@ The sums are compiled loops, and need no k2: PyPI has k2 only for a torch that c
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -58,6 +58,17 @@ class Denominator:
         )
 
 
+class _Graph(NamedTuple):
+    """A denominator in a form that compiled loops can take."""
+
+    columns: Array
+    initial: Array
+    source: Array
+    target: Array
+    weight: Array
+    leak: np.float32
+
+
 def mmi_loss(scores: Tensor, columns: Tensor, denominator: Denominator, tolerance: int, boost: float = 0.0) -> Tensor:
     """log(the denominator's paths) - log(the paths that read the aligned columns), summed over the batch.
 
@@ -72,8 +83,9 @@ def mmi_loss(scores: Tensor, columns: Tensor, denominator: Denominator, toleranc
         gradient.neg_()
         own_unit = columns.cpu()[..., None] // PARTS * PARTS + torch.arange(PARTS)
         shifted.scatter_(2, own_unit, shifted.gather(2, own_unit) * np.exp(-boost))
-        graph = (denominator.columns, denominator.initial, denominator.source, denominator.target, denominator.weight)
-        everything = _all_sums(shifted.numpy(), *graph, np.float32(denominator.leak), gradient.numpy())
+        arcs = (denominator.source, denominator.target, denominator.weight)
+        graph = _Graph(denominator.columns, denominator.initial, *arcs, np.float32(denominator.leak))
+        everything = _all_sums(shifted.numpy(), graph, gradient.numpy())
         gradient = gradient.to(scores.device)
     tangent = torch.dot(scores.flatten(), gradient.flatten())
     return tangent - tangent.detach() + (everything - aligned)
@@ -134,41 +146,23 @@ def _into_lanes(chunks: Array, lanes: Array) -> None:
 
 
 @jit(error_model="numpy")
-def _all_sums(
-    likelihoods: Array,
-    columns: Array,
-    initial: Array,
-    source: Array,
-    target: Array,
-    weight: Array,
-    leak: np.float32,
-    occupancy: Array,
-) -> float:
+def _all_sums(likelihoods: Array, graph: _Graph, occupancy: Array) -> float:
     """As `_aligned_sums`, for the denominator."""
     batch, frames, _ = likelihoods.shape
-    forward = np.empty((frames, len(columns), _LANES), np.float32)
+    forward = np.empty((frames, len(graph.columns), _LANES), np.float32)
     total = 0.0
     for first in range(0, batch, _LANES):
         chunks = likelihoods[first : first + _LANES]
-        sums = _forward(chunks, columns, initial, source, target, weight, leak, forward)
-        shares = occupancy[first : first + _LANES]
-        _backward(chunks, columns, leak * initial, source, target, weight, forward, sums, shares)
+        sums = _forward(chunks, graph, forward)
+        _backward(chunks, graph, forward, sums, occupancy[first : first + _LANES])
         total += np.log(sums[:, : len(chunks)].astype(np.float64)).sum()
     return total
 
 
 @jit(error_model="numpy")
-def _forward(
-    chunks: Array,
-    columns: Array,
-    initial: Array,
-    source: Array,
-    target: Array,
-    weight: Array,
-    leak: np.float32,
-    forward: Array,
-) -> Array:
+def _forward(chunks: Array, graph: _Graph, forward: Array) -> Array:
     """Fills `forward`, [frames, states, _LANES], and returns the sum that each frame of it was divided by."""
+    columns, initial, source, target, weight, leak = graph
     frames, states, _ = forward.shape
     heard = np.ones((chunks.shape[2], _LANES), np.float32)  # a lane without a chunk stays finite
     sums = np.zeros((frames, _LANES), np.float32)
@@ -189,17 +183,9 @@ def _forward(
 
 
 @jit(error_model="numpy")
-def _backward(
-    chunks: Array,
-    columns: Array,
-    restart: Array,
-    source: Array,
-    target: Array,
-    weight: Array,
-    forward: Array,
-    sums: Array,
-    occupancy: Array,
-) -> None:
+def _backward(chunks: Array, graph: _Graph, forward: Array, sums: Array, occupancy: Array) -> None:
+    columns, initial, source, target, weight, leak = graph
+    restart = leak * initial
     frames, states, _ = forward.shape
     heard = np.ones((chunks.shape[2], _LANES), np.float32)
     shares = np.empty_like(heard)
