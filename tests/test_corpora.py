@@ -80,11 +80,12 @@ def test_semivowels_on_a_sample_of_the_test_speakers(corpora):
     speech = semivowel_study.labelled(utterances)
     found, *reported = semivowel_study.events_of(speech, load_rules())
     figures = semivowel_study.headline(speech.tokens, found["time"], *reported)
-    # The aims for /r/ and for /w l/ are 90 and 87, and docs/semivowels.md shows that we miss them. These two floors
-    # only guard what we have. Each figure's interval must reach its floor.
+    # Espy-Wilson has 90 for /r/ and 87 for /w l/, on clearer tokens: see docs/semivowels.md. These two floors guard
+    # what we have. Each figure's interval must reach its floor.
     least = {f"/{sound}/ detected": 92 for sound in "wlry"}
-    least |= {"/r/ called r": 70, "/y/ called y": 79, "/w/ and /l/ called w, l or w-l": 78}
+    least |= {"/r/ called r": 80, "/y/ called y": 79, "/w/ and /l/ called w, l or w-l": 78}
     assert [name for name, value in least.items() if figures[name].high < value] == []
     assert figures["nasals called semivowels"].value < 35
+    assert figures["voiceless called semivowels"].value <= 10
     assert figures["vowels called semivowels"].value < 42
     assert min(figure.value for figure in semivowel_study.against_praat(utterances[::5]).values()) > 70

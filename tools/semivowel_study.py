@@ -5,6 +5,7 @@
 The phones are those of our own aligner, and so model-labelled.
 """
 
+import copy
 import logging
 import sys
 import time
@@ -43,6 +44,7 @@ KINDS = {
 class Speech(NamedTuple):
     tokens: Array
     parameters: list[Parameters]
+    phones: list[str]  # each token's
 
 
 def sound_of(phone: str) -> int:
@@ -53,12 +55,16 @@ def sound_of(phone: str) -> int:
 
 
 def labelled(utterances: Sequence[Utterance]) -> Speech:
-    recognizer, tokens, parameters = Recognizer.load(), [], []
+    recognizer = Recognizer.load()
+    tokens = []
+    parameters = []
+    names = []
     for n, item in enumerate(utterances):
         phones = [p for word in recognizer.align(item, required_text(item)).words for p in word.phones]
         tokens += [(APART * n + p.start, APART * n + p.end, sound_of(p.phone), n) for p in phones]
+        names += [p.phone for p in phones]
         parameters.append(measure(load_audio(item, SAMPLE_RATE)))
-    return Speech(np.array(tokens, TOKEN), parameters)
+    return Speech(np.array(tokens, TOKEN), parameters, names)
 
 
 def events_of(speech: Speech, table: rules.Rules, adapt: bool = True) -> tuple[Array, Array, Array]:
@@ -70,6 +76,14 @@ def events_of(speech: Speech, table: rules.Rules, adapt: bool = True) -> tuple[A
     classes, _ = rules.classify(found, table)
     kept = rules.anchors(found, classes, table)
     return found, found["time"][kept], classes[kept]
+
+
+def without_colour(table: rules.Rules) -> rules.Rules:
+    """Every frame has a faint colour, which neither makes an /r/ nor forbids one."""
+    plain = copy.deepcopy(table)
+    plain["cues"]["colour peak"]["above"] = np.inf
+    plain["properties"]["colour"]["edges"] = [-np.inf, np.inf]
+    return plain
 
 
 def share(tokens: Array, holds: Array, *sounds: str) -> Figure:
@@ -135,7 +149,11 @@ def tables(corpora: Path, every: int = 1) -> Iterator[str]:
 
     sonorant = np.concatenate([APART * n + np.flatnonzero(p.sonorant) / RATE for n, p in enumerate(speech.parameters)])
     anywhere = [np.sort(random.choice(sonorant, len(some), replace=False)) for some in (found, times)]
-    variants = {"no nasality": events_of(speech, {**table, "also": {}}), "no adapting": events_of(speech, table, False)}
+    variants = {
+        "no r colour": events_of(speech, without_colour(table)),
+        "no nasality": events_of(speech, {**table, "also": {}}),
+        "no adapting": events_of(speech, table, False),
+    }
     clear = are_clear(speech, utterances)
     yield f"{clear[tokens['sound'] < SEMIVOWELS].mean():.0%} of the semivowels meet her conditions"
     columns = {

@@ -1,20 +1,23 @@
-"""Where a semivowel may be: dips of energy, and dips and peaks of F2 and F3, with what is measured there."""
+"""Where a semivowel may be: dips of energy, dips and peaks of F2 and F3, and peaks of r colour."""
 
 import numpy as np
 from scipy import ndimage, signal
 
 from stressasr.common.storage import Array
+from stressasr.semivowels.colour import r_colour
 from stressasr.semivowels.parameters import RATE, Parameters, tract_scale_of_pitch, usual_f0
 
-CUES = ("energy dip", "f2 dip", "f2 peak", "f3 dip", "f3 peak")
+CUES = ("energy dip", "f2 dip", "f2 peak", "f3 dip", "f3 peak", "colour peak")
 POSITIONS = ("prevocalic", "intervocalic", "postvocalic")
 PREVOCALIC, INTERVOCALIC, POSTVOCALIC = range(3)
-MEASURES = ("f0", "f1", "f2", "f3", "f1-f0", "f2-f1", "f3-f0", "f3-f2", "onset", "offset", "nasality", "voicing")
+_FREQUENCIES = ("f0", "f1", "f2", "f3", "f1-f0", "f2-f1", "f3-f0", "f3-f2")
+MEASURES = (*_FREQUENCIES, "onset", "offset", "nasality", "voicing", "colour")
 # `depth` is in dB or hertz. The differences of formants are scaled to a man's vocal tract, and so is a depth.
 CANDIDATE = np.dtype([("time", "f8"), ("cue", "i1"), ("position", "i1"), *((n, "f4") for n in ("depth", *MEASURES))])
 
 _REACH = 20  # frames, from a semivowel to its vowel
 _EDGE = 3  # frames at a region's ends, where tracks are unsure
+_COLOUR_EDGE = 1  # colour needs no track, and the /r/ of "tree" is over in a few frames
 _TRANSITION = 12  # frames in which onsets and offsets are sought
 _NARROWEST = 9  # frames in which a dip is the lowest point
 _NUCLEUS_DB = 4
@@ -24,20 +27,17 @@ _USUAL_F3, _PRIOR_FRAMES = 2500, 100
 def find_candidates(parameters: Parameters, adapt: bool = True) -> Array:
     """CANDIDATE, in order of time, however shallow. Without `adapt`, every speaker is taken for a man."""
     sonorant = parameters.sonorant
-    regions, _ = ndimage.label(ndimage.binary_erosion(sonorant, iterations=_EDGE))
-    if not regions.any():
+    if not ndimage.binary_erosion(sonorant, iterations=_EDGE).any():
         return np.zeros(0, CANDIDATE)
-    scale, f0 = (_tract_scale(parameters), usual_f0(parameters.f0)) if adapt else (1.0, 120.0)
+    scale, f0 = (tract_scale(parameters), usual_f0(parameters.f0)) if adapt else (1.0, 120.0)
     f1, f2, f3 = parameters.formants.T / scale
-    positions = _positions(parameters.mid, regions)
-    tracks = ((0, parameters.mid), (0, parameters.upper), (1, f2), (2, -f2), (3, f3), (4, -f3))
-    dips = [(cue, *_dips(track, regions, positions)) for cue, track in tracks]
-    frames = np.concatenate([at for _, at, _ in dips])
-    found = np.zeros(len(frames), CANDIDATE)
-    found["time"], found["position"] = frames / RATE, positions[frames]
-    found["cue"] = np.concatenate([np.full(len(at), cue) for cue, at, _ in dips])
-    found["depth"] = np.concatenate([depths for _, _, depths in dips])
-    steps = np.arange(_TRANSITION)
+    colour = r_colour(parameters, scale)
+    energies = [("energy dip", parameters.mid), ("energy dip", parameters.upper)]
+    formants = [("f2 dip", f2), ("f2 peak", -f2), ("f3 dip", f3), ("f3 peak", -f3)]
+    cues = _cues(parameters, energies + formants, _EDGE)
+    cues += _cues(parameters, [("colour peak", -colour)], _COLOUR_EDGE)
+    found = np.concatenate(cues)
+    frames = np.round(found["time"] * RATE).astype(int)
     murmur = parameters.murmur - (np.median(parameters.murmur[sonorant]) if adapt else 0)
     for name, values in {
         "f0": parameters.f0,
@@ -48,14 +48,32 @@ def find_candidates(parameters: Parameters, adapt: bool = True) -> Array:
         "f3-f2": f3 - f2,
         "nasality": murmur,
         "voicing": ndimage.distance_transform_cdt(sonorant & (parameters.f0 > 0)) * 1000 / RATE,
+        "colour": colour,
     }.items():
         found[name] = values[frames]
-    found["onset"] = np.nanmax(_within(parameters.onset, regions, frames, steps), 1)
-    found["offset"] = np.nanmax(_within(parameters.offset, regions, frames, -steps), 1)
     return found[np.argsort(frames, kind="stable")]
 
 
-def _tract_scale(parameters: Parameters) -> float:
+def _cues(parameters: Parameters, tracks: list[tuple[str, Array]], edge: int) -> list[Array]:
+    """Each track's dips that are `edge` frames inside a sonorant region, with the fields that depend on the region."""
+    regions, _ = ndimage.label(ndimage.binary_erosion(parameters.sonorant, iterations=edge))
+    positions = _positions(parameters.mid, regions)
+    steps = np.arange(_TRANSITION)
+    cues = []
+    for name, track in tracks:
+        frames, depths = _dips(track, regions, positions)
+        found = np.zeros(len(frames), CANDIDATE)
+        found["time"] = frames / RATE
+        found["cue"] = CUES.index(name)
+        found["position"] = positions[frames]
+        found["depth"] = depths
+        found["onset"] = np.nanmax(_within(parameters.onset, regions, frames, steps), 1)
+        found["offset"] = np.nanmax(_within(parameters.offset, regions, frames, -steps), 1)
+        cues.append(found)
+    return cues
+
+
+def tract_scale(parameters: Parameters) -> float:
     """From the median F3. In a short clip, which may be mostly /r/, the pitch counts for more."""
     f3 = parameters.formants[parameters.sonorant, 2]
     share = len(f3) / (len(f3) + _PRIOR_FRAMES)

@@ -13,6 +13,7 @@ from stressasr.features.pitch import track_pitch
 
 RATE = 200
 HIGH_BAND = (3700, 7000)
+BAND_CENTRES = np.arange(200, 5201, 200)  # hertz
 _HOP, _WINDOW, _FFT = SAMPLE_RATE // RATE, 400, 512
 _HERTZ = np.fft.rfftfreq(_FFT, 1 / SAMPLE_RATE)
 _LEAST_TOP = 3200  # hertz; below this F3 is lost
@@ -28,6 +29,7 @@ class Parameters:
     mid: Array  # 640 to 2800 Hz
     upper: Array  # 2000 to 3000 Hz
     murmur: Array  # below 350 Hz, less 350 to 1000 Hz
+    bands: Array  # [frames, BAND_CENTRES]
     onset: Array  # the mean rise of the auditory channels in 10 ms
     offset: Array  # their mean fall
     f0: Array  # 0 where there is none
@@ -59,7 +61,8 @@ def measure(samples: Array) -> Parameters:
     changes = _channel_changes(power, top)
     rises, falls = np.maximum(changes, 0).mean(1), np.maximum(-changes, 0).mean(1)
     murmur = energy(0, 350) - energy(350, 1000)
-    return Parameters(mid, energy(2000, 3000), murmur, rises, falls, f0, sonorant, _smoothed(formants), top)
+    upper = energy(2000, 3000)
+    return Parameters(mid, upper, murmur, _band_levels(power), rises, falls, f0, sonorant, _smoothed(formants), top)
 
 
 def usual_f0(f0: Array) -> float:
@@ -84,6 +87,12 @@ def _sonorant_regions(voicing: Array, ratio: Array, f0: Array) -> Array:
     regions, _ = ndimage.label(ndimage.binary_closing(found, np.ones(_GAP)))
     periodic = np.bincount(regions, f0 > 0)
     return (regions > 0) & ((np.bincount(regions) >= _SHORTEST) & (periodic >= _SHORTEST - 2))[regions]
+
+
+def _band_levels(power: Array) -> Array:
+    spacing = BAND_CENTRES[1] - BAND_CENTRES[0]
+    filters = np.maximum(1 - np.abs(_HERTZ[:, None] - BAND_CENTRES) / spacing, 0)
+    return 10 * np.log10(ndimage.uniform_filter1d(power @ filters.astype(np.float32), 3, 0) + 1e-20)
 
 
 def _channel_changes(power: Array, top: float) -> Array:

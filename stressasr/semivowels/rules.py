@@ -14,8 +14,8 @@ CLASSES = ("r", "y", "w-l", "w", "l")  # where several rules hold, the first win
 UNCLASSIFIED = -1
 THRESHOLD = 0.5
 _FAMILIES = np.array([0, 1, 2, 2, 2])
-_ONE_SOUND, _ONE_MOMENT = 0.06, 0.025  # seconds within which like events, and any events, are one
-_RIVALS = 8
+_ONE_SOUND, _ONE_MOMENT = 0.06, 0.035  # seconds within which like events, and any events, are one
+_RIVALS = 16
 
 Rules = dict[str, Any]
 
@@ -70,10 +70,27 @@ def anchors(candidates: Array, classes: Array, rules: Rules) -> Array:
     chosen = np.flatnonzero(classes != UNCLASSIFIED)
     cue, time, family = candidates["cue"][chosen], candidates["time"][chosen], _FAMILIES[classes[chosen]]
     strength = candidates["depth"][chosen] * np.array([rules["cues"][name]["weight"] for name in CUES])[cue]
-    keep = np.ones(len(chosen), bool)
-    for apart in range(1, min(_RIVALS, len(chosen))):
-        early, late = slice(-apart), slice(apart, None)
-        are_one = time[late] - time[early] < np.where(family[early] == family[late], _ONE_SOUND, _ONE_MOMENT) + 1e-6
-        keep[early] &= ~(are_one & (strength[early] < strength[late]))
-        keep[late] &= ~(are_one & (strength[early] >= strength[late]))
+    winners, losers = _rivals(time, family, strength)
+    keep = np.zeros(len(chosen), bool)
+    undecided = ~keep
+    # In rounds, so that a candidate which has lost puts out no other.
+    while undecided.any():
+        unbeaten = undecided.copy()
+        unbeaten[losers[undecided[winners]]] = False
+        keep |= unbeaten
+        undecided &= ~unbeaten
+        undecided[losers[unbeaten[winners]]] = False
     return chosen[keep]
+
+
+def _rivals(time: Array, family: Array, strength: Array) -> tuple[Array, Array]:
+    """The stronger and the weaker of each pair that is one sound. Of equals, the earlier is stronger."""
+    early = np.repeat(np.arange(len(time)), _RIVALS)
+    late = early + np.tile(np.arange(1, _RIVALS + 1), len(time))
+    exists = late < len(time)
+    early, late = early[exists], late[exists]
+    reach = np.where(family[early] == family[late], _ONE_SOUND, _ONE_MOMENT)
+    are_one = time[late] - time[early] < reach + 1e-6
+    early, late = early[are_one], late[are_one]
+    early_wins = strength[early] >= strength[late]
+    return np.where(early_wins, early, late), np.where(early_wins, late, early)

@@ -9,8 +9,10 @@ from scipy import signal
 from stressasr import StressAsrError
 from stressasr.features.formants import track_formants
 from stressasr.semivowels import rules
+from stressasr.semivowels.colour import r_colour
 from stressasr.semivowels.detection import CANDIDATE, CUES, POSITIONS
 from stressasr.semivowels.events import find_semivowels
+from stressasr.semivowels.parameters import measure
 from stressasr.semivowels.scoring import TOKEN, outcomes
 from tests.helpers import need_module
 
@@ -32,6 +34,11 @@ def synthetic(targets, levels=None, f0=110, scale=1.0, step=0.06):
     return (sound + np.random.default_rng(0).normal(0, 1e-5, len(sound))).astype(np.float32)
 
 
+def between_vowels(target, f0=110, scale=1.0):
+    """The target is held around 0.47 s."""
+    return synthetic([AH] * 4 + [target] * 2 + [AH] * 4, [1, 1, 1, 1, 0.4, 0.4, 1, 1, 1, 1], f0, scale)
+
+
 @pytest.mark.parametrize(("f0", "scale"), [(100, 1), (190, 1.15)])
 @pytest.mark.parametrize("vowel", [(280, 2250, 2900), (530, 1850, 2500), (720, 1100, 2450), (320, 870, 2250), R])
 def test_formants_of_synthetic_vowels(vowel, f0, scale):
@@ -49,7 +56,7 @@ def test_formants_are_tracked_only_where_they_are_wanted():
 @pytest.mark.parametrize(("f0", "scale"), [(110, 1), (200, 1.17)])
 @pytest.mark.parametrize(("target", "names"), [(W, {"w", "w-l"}), (L, {"l", "w-l"}), (R, {"r"}), (Y, {"y"})])
 def test_synthetic_semivowels_between_vowels(target, names, f0, scale):
-    samples = synthetic([AH] * 4 + [target] * 2 + [AH] * 4, [1, 1, 1, 1, 0.4, 0.4, 1, 1, 1, 1], f0, scale)
+    samples = between_vowels(target, f0, scale)
     middle = [event for event in find_semivowels(samples).events if abs(event.time - 0.47) < 0.07]
     assert middle
     assert {event.name for event in middle} <= names
@@ -60,6 +67,39 @@ def test_positions_before_and_after_a_vowel():
     samples = synthetic([R, R, AH, AH, AH, AH, AH, R, R], [0.2, 0.3, 0.9, 1, 1, 1, 0.9, 0.3, 0.2])
     found = [(event.name, event.position) for event in find_semivowels(samples).events]
     assert found == [("r", "prevocalic"), ("r", "postvocalic")]
+
+
+@pytest.mark.parametrize(("f0", "scale"), [(110, 1), (200, 1.17)])
+def test_an_r_whose_f2_and_f3_are_one_peak(f0, scale):
+    events = find_semivowels(between_vowels((400, 1450, 1500), f0, scale)).events
+    middle = [event for event in events if abs(event.time - 0.47) < 0.07]
+    assert {event.name for event in middle} == {"r"}
+    assert middle[0].properties["r colour"] == 1
+
+
+def test_r_colour_is_the_same_through_another_microphone():
+    samples = between_vowels(R)
+    duller = 0.1 * signal.lfilter([1, 0.6], [1], samples).astype(np.float32)
+    first, second = (r_colour(measure(sound), 1.0)[50:140] for sound in (samples, duller))
+    assert np.ptp(first) > 10
+    assert second == pytest.approx(first, abs=0.5)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_anchors_are_those_of_taking_the_strongest_first(seed):
+    random = np.random.default_rng(seed)
+    found = np.zeros(200, CANDIDATE)
+    frames = np.sort(random.integers(0, 600, len(found)))
+    found["time"] = frames / 200
+    found["depth"] = random.integers(0, 20, len(found))
+    classes = random.integers(rules.UNCLASSIFIED, len(rules.CLASSES), len(found))
+    families = np.minimum(classes, 2)
+    kept = []
+    for at in np.argsort(-found["depth"], kind="stable"):
+        apart = [abs(frames[at] - frames[other]) > (12 if families[at] == families[other] else 7) for other in kept]
+        if classes[at] != rules.UNCLASSIFIED and all(apart):
+            kept.append(at)
+    assert rules.anchors(found, classes, rules.load_rules()).tolist() == sorted(kept)
 
 
 def test_and_is_a_minimum_and_or_a_maximum():
