@@ -63,7 +63,11 @@ def _fit_confidence(
 ) -> list[float]:
     pairs = zip(items, found, strict=True)
     right = np.concatenate([correct_words(item.words, [word.word for word in words]) for item, words in pairs])
-    # Logistic regression is a choice between "right", with the evidence, and "wrong", with none.
+    return fit_logistic(rows, right, untuned)
+
+
+def fit_logistic(rows: Array, right: Array, untuned: Sequence[float]) -> list[float]:
+    """Logistic regression is a choice between "right", with the evidence, and "wrong", with none."""
     choices = np.stack([rows, np.zeros_like(rows)], axis=1)
     return _fit_choices(choices, np.zeros((len(rows), 2)), np.where(right, 0, 1), untuned)
 
