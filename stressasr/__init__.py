@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from stressasr.common.errors import StressAsrError
+from stressasr.common.telemetry import switch_off_telemetry
 from stressasr.common.version import VERSION
 from stressasr.results.types import Mismatch, Phone, Result, Syllable, Word
 
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
     from stressasr.pipeline.recognizer import Recognizer
     from stressasr.pipeline.stream import Stream
     from stressasr.search.lattice.lattice import Lattice
+
+switch_off_telemetry()
 
 __version__ = VERSION
 __all__ = [

@@ -42,3 +42,8 @@ def test_align_stress_and_report_on_synthetic_speech(model, run, tmp_path):
     assert found["heard"] == syllable
     assert run("report", *flags, "-o", tmp_path / "report.html")[0] == 0
     assert word in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_dutch_stream_says_whose_words_it_gets(caplog):
+    Recognizer.load("nl").stream()
+    assert "gets the words of this model's own network" in caplog.text

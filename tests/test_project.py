@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from importlib.metadata import metadata, requires
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,9 @@ def blocks(page, language):
 def test_the_wheel_works_outside_the_checkout(speech, tmp_path):
     subprocess.run([sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", tmp_path, ROOT], check=True)
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path)
+    licences = {path.name: path.read_text() for path in tmp_path.glob("*.dist-info/licenses/**/*.txt")}
+    assert "Carnegie Mellon University. All rights reserved" in licences["cmudict.txt"]
+    assert "Instituut voor de Nederlandse Taal" in licences["dutch-lexicon.txt"]
     script = f"""
 import sys
 sys.modules["k2"] = None
@@ -81,6 +85,13 @@ def test_make_setup_installs_what_the_extras_name():
     wanted = {re.match(r"[\w-]+", entry)[0].replace("_", "-") for extra in extras.values() for entry in extra}
     for lock in ("with-k2.txt", "without-k2.txt"):
         assert wanted <= set(re.findall(r"^[\w-]+", (ROOT / "tools/locks" / lock).read_text(), re.MULTILINE))
+
+
+def test_the_credits_name_each_dependency_under_the_lgpl():
+    names = [re.match(r"[\w-]+", entry)[0] for entry in requires("stressasr") if ";" not in entry]
+    under_lgpl = [name for name in names if "LGPL" in str(metadata(name)).partition("\n\n")[0]]
+    assert under_lgpl
+    assert [name for name in under_lgpl if name not in (ROOT / "docs/credits.md").read_text(encoding="utf-8")] == []
 
 
 def test_the_docs_links_lead_somewhere():

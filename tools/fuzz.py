@@ -27,6 +27,7 @@ with atheris.instrument_imports(
     from stressasr.grammar.arpa import parse_arpa
     from stressasr.grammar.fst_text import parse_fst_text, parse_symbols
     from stressasr.grammar.jsgf import parse_jsgf
+    from stressasr.grammar.phrases import parse_phrases
     from stressasr.grammar.word_list import parse_word_list
     from stressasr.lexicon.formats import parse_lexicon
     from stressasr.lexicon.inference import choose_language
@@ -34,7 +35,10 @@ with atheris.instrument_imports(
     from stressasr.lexicon.normalise import normalise
     from stressasr.lexicon.readings import Reader
     from stressasr.lexicon.units import UnitInventory, UnitOptions
+    from stressasr.results.cues import parse_cues
+    from stressasr.results.formats import FORMATS
     from stressasr.results.textgrid import parse_textgrid
+    from stressasr.results.types import Result, Word
 
 SAMPLES = Path(__file__).parent.parent / "tests/samples"
 LANGUAGES = [load_language(name) for name in ("en", "nl", "fi")]
@@ -48,9 +52,8 @@ def lexicon(text: str, work: Path) -> None:
 
 
 def fst(text: str, work: Path) -> None:
-    for parse_table in (parse_symbols, parse_tokens):
-        with suppress(StressAsrError):
-            parse_table(text, "fuzz")
+    with suppress(StressAsrError):
+        parse_symbols(text, "fuzz")
     parse_fst_text(text, "fuzz", {1: "yes", 2: "no"})
 
 
@@ -58,15 +61,32 @@ def words(text: str, work: Path) -> None:
     parse_word_list(text, "fuzz", lambda token: normalise(token, LANGUAGES[len(text) % 3]))
 
 
+def lists(text: str, work: Path) -> None:
+    """Of tokens, and of hotwords."""
+    with suppress(StressAsrError):
+        parse_tokens(text, "fuzz")
+    parse_phrases(text, "fuzz", str.split, weighted=True)
+
+
 def transcript(suffix: str) -> Callable[[str, Path], None]:
-    """A reader, with the markup and the readings of what it gives."""
+    """A reader, with the markup and the readings of what it gives, and the writers that keep its text."""
     reader = Reader(LANGUAGES[0], {"THE", "A"})
 
     def read(text: str, work: Path) -> None:
-        for segment in parse_transcript(text, (), suffix).segments:
-            marked = read_markup(segment.text).text
+        found = parse_transcript(text, (), suffix, most_words=1000)
+        for segment in found.segments:
+            marked = read_markup(segment.text, in_subtitles=bool(found.subtitles)).text
             assert len(marked) == len(segment.text)
             assert all(marked.startswith(token.written, token.start) for token in reader.tokens(marked))
+        result = Result("a", 9.0, [Word("A", 0.5, 1.0, 1.0, [])], tiers=found.tiers, elan=found.elan)
+        FORMATS["eaf"][0](result)
+        if found.subtitles:
+            speech = {segment.cue: (segment.cue / 2, segment.cue + 1.0) for segment in found.segments[::2]}
+            result.subtitles = found.subtitles._replace(speech=speech)
+            written = {kind: FORMATS[kind][0](result) for kind in ("srt", "vtt")}
+            is_vtt = found.subtitles.is_vtt
+            again = parse_cues(written["vtt" if is_vtt else "srt"], is_vtt=is_vtt)
+            assert len(again) == len(parse_cues(found.subtitles.source, is_vtt=is_vtt))
 
     return read
 
@@ -104,6 +124,7 @@ TEXT_PARSERS: dict[str, tuple[Callable[[str, Path], object], str]] = {
     "words": (words, "transcript.txt"),
     "textgrid": (lambda text, _: parse_textgrid(text, "fuzz"), "*.TextGrid"),
     "plain": (transcript(".txt"), "interview*.txt"),
+    "lists": (lists, "*-list.txt"),
     "chat": (transcript(".cha"), "*.cha"),
     "eaf": (transcript(".eaf"), "*.eaf"),
     "subtitles": (transcript(".srt"), "interview.[sv][rt]t"),

@@ -26,6 +26,7 @@ def text(content: str) -> Maker:
 
 
 DOUBLING = "public <r0> = <r1> <r1>;" + "".join(f"<r{n}> = <r{n + 1}> <r{n + 1}>;" for n in range(1, 60)) + "<r60> = a;"
+TANGLED = "public " + "".join(f"<r{n}> = a ({' | '.join(f'<r{m}>' for m in range(20))} | b);" for n in range(20))
 PAST_THE_LIMITS: dict[str, tuple[Maker, str]] = {
     "decode a.wav": (wav_of(101), "limit of 100 hours"),
     "align a.wav --text yes": (wav_of(5), "limit of 4 hours"),
@@ -33,7 +34,10 @@ PAST_THE_LIMITS: dict[str, tuple[Maker, str]] = {
     "graph -o g --grammar wide.jsgf": (text(DOUBLING), "1,000,000 arcs"),
     "graph -o g --lm a.arpa": (text("\\data\\\nngram 33=1\n\\33-grams:\n\\end\\\n"), "1 to 32"),
     "lang -o g a.dict": (text("A " + "B AH0 " * 100_000), "200"),
-    "lang -o g bomb.dict": (lambda path: path.write_bytes(gzip.compress(b"\n" * (1 << 26)) * 80), "memory|4 GB"),
+    "lang -o g bomb.dict": (lambda path: path.write_bytes(gzip.compress(b"\n" * (1 << 26)) * 80), "4 GB"),
+    "graph -o g --grammar tangled.jsgf": (text(TANGLED), "1,000,000 arcs"),
+    "align --transcript long.txt a.flac": (text("Chapter 12 begins on 3/4/1999.\n" * 25_000), "limit of 100,000"),
+    "align --transcript huge.txt a.flac": (text("Ann: yes\n" * 6_000_000), "limit of 100,000"),
     "decode a.jsonl": (text("[" * 100_000), "not a Lhotse manifest"),
 }
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stressasr.acoustic.ctc_columns import LOWEST, by_token, is_as_listed
 from stressasr.acoustic.protocol import Emissions, Wanted
-from stressasr.acoustic.token_units import UNLISTED_BLANK, TokenInventory, one_syllable
+from stressasr.acoustic.token_units import TokenInventory, one_syllable
 from stressasr.common.arrays import log_softmax
 from stressasr.common.errors import StressAsrError
 from stressasr.common.storage import Array
@@ -27,7 +28,6 @@ Network = Callable[[Samples], Array]  # to [frames, tokens]
 
 NOT_AUDIO = "with --tokens the input is the CTC model's output, not audio; for audio see `--model ctc:NAME`"
 _TRAILING_COST = 0.001  # for each blank frame after a token: a pause then goes to silence, and no word changes
-_LOWEST = -1e3
 _SURELY_BLANK = -1e-3  # a log-probability
 _MOST_SPARE_COLUMNS = 128  # a vocabulary may be padded to a round size
 
@@ -52,7 +52,6 @@ class CtcOutputs:
         self.frame_seconds = frame_seconds
         self.log_prior: Array = np.zeros(PARTS * len(inventory), np.float32)
         self._network = network
-        self._listed = len(inventory.tokens) - (inventory.tokens[-1] == UNLISTED_BLANK)
         groups = [inventory.silent, *inventory.columns.values()]
         self._grouped = np.concatenate(groups)
         self._group_starts = np.cumsum([0, *map(len, groups[:-1])])
@@ -62,7 +61,7 @@ class CtcOutputs:
 
     @property
     def columns(self) -> range:
-        return range(self._listed, self._listed + _MOST_SPARE_COLUMNS + 1)
+        return range(self.token_inventory.listed, self.token_inventory.listed + _MOST_SPARE_COLUMNS + 1)
 
     def emit(self, batch: Sequence[Samples], wanted: Wanted) -> list[Emissions]:
         if self._network is None:
@@ -86,7 +85,7 @@ class CtcOutputs:
         inventory = self.token_inventory
         log_probs = self._log_probs(rows)
         if inventory.has_spaces:  # every word ends in a space, which a model may leave out after the last
-            last = np.where(np.isin(np.arange(log_probs.shape[1]), inventory.pauses), 0, _LOWEST)
+            last = np.where(np.isin(np.arange(log_probs.shape[1]), inventory.pauses), 0, LOWEST)
             log_probs = np.vstack([log_probs, last.astype(np.float32)])
         by_symbol = self._by_symbol(log_probs)
         is_blank = np.pad(by_symbol[:, 0] > _SURELY_BLANK, 1)
@@ -101,16 +100,16 @@ class CtcOutputs:
     def token_scores(self, rows: Array) -> TokenScores:
         """Most models' outputs serve as they are."""
         inventory = self.token_inventory
-        if rows.shape[1] != self._listed or self._listed != len(inventory.tokens) or rows[0].min() >= 0:
+        if rows.shape[1] != len(inventory.tokens) or rows[0].min() >= 0 or not is_as_listed(rows, inventory):
             rows = self._log_probs(rows)
         column_of = self._own_columns
         blank = inventory.blank
         if column_of is None:
-            pauses = rows[:, inventory.pauses[1:]].max(1, keepdims=True, initial=_LOWEST)
+            pauses = rows[:, inventory.pauses[1:]].max(1, keepdims=True, initial=LOWEST)
             rows = np.hstack([self._by_symbol(rows), pauses])
             column_of = np.append(rows.shape[1] - 1, np.repeat(np.arange(1, rows.shape[1] - 1), 2)).astype(np.int32)
             blank = 0
-        closing = np.full((int(inventory.has_spaces), rows.shape[1]), _LOWEST, np.float32)
+        closing = np.full((int(inventory.has_spaces), rows.shape[1]), LOWEST, np.float32)
         if inventory.has_spaces:
             closing[0, blank] = 0
             closing[0, column_of[inventory.space_unit]] = 0
@@ -145,30 +144,12 @@ class CtcOutputs:
         grouped = log_probs[:, self._grouped]
         if len(self._grouped) > len(self._group_starts):
             grouped = np.log(np.add.reduceat(np.exp(grouped, dtype=np.float64), self._group_starts, 1) + 1e-300)
-        return np.maximum(grouped, _LOWEST).astype(np.float32)
+        return np.maximum(grouped, LOWEST).astype(np.float32)
 
     def _log_probs(self, rows: Array) -> Array:
-        """With a column for each of the inventory's tokens. A blank is known by winning most frames."""
-        inventory = self.token_inventory
+        """With a column for each of the inventory's tokens."""
         if rows.shape[1] not in self.columns:
-            raise StressAsrError(f"the model has {rows.shape[1]} outputs, and its list {self._listed} tokens")
+            raise StressAsrError(f"the model has {rows.shape[1]} outputs, and its list {self.columns.start} tokens")
         are_probabilities = rows.min() >= 0 and np.allclose(rows.sum(1), 1, atol=0.01)
         log_probs = log_softmax(np.log(rows + 1e-30) if are_probabilities else rows)
-        spare = rows.shape[1] - self._listed
-        is_unlisted = self._listed < len(inventory.tokens)
-        wins = np.bincount(log_probs.argmax(1), minlength=rows.shape[1])
-        if is_unlisted and spare == 1 and wins[0] > wins[-1]:
-            return np.roll(log_probs, -1, axis=1)
-        if is_unlisted and spare == 1 and wins[-1]:
-            return log_probs
-        known = np.pad(log_probs[:, : self._listed], ((0, 0), (0, int(is_unlisted))), constant_values=_LOWEST)
-        if spare and wins.argmax() == rows.shape[1] - 1 and not wins[self._listed : -1].any():
-            known[:, inventory.blank] = np.logaddexp(known[:, inventory.blank], log_probs[:, -1])
-        elif wins[self._listed :].any():
-            raise StressAsrError(
-                f"the model has {rows.shape[1]} outputs and uses some past the {self._listed} tokens of its list; "
-                "give the list that belongs to it, with its added tokens"
-            )
-        elif is_unlisted and not wins[inventory.silent[1:]].any():
-            raise StressAsrError("the tokens have no blank, and no spare output looks like one; list it as <blk>")
-        return known
+        return by_token(log_probs, self.token_inventory)

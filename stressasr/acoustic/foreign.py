@@ -11,7 +11,7 @@ import numpy as np
 
 from stressasr.acoustic.encoders.hub_ctc import HubNetwork
 from stressasr.acoustic.runtime import open_session
-from stressasr.acoustic.token_lists import TOKEN_FILES
+from stressasr.acoustic.token_lists import TOKEN_FILES, TOKENIZER_SETTINGS
 from stressasr.common.downloads import hub_snapshot
 from stressasr.common.errors import StressAsrError
 from stressasr.common.storage import Array
@@ -23,6 +23,9 @@ from stressasr.features.frames import SAMPLE_RATE
 PREFIX = "ctc:"
 _CONFIG = "config.json"
 _PREPROCESSOR = "preprocessor_config.json"
+_PROCESSOR = "processor_config.json"
+_FURTHER_SETTINGS = (_PROCESSOR, TOKENIZER_SETTINGS)
+_HUB_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*(@\w[\w.-]*(/\w[\w.-]*)*)?")
 _WEIGHTS = "model.safetensors"
 _WINDOW = 20 * SAMPLE_RATE  # samples that are run at once, since attention's memory grows with their square
 _CONTEXT = 2 * SAMPLE_RATE
@@ -38,20 +41,34 @@ def is_foreign(name: object) -> bool:
 class ForeignNetwork:
     """NAME is an .onnx file, a folder, or a name on Hugging Face, which may end in `@REVISION`."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, normalise_samples: bool | None = None) -> None:
+        """`normalise_samples` overrules the model's own files."""
         self._name = name
         place = Path(name.removeprefix(PREFIX))
         if not place.exists():
-            if not re.fullmatch(r"\w[\w.-]*/\w[\w.-]*(@[\w.-]+)?", str(place)) or place.suffix == ".onnx":
+            if not _HUB_NAME.fullmatch(str(place)) or place.suffix == ".onnx":
                 raise StressAsrError(f"{name}: no such file or folder, and no name such as owner/model")
-            place = hub_snapshot(str(place), [_CONFIG, _PREPROCESSOR, _WEIGHTS], TOKEN_FILES)
+            place = hub_snapshot(str(place), [_CONFIG, _PREPROCESSOR, _WEIGHTS], TOKEN_FILES, _FURTHER_SETTINGS)
         self.folder = place if place.is_dir() else place.parent
+        if (
+            not (self.folder / _CONFIG).is_file()
+            and self.folder.name == "onnx"
+            and (self.folder.parent / _CONFIG).is_file()
+        ):
+            self.folder = self.folder.parent  # as on Hugging Face, where exports have a folder of their own
         candidates = (place / _WEIGHTS, place / "model.onnx") if place.is_dir() else (place,)
         self.weights = next((path for path in candidates if path.is_file()), None)
         if self.weights is None:
             raise StressAsrError(f"{name} has no {_WEIGHTS} or model.onnx; we read no pickles, so convert its weights")
         self.files = [self.weights, self.folder / _CONFIG, self.folder / _PREPROCESSOR]
         self._settings = self._json(_PREPROCESSOR) if (self.folder / _PREPROCESSOR).is_file() else {}
+        if (self.folder / _PROCESSOR).is_file():  # transformers 5 nests them there, and reads those first
+            self.files.append(self.folder / _PROCESSOR)
+            processor = self._json(_PROCESSOR)
+            for key in ("feature_extractor", "audio_processor"):
+                self._settings |= processor[key] if isinstance(processor.get(key), dict) else {}
+        if normalise_samples is not None:
+            self._settings["do_normalize"] = normalise_samples
         if (rate := self._settings.get("sampling_rate", SAMPLE_RATE)) != SAMPLE_RATE:
             raise StressAsrError(f"{name} hears {rate} Hz, and only models of {SAMPLE_RATE} can be run")
 

@@ -76,8 +76,4 @@ class _WindowListener:
         start = max(first - self._acoustic.context_frames, self._first_frame)
         wanted = Wanted(search=True, timing=True, lead=start - self._first_frame)
         (emissions,) = self._acoustic.emit([within_full_scale(self._samples)], wanted)
-        own = slice(first - start, None)
-        loudness = None if emissions.loudness is None else emissions.loudness[own]
-        return Emissions(
-            emissions.duration, emissions.log_posteriors[own], emissions.for_search[own], loudness=loudness
-        )
+        return emissions[first - start :]

@@ -1,14 +1,18 @@
 """What every acoustic model is asked, and what it gives."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from stressasr.acoustic.tokens import Vocabulary
 from stressasr.common.storage import Array
 from stressasr.corpus.samples import Samples
 from stressasr.corpus.utterance import Seconds
 from stressasr.lexicon.units import UnitInventory
+
+_BY_FRAME = ("log_posteriors", "for_search", "prosody", "loudness", "speech")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +87,23 @@ class Emissions:
 
     def frames_at(self, rows: Array) -> Array:
         return rows if self.row_starts is None else self.row_starts[rows]
+
+    @property
+    def frames(self) -> int:
+        return len(self.for_search)
+
+    def __getitem__(self, frames: slice) -> "Emissions":
+        """A stretch of them. What is not given by frame, such as letters, is left out."""
+        arrays = {name: getattr(self, name)[frames] for name in _BY_FRAME if getattr(self, name) is not None}
+        duration = self.duration * len(arrays["for_search"]) / max(self.frames, 1)
+        return replace(self, duration=duration, letters=None, attention=None, **arrays)
+
+    @staticmethod
+    def joined(parts: "Sequence[Emissions]") -> "Emissions":
+        """One after another. They keep what all of them have by frame."""
+        shared = [name for name in _BY_FRAME if all(getattr(part, name) is not None for part in parts)]
+        arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in shared}
+        return Emissions(sum(part.duration for part in parts), **arrays)
 
 
 class AcousticModel(Protocol):

@@ -32,6 +32,11 @@ def inventory_of(tokens: Sequence[str], language: Language, source: Path) -> "To
     return PieceInventory(tokens, language) if has_pieces else TokenInventory(tokens, language)
 
 
+def is_special(token: str) -> bool:
+    """Whether it is such as `<unk>` or `[PAD]`."""
+    return bool(_SPECIAL.fullmatch(token))
+
+
 def one_syllable(symbols: Sequence[str]) -> Pronunciation:
     return (SyllableShape(tuple(symbols), "", (), UNSTRESSED),)
 
@@ -40,6 +45,7 @@ class TokenInventory(UnitInventory):
     """Letters or phones. Stress marks are merged, and so are capitals and small letters."""
 
     blank_names: tuple[str, ...] = _BLANKS + _BLANKS_AMONG_LETTERS
+    marks_continuations = False  # with ##, as WordPiece does
 
     def __init__(self, tokens: Sequence[str], language: Language) -> None:
         """If the list has no blank, one is added at its end."""
@@ -48,6 +54,7 @@ class TokenInventory(UnitInventory):
         upper = [token.upper() for token in tokens]
         self.blank = next((upper.index(name) for name in self.blank_names if name in upper), len(tokens))
         self.tokens = [*tokens, UNLISTED_BLANK] if self.blank == len(tokens) else list(tokens)
+        self.listed = len(tokens)
         self.silent = [self.blank]  # the columns that count as blank
         self.columns: dict[str, list[int]] = {}
         for column, symbol in enumerate(self._symbols(tokens)):
@@ -66,6 +73,11 @@ class TokenInventory(UnitInventory):
     @property
     def names(self) -> list[str]:
         return ["SIL", *(f"{symbol}{mark}" for symbol in self.columns for mark in ("", "_again"))]
+
+    @property
+    def phone_ids(self) -> list[int]:
+        """A symbol's two units share one."""
+        return [(unit + 1) // 2 for unit in range(len(self))]
 
     def of(self, pronunciation: Pronunciation) -> tuple[int, ...]:
         symbols = [*phones_of(pronunciation), *_SPACES[:1] * self.has_spaces]
@@ -153,10 +165,11 @@ class PieceInventory(TokenInventory):
     def _symbols(self, tokens: Sequence[str]) -> list[str | None]:
         """Special tokens and punctuation stand for no sound."""
         marks_starts = any(re.match(r"[▁Ġ]\w", token) for token in tokens)
+        self.marks_continuations = not marks_starts
         symbols: list[str | None] = []
         for token in tokens:
             starts = token.startswith(("▁", "Ġ")) if marks_starts else not token.startswith("##")
-            text = token[starts:] if marks_starts else token.removeprefix("##")
+            text = token[starts:] if marks_starts or token == WORD_START else token.removeprefix("##")
             letters = re.sub(r"[.,;:!?\"“”()…▁]", "", self.language.fold(text))
             if _SPECIAL.fullmatch(text) or (text and not re.search(r"[\w']", letters)):
                 symbols.append(None)

@@ -17,6 +17,7 @@ def single_voice_utterances(
     other_inputs: Iterable[Path | None] = (),
     *,
     scores: bool = False,
+    reads_transcripts: bool = True,
 ) -> list["Utterance"]:
     """The utterances of INPUT, once it is known that no output is an input. `outputs` is given their ids."""
     from stressasr.corpus.guard import Guard
@@ -26,7 +27,7 @@ def single_voice_utterances(
     utterances = single_voices(listed, args.channel)
     guard = Guard(outputs([utterance.id for utterance in utterances]))
     guard.check(other_inputs)
-    guard.check_corpus(args.inputs, listed)
+    guard.check_corpus(args.inputs, listed, reads_transcripts=reads_transcripts)
     return utterances
 
 
@@ -45,6 +46,7 @@ def add_alignment_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--tokens", type=Path, metavar="FILE", help="those of `--model ctc:NAME`, if none lie beside it"
     )
+    options.add_normalise_samples(parser)
 
 
 def run_alignment(args: argparse.Namespace) -> int:

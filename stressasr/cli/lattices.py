@@ -57,8 +57,9 @@ def _write(args: argparse.Namespace, outcomes: Iterator[tuple[str, "str | Lattic
     import itertools
 
     from stressasr.common.files import atomic_file, write_text
+    from stressasr.corpus.outputs import text_writer
     from stressasr.graph.decoding import WORDS_FILE, symbol_table
-    from stressasr.results.formats import file_name, text_writer
+    from stressasr.results.formats import file_name
 
     if (first := next(outcomes, None)) is None:
         return 0

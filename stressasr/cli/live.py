@@ -2,16 +2,18 @@
 
 import argparse
 import json
+import math
 import shutil
 import signal
 import sys
-import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from stressasr.cli import options
 from stressasr.common.errors import StressAsrError
+from stressasr.common.signals import ENDING, on_signals
 from stressasr.results.types import Result, Word
 
 if TYPE_CHECKING:
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 _ID = "stdin"
 _FEEDS_A_SECOND = 5  # so that no two sentences end in one
+_GRACE = 3.0  # seconds for the audio that has come before a signal; `docker stop` waits ten
 _ERASE_LINE = "\r\x1b[K"
 
 
@@ -31,11 +34,11 @@ class _Update(NamedTuple):
 def decode_stream(args: argparse.Namespace) -> int:
     from stressasr.corpus.guard import Guard
     from stressasr.corpus.live import read_live
+    from stressasr.corpus.outputs import check_output, output_paths, write_texts
     from stressasr.corpus.utterance import Utterance
     from stressasr.pipeline.options import DecodeOptions
     from stressasr.pipeline.recognizer import Recognizer
     from stressasr.pipeline.rendering import output_name, rendered
-    from stressasr.results.formats import check_output, output_paths, write_texts
 
     _check_flags(args)
     flags = DecodeOptions(**options.recognizer_flags(args, "engine", "channel"), engine="cpu")
@@ -54,21 +57,34 @@ def decode_stream(args: argparse.Namespace) -> int:
     def heard(words: list[Word]) -> Result:
         return Result(_ID, listener.stream.duration, words)
 
-    with listener.catching_ctrl_c():
+    with on_signals((signal.SIGINT, *ENDING), listener.stop):
         updates = listener.updates()
         texts: Iterator[tuple[str, str]]
         if args.output is not None or args.format not in ("text", "json", "ctm"):
-            texts = iter([text_of(_whole(list(updates), listener.stream.duration))])
+            _write_whole(text_of(_whole(list(updates), listener.stream.duration)), target, args.output)
+            texts = iter(())
         elif args.format == "json":
             texts = ((_ID, line) for update in updates for line in _json_lines(update, heard))
         elif args.format == "ctm":
             texts = (text_of(heard(update.words)) for update in updates)
         else:
             texts = _running_lines(updates) if args.provisional else _one_line(updates)
-        write_texts(texts, target, args.output)
+        write_texts(texts, target, None)
     if listener.failure:
         raise listener.failure
     return 0
+
+
+def _write_whole(text: tuple[str, str], target: str, folder: Path | None) -> None:
+    """Live audio cannot be heard again, so what the folder does not take is printed."""
+    from stressasr.corpus.outputs import write_texts
+
+    done = 0
+    try:
+        done = write_texts([text], target, folder)
+    finally:
+        if folder is not None and not done:
+            write_texts([text], target, None)
 
 
 def _check_flags(args: argparse.Namespace) -> None:
@@ -90,7 +106,7 @@ def _in_feeds(blocks: Iterator[Any], rate: int) -> Iterator[Any]:
 
 
 class _Listener:
-    """Feeds a stream until its input ends. Ctrl-C is how a microphone's ends, so the words so far still count."""
+    """Feeds a stream until its input ends. A signal is how a microphone's ends."""
 
     def __init__(self, stream: "Stream", blocks: Iterator[Any], wants_provisional: bool) -> None:
         self.stream = stream
@@ -98,48 +114,33 @@ class _Listener:
         self._blocks = blocks
         self._wants_provisional = wants_provisional
         self._guess: list[str] = []
-        self._is_reading = False
-        self._is_stopped = False
+        self._deadline = math.inf
 
-    @contextmanager
-    def catching_ctrl_c(self) -> Iterator[None]:
-        """It then interrupts only the wait for input, and never the search or the writing. A second one does."""
-        if threading.current_thread() is not threading.main_thread():
-            yield
-            return
-        previous = signal.signal(signal.SIGINT, self._stop)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, previous)
+    def stop(self, number: int) -> None:
+        """The input ends here, and what it has given still counts. A second Ctrl-C interrupts."""
+        from stressasr.corpus.live import end_input
 
-    def _stop(self, *_: object) -> None:
-        is_second = self._is_stopped
-        self._is_stopped = True
-        if self._is_reading or is_second:
+        if self._deadline == math.inf:
+            is_impatient = number == signal.SIGINT and self.stream.duration > 0
+            self._deadline = time.monotonic() + (0 if is_impatient else _GRACE)
+            end_input(sys.stdin.fileno())
+        elif number == signal.SIGINT:
             raise KeyboardInterrupt
 
     def updates(self) -> Iterator[_Update]:
         from stressasr.corpus.limits import check_long_enough
 
-        while not self._is_stopped:
-            try:
-                self._is_reading = True
-                block = next(self._blocks)
-                self._is_reading = False
-                words = self.stream.feed(block)
-            except (StopIteration, KeyboardInterrupt):
-                break
-            except StressAsrError as error:
-                if not self.stream.duration:
-                    raise
-                self.failure = error
-                break
-            finally:
-                self._is_reading = False
-            update = self._update(words)
-            if update.words or update.ended or update.provisional is not None:
-                yield update
+        try:
+            for block in self._blocks:
+                update = self._update(self.stream.feed(block))
+                if update.words or update.ended or update.provisional is not None:
+                    yield update
+                if time.monotonic() >= self._deadline:
+                    break
+        except StressAsrError as error:
+            if not self.stream.duration:
+                raise
+            self.failure = error
         words = self.stream.finish()
         check_long_enough(round(1000 * self.stream.duration), 1000)
         yield self._update(words)

@@ -6,12 +6,14 @@ import gc
 import importlib
 import io
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
 from stressasr.common.errors import StressAsrError
 from stressasr.common.progress import log, send_messages_to_stderr
+from stressasr.common.signals import ENDING, on_signals
 from stressasr.common.version import VERSION
 
 COMMANDS = (
@@ -51,7 +53,19 @@ def program() -> int:
     gc.set_threshold(1_000_000)
     statuses: list[int] = []
     atexit.register(_leave, statuses)  # before any library's, so that it runs after them
-    statuses.append(main())
+    received: list[int] = []
+
+    def stop(number: int) -> None:
+        """Unwinding removes what is half written. A second `kill` must not interrupt that."""
+        received.append(number)
+        if len(received) == 1:
+            raise KeyboardInterrupt
+
+    with on_signals(ENDING, stop):
+        statuses.append(main())
+    if received:
+        signal.raise_signal(received[0])  # so that the caller sees how it ended
+        statuses[0] = 128 + received[0]  # a container's first process is not ended by that
     return statuses[0]
 
 

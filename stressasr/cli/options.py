@@ -136,6 +136,11 @@ def add_tokens(parser: argparse.ArgumentParser) -> Any:
     return group
 
 
+def add_normalise_samples(parser: Any) -> None:
+    about = "whether `--model ctc:NAME` wants samples with mean 0 and variance 1 (default: as its files say)"
+    parser.add_argument("--normalise-samples", action=argparse.BooleanOptionalAction, help=about)
+
+
 def add_decoding(parser: argparse.ArgumentParser) -> None:
     """What `decode` and `lattices` share."""
     add_inputs(parser)
@@ -152,6 +157,7 @@ def add_decoding(parser: argparse.ArgumentParser) -> None:
     ctc.add_argument("--frame-shift", type=above_zero, default=0.02, metavar="S", help=about)
     about = "the weight of its outputs beside the grammar (default: 1)"
     ctc.add_argument("--ctc-scale", type=above_zero, default=1.0, metavar="X", help=about)
+    add_normalise_samples(ctc)
 
 
 def recognizer_flags(args: argparse.Namespace, *without: str) -> dict[str, Any]:

@@ -22,11 +22,12 @@ def run(args: argparse.Namespace) -> int:
     from functools import partial
 
     from stressasr.cli.batch import single_voice_utterances
+    from stressasr.corpus.outputs import check_output, output_paths, write_texts
     from stressasr.jobs.run import run_job
-    from stressasr.results.formats import GRID_SUFFIX, check_output, output_paths, write_texts
+    from stressasr.results.formats import GRID_SUFFIX
 
     target = "semivowels.jsonl" if args.format == "json" else GRID_SUFFIX
-    utterances = single_voice_utterances(args, partial(output_paths, target, args.output))
+    utterances = single_voice_utterances(args, partial(output_paths, target, args.output), reads_transcripts=False)
     check_output(target, args.output, len(utterances))
     done = write_texts(run_job(partial(_job, args.format), utterances, args.jobs), target, args.output)
     return options.exit_status(done, len(utterances))

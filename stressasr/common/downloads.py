@@ -4,6 +4,7 @@ import hashlib
 import importlib
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice
@@ -68,10 +69,11 @@ class Download:
         return {name: Path(path) for name, path in found.items()}
 
 
-def hub_snapshot(name: str, files: Sequence[str], one_of: Sequence[str]) -> Path:
+def hub_snapshot(name: str, files: Sequence[str], one_of: Sequence[str], extras: Sequence[str] = ()) -> Path:
     """The cached folder of a model that the user names as `owner/model` or `owner/model@revision`.
 
-    It has those of the files that the model has, and the first that it has of `one_of`.
+    It has those of the files that the model has, and the first that it has of `one_of`. The `extras`
+    are not asked for if all the files are in the cache, which then needs no network.
     """
     repository, _, revision = name.partition("@")
     by_hand = f"download https://huggingface.co/{repository} into a folder, and name that folder"
@@ -95,7 +97,13 @@ def hub_snapshot(name: str, files: Sequence[str], one_of: Sequence[str]) -> Path
                 f"cannot download {name} ({type(error).__name__}); check the name, or {by_hand}"
             ) from error
 
+    is_cached = all(
+        isinstance(hub.try_to_load_from_cache(repository, one, revision=revision or None), str) for one in files
+    )
     found = [*filter(None, map(fetched, files)), *islice(filter(None, map(fetched, one_of)), 1)]
+    for file in () if is_cached else extras:
+        with suppress(StressAsrError):  # a mirror may refuse a file that the model lacks
+            fetched(file)
     if not found:
         raise StressAsrError(f"{name} has no {files[0]}")
     return Path(found[0]).parent

@@ -1,12 +1,15 @@
 """A second process, for libraries that abort when memory runs out. Its death is only an error here."""
 
+import ctypes
 import gc
 import logging
 import os
 import pickle
+import re
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,12 +17,20 @@ from pathlib import Path
 from typing import IO, Any, TypeVar
 
 from stressasr.common.errors import StressAsrError
+from stressasr.common.memory import tells_of_no_memory
 from stressasr.common.progress import log
 
 Outcome = TypeVar("Outcome")
 Task = Callable[[], object]
 
 _PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from stressasr.common.helper import serve; serve()"
+_FATAL = re.compile(r"\[F\]|FATAL|Check failed|what\(\)")  # as k2, OpenFst and C++ itself begin their last words
+_MOST_PRINTED = 1 << 16  # bytes
+_LONGEST_CAUSE = 600  # characters
+
+
+class LibraryError(StressAsrError):
+    """A library failed in the helper, and not for lack of memory."""
 
 
 class Helper:
@@ -27,20 +38,20 @@ class Helper:
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
+        self._printed: IO[bytes] | None = None
         self._lock = threading.Lock()
 
     def call(self, function: Callable[..., Outcome], *arguments: object, meanwhile: Task | None = None) -> Outcome:
-        """All must be something that pickle can send. Raises MemoryError if the process dies.
+        """All must be something that pickle can send. `meanwhile` is run here, while the helper works.
 
-        `meanwhile` is run here, while the helper works.
+        If the process dies, that is a MemoryError, unless it printed another cause.
         """
         with self._lock:
             try:
                 return self._exchange(function, arguments, meanwhile)
-            except StressAsrError:
-                raise
-            except BaseException:
-                self.close()  # what state it is in is unknown
+            except BaseException as error:
+                if isinstance(error, LibraryError) or not isinstance(error, StressAsrError):
+                    self.close()  # what state it is in is unknown
                 raise
 
     def close(self) -> None:
@@ -49,15 +60,20 @@ class Helper:
         if process is not None:
             with suppress(OSError), process:
                 process.kill()
+        if self._printed is not None:
+            self._printed.close()
 
     def _exchange(self, function: Callable[..., Any], arguments: tuple[object, ...], meanwhile: Task | None) -> Any:
         if self._process is None or self._process.poll() is not None:
             self.close()
             # What such libraries print as they fail must not reach our output.
-            pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+            self._printed = tempfile.TemporaryFile("a+b")  # noqa: SIM115 - `close` closes it
+            pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self._printed}
             self._process = subprocess.Popen([sys.executable, "-c", _PROGRAM, *sys.path], **pipes)
         requests: Any = self._process.stdin
         answers: Any = self._process.stdout
+        if self._printed is not None:
+            self._printed.truncate(0)
         try:
             _send(requests, (function, arguments))
             if meanwhile:
@@ -65,11 +81,32 @@ class Helper:
             while isinstance(answer := pickle.load(answers), logging.LogRecord):
                 log.log(answer.levelno, "%s", answer.msg)
         except (BrokenPipeError, EOFError, pickle.UnpicklingError) as error:
-            raise MemoryError from error
+            raise self._cause_of_death() from error
         outcome, failure = answer
+        if isinstance(failure, RuntimeError):  # from C++, which prints more than it raises
+            raise _error_of(f"{self._last_words()} {failure}".strip()) from failure
         if failure is not None:
             raise failure
         return outcome
+
+    def _cause_of_death(self) -> Exception:
+        """The system kills in silence when memory runs out."""
+        printed = self._last_words()
+        return _error_of(printed) if _FATAL.search(printed) else MemoryError()
+
+    def _last_words(self) -> str:
+        """What it has printed since this call began."""
+        if self._printed is None:
+            return ""
+        return os.pread(self._printed.fileno(), _MOST_PRINTED, 0).decode(errors="replace")
+
+
+def _error_of(message: str) -> Exception:
+    if tells_of_no_memory(message):
+        return MemoryError()
+    lines = [line.strip() for line in message.splitlines() if line.strip()]
+    cause = next((line for line in lines if _FATAL.search(line)), lines[0] if lines else "no message")
+    return LibraryError(f"a library failed: {cause[-_LONGEST_CAUSE:]}")
 
 
 def _send(pipe: IO[bytes], message: object) -> None:
@@ -104,4 +141,5 @@ def serve() -> None:
             answer = (function(*arguments), None)
         except Exception as error:
             answer = (None, error)
+        ctypes.CDLL(None).fflush(None)  # what C has printed
         _send(answers, answer)

@@ -1,6 +1,7 @@
 """Refusing work that cannot fit, before the system kills it."""
 
 import os
+import re
 import resource
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,7 +9,17 @@ from pathlib import Path
 
 from stressasr.common.errors import StressAsrError
 
+_NO_MEMORY = re.compile(
+    r"out of memory|not enough memory|bad_alloc|(?:can't|cannot|unable to|failed to) allocate|alloc_failed"
+    r"|temporarily unavailable|ret == 0 \(12 vs|memory ?error",
+    re.IGNORECASE,
+)
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def tells_of_no_memory(message: str) -> bool:
+    """Whether a library's message says that an allocation failed, or that a thread could not start."""
+    return bool(_NO_MEMORY.search(message))
 
 
 def available_memory() -> int:

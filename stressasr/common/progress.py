@@ -2,12 +2,34 @@
 
 import logging
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 Item = TypeVar("Item")
 
 log = logging.getLogger("stressasr")
+_collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+
+
+def warn(message: str) -> None:
+    """A warning about one item. Whoever collects those logs it, and otherwise it is logged at once."""
+    collected = _collected.get()
+    if collected is None:
+        log.warning("%s", message)
+    elif message not in collected:
+        collected.append(message)
+
+
+@contextmanager
+def collecting_warnings(collected: list[str]) -> Iterator[None]:
+    """What `warn` is given in the block, by this thread, goes into the list."""
+    token = _collected.set(collected)
+    try:
+        yield
+    finally:
+        _collected.reset(token)
 
 
 def progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterable[Item]:

@@ -3,13 +3,15 @@
 import bz2
 import codecs
 import gzip
+import html
 import lzma
+import os
 import re
 import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from io import BufferedReader
+from io import BufferedReader, BytesIO
 from pathlib import Path
 
 from stressasr.common.errors import StressAsrError
@@ -18,7 +20,10 @@ from stressasr.common.progress import log
 MAX_TEXT_BYTES = 4 << 30
 CASINGS = ("upper", "turkic", "kept")
 
-_Unpacked = gzip.GzipFile | bz2.BZ2File | lzma.LZMAFile | BufferedReader
+_TOO_LARGE = "over the limit of 4 GB of text; split or prune it"
+_MOST_COMPRESSED = 250  # times; real text packs less than half as well
+_TRUSTED_BYTES = 1 << 26  # that are unpacked before the rest is judged by them
+_LONGEST_LINE = 1 << 27  # bytes
 
 # UTF-32's marks begin with UTF-16's, so they come first.
 _MARKS = (
@@ -29,35 +34,69 @@ _MARKS = (
 )
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 _ODD_SPACES = re.compile("[\xa0\u1680\u2000-\u200a\u202f\u205f\u3000]")
+_ENTITY = re.compile(r"&(?:amp;)?(\w{2,8}|#\d{1,7}|#[xX][\da-fA-F]{1,6});")
 _INVISIBLE = re.compile("[\ufeff\u200b\u2060\xad\x1a]")
 
 
-def read_bytes(path: Path) -> bytes:
-    """The file's content, unpacked if it is gzip, bzip2 or xz."""
+def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES, too_large: str = _TOO_LARGE) -> bytes:
+    """The file's content, unpacked if it is gzip, bzip2 or xz. Past `limit` bytes, `too_large` is the error."""
     with _unpacked(path) as file:
-        return _within_limit(file, path)
+        return _within_limit(file, path, limit, too_large)
 
 
-def _within_limit(file: _Unpacked, path: Path) -> bytes:
-    content = bytearray()
+class _Unpacked:
+    """A file as it is unpacked, which refuses to swell beyond reason."""
+
+    def __init__(self, packed: BufferedReader, path: Path) -> None:
+        self.content = _unpacker(packed, path)
+        self._packed = packed
+        self._path = path
+        self._given = 0  # bytes
+
+    def read(self, size: int, *, to_line_end: bool = False) -> bytes:
+        block = self.content.read(size)
+        if to_line_end:
+            block += self.content.readline(_LONGEST_LINE)
+        self._given += len(block)
+        if self._given > _TRUSTED_BYTES and self._swelling() > _MOST_COMPRESSED:
+            raise StressAsrError(
+                f"{self._path}: it unpacks to over {_MOST_COMPRESSED} times its size, and may pass the limit of 4 GB "
+                "of text; if it is sound, unpack it first"
+            )
+        if len(block) >= size + _LONGEST_LINE:
+            raise StressAsrError(f"{self._path}: a line is over the limit of {_LONGEST_LINE >> 20} MB")
+        return block
+
+    def expected_size(self) -> float:
+        """In bytes, when it is all unpacked."""
+        size = os.fstat(self._packed.fileno()).st_size
+        return max(self._given, size * (self._swelling() if self._given > _TRUSTED_BYTES else 1))
+
+    def _swelling(self) -> float:
+        """A pipe does not tell."""
+        return self._given / max(self._packed.tell(), 1) if self._packed.seekable() else 1.0
+
+
+def _within_limit(file: _Unpacked, path: Path, limit: int = MAX_TEXT_BYTES, too_large: str = _TOO_LARGE) -> bytes:
+    content = BytesIO()
     while block := file.read(1 << 24):
-        content += block
-        if len(content) > MAX_TEXT_BYTES:
-            raise StressAsrError(f"{path}: over the limit of 4 GB of text; split or prune it")
-    return bytes(content)
+        if file.expected_size() > limit:
+            raise StressAsrError(f"{path}: {too_large}")
+        content.write(block)
+    return content.getvalue()
 
 
 @contextmanager
 def _unpacked(path: Path) -> Iterator[_Unpacked]:
     try:
         with open(path, "rb") as file:
-            yield _unpacker(file, path)
+            yield _Unpacked(file, path)
     except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
         cause = getattr(error, "strerror", None) or "the compressed file is cut short or damaged; copy it again"
         raise StressAsrError(f"{path}: {cause}") from error
 
 
-def _unpacker(file: BufferedReader, path: Path) -> _Unpacked:
+def _unpacker(file: BufferedReader, path: Path) -> gzip.GzipFile | bz2.BZ2File | lzma.LZMAFile | BufferedReader:
     head = file.peek(10)[:10]
     if head.startswith(b"\x1f\x8b"):
         return gzip.GzipFile(fileobj=file)
@@ -80,8 +119,8 @@ def stream_lines(path: Path) -> Iterator[tuple[int, str]]:
     """As `numbered_lines`, a block at a time, for a file of any size."""
     done = 0
     with _unpacked(path) as file:
-        is_wide = b"\0" in file.peek(4)[:4]  # then a byte of a line end may be half of another letter
-        while block := _within_limit(file, path) if is_wide else file.read(1 << 18) + file.readline(MAX_TEXT_BYTES):
+        is_wide = b"\0" in file.content.peek(4)[:4]  # then a byte of a line end may be half of another letter
+        while block := _within_limit(file, path) if is_wide else file.read(1 << 18, to_line_end=True):
             text = decode_text(block, path)
             yield from ((done + number, line) for number, line in numbered_lines(text))
             done += text.count("\n")
@@ -89,11 +128,20 @@ def stream_lines(path: Path) -> Iterator[tuple[int, str]]:
 
 def decode_text(content: bytes, source: object) -> str:
     """Text in composed Unicode, with plain spaces and LF line ends."""
+    return tidied(untidied_text(content, source))
+
+
+def untidied_text(content: bytes, source: object) -> str:
+    """Text with LF line ends, and otherwise as it was written."""
     text = _decode(content, source)
     if "\0" in text:
         raise StressAsrError(f"{source}: not a text file; save it as plain text in UTF-8")
     if "\r" in text:
         text = re.sub(r"\r*\n|\r", "\n", text)
+    return text.removeprefix("\ufeff")
+
+
+def tidied(text: str) -> str:
     if "\x1b" in text:
         text = re.sub(r"\x1b\[[\d;]*m", "", text)  # a terminal's colours
     if not text.isascii() or "\x1a" in text:
@@ -120,6 +168,11 @@ def _decode(content: bytes, source: object) -> str:
         )
         # Only the bytes that UTF-8 cannot read, as files joined with `cat` mix encodings.
         return content.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
+
+
+def without_entities(text: str) -> str:
+    """`&#39;` is an apostrophe, also where it was escaped twice."""
+    return _ENTITY.sub(lambda entity: html.unescape(f"&{entity[1]};"), text)
 
 
 def numbered_lines(text: str) -> list[tuple[int, str]]:

@@ -7,7 +7,7 @@ import soundfile
 import soxr
 
 from stressasr.common.errors import StressAsrError
-from stressasr.common.progress import log
+from stressasr.common.progress import warn
 from stressasr.common.storage import Array
 from stressasr.corpus.limits import MAX_SECONDS, check_long_enough, check_size
 from stressasr.corpus.samples import Samples, check_channel, downmix, finite, within_full_scale
@@ -82,7 +82,7 @@ def _mixed(blocks: Iterator[Array], file: soundfile.SoundFile, utterance: Uttera
     for channel in wanted:
         check_channel(channel, present)
     if utterance.assumes_mono and len(present) > 1:
-        log.warning("%s: only channel 0 of %d is heard, as in Kaldi; see --channel", utterance.label, len(present))
+        warn(f"{utterance.label}: only channel 0 of {len(present)} is heard, as in Kaldi; see --channel")
     columns = [present.index(channel) for channel in wanted]
     products = np.zeros((len(columns), len(columns)))
     for block in blocks:
@@ -92,9 +92,7 @@ def _mixed(blocks: Iterator[Array], file: soundfile.SoundFile, utterance: Uttera
             products += centred.T @ centred
         yield downmix(frames)
     if _carry_different_sounds(products):
-        log.warning(
-            "%s: its channels differ, and were mixed; if each has a speaker, add `--channel each`", utterance.label
-        )
+        warn(f"{utterance.label}: its channels differ, and were mixed; if each has a speaker, add `--channel each`")
 
 
 def _carry_different_sounds(products: Array) -> bool:

@@ -8,6 +8,7 @@ from stressasr.common.errors import StressAsrError
 from stressasr.common.progress import log
 from stressasr.common.text import numbered_lines, read_text
 from stressasr.corpus.containers import HEAD_BYTES, is_container
+from stressasr.corpus.ledger import Ledger
 from stressasr.corpus.utterance import Utterance
 
 _SOUND = (
@@ -30,8 +31,13 @@ class Neighbours:
         except OSError:
             names = []
         self._files: dict[str, Path] = {}
-        for suffix in TRANSCRIPT_SUFFIXES[::-1]:
-            self._files |= {name[: -len(suffix)]: folder / name for name in names if name.lower().endswith(suffix)}
+        ledger = Ledger(folder)
+        for suffix in TRANSCRIPT_SUFFIXES:
+            for name in (name for name in reversed(names) if name.lower().endswith(suffix)):
+                chosen = self._files.get(name[: -len(suffix)])
+                # What we wrote from the user's transcript does not take its place.
+                if chosen is None or (ledger.is_unchanged(chosen.name) and not ledger.is_unchanged(name)):
+                    self._files[name[: -len(suffix)]] = folder / name
         self._lines: dict[str, str] = {}
         for name in names:
             if name.endswith(".trans.txt"):

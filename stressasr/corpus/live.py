@@ -1,13 +1,19 @@
 """Audio from a pipe, as it comes."""
 
+import fcntl
 import io
+import os
 import shutil
+import stat
 import struct
 import tempfile
+import termios
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import soundfile
 
 from stressasr.common.errors import StressAsrError
@@ -66,8 +72,58 @@ def read_live(source: io.BufferedIOBase, raw_rate: int, channel: int | None = No
     return layout.rate, _mixed(_frames(pipe, layout), channel)
 
 
+def end_input(descriptor: int) -> None:
+    """From now on, reading it gives what a pipe already holds, and then its end. A read that waits is among those."""
+    rest = os.memfd_create("rest")
+    with suppress(OSError):
+        if not stat.S_ISREG(os.fstat(descriptor).st_mode):
+            (waiting,) = struct.unpack("i", fcntl.ioctl(descriptor, termios.FIONREAD, bytes(4)))
+            os.pwrite(rest, os.read(descriptor, waiting), 0)
+    os.dup2(rest, descriptor)
+    os.close(rest)
+
+
 def _is_wav(head: bytes) -> bool:
     return head.startswith(b"RIFF") and head[8:12] == b"WAVE"
+
+
+class PcmChunks:
+    """Bytes of 16-bit mono samples, cut anywhere. A WAV header that agrees with that may come first."""
+
+    def __init__(self, rate: int) -> None:
+        self._rate = rate
+        self._waiting = b""
+        self._has_begun = False
+
+    def samples_of(self, chunk: bytes) -> Array:
+        content = self._waiting + chunk
+        if not self._has_begun:
+            samples = self._past_header(content)
+            if samples is None:
+                self._waiting = content
+                return np.zeros(0, np.int16)
+            self._has_begun = True
+            content = samples
+        whole = len(content) - len(content) % 2
+        self._waiting = content[whole:]
+        return np.frombuffer(content[:whole], "<i2")
+
+    def _past_header(self, content: bytes) -> bytes | None:
+        """None until enough has come to tell."""
+        header_end = content.find(b"data") + 8
+        if len(content) < 12 or (
+            _is_wav(content) and not 8 <= header_end <= len(content) and len(content) < HEAD_BYTES
+        ):
+            return None
+        pipe = _Pipe(io.BytesIO(content))
+        layout = _read_wav_header(pipe) if _is_wav(content) else None
+        if layout is not None and layout._replace(size=None) == _Layout(self._rate):
+            return pipe.ahead + pipe.source.read()
+        if is_container(content[:HEAD_BYTES]):
+            raise StressAsrError(
+                f"these bytes are a file, and not 16-bit mono samples at {self._rate} Hz; give them to `decode`"
+            )
+        return content
 
 
 def _read_wav_header(pipe: _Pipe) -> _Layout | None:

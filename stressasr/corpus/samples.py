@@ -27,6 +27,13 @@ def convert_samples(given: GivenSamples, given_rate: int, rate: int, channel: in
     return within_full_scale(samples)
 
 
+def as_bytes(given: object) -> bytes | None:
+    """None unless it is bytes of some kind. NumPy would take those for 8-bit samples."""
+    if isinstance(given, bytes | bytearray) or (isinstance(given, memoryview) and given.itemsize == 1):
+        return bytes(given)
+    return None
+
+
 def as_frames(given: GivenSamples) -> Array:
     """float32 [frames, channels]. The channels lie along the shorter axis."""
     values = _as_floats(given)
@@ -39,7 +46,7 @@ def _as_floats(given: GivenSamples) -> Array:
     except ValueError:  # rows of different lengths
         values = np.asarray(None)
     if values.ndim not in (1, 2) or values.dtype.kind not in "iuf":
-        raise StressAsrError("audio must be a path, or an array of numbers with one or two dimensions")
+        raise StressAsrError("audio must be a path, a file, or an array of numbers with one or two dimensions")
     if values.dtype.kind != "f" and values.dtype.itemsize == 8:
         values = values / 2.0**15  # no recording has 64 bits: these are Python's integers, around 16-bit samples
     elif values.dtype.kind != "f":

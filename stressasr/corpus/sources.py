@@ -88,6 +88,8 @@ def _copy(utterance: Utterance, copy: IO[bytes]) -> None:
     if utterance.cut is not None:
         frames, rate = load_cut(utterance.cut)
         soundfile.write(copy, frames, rate, "FLOAT", format="AU")
+    elif utterance.content is not None:
+        copy.write(utterance.content)
     elif utterance.command is not None:
         _run(utterance.command, copy)
     else:

@@ -34,7 +34,7 @@ class Voice(NamedTuple):
 
 @dataclass(frozen=True)
 class Utterance:
-    """The audio comes from one of `path`, `command` and `cut`."""
+    """The audio comes from one of `path`, `command`, `cut` and `content`."""
 
     id: str
     path: Path | None = None  # audio, or stored scores
@@ -56,6 +56,7 @@ class Utterance:
     problem: str | None = None  # why the item cannot be done, where its listing already shows that
     # Shards know an utterance by its repr, so later fields stay out of it.
     confidence: float | None = field(default=None, repr=False)  # the mean over its words, if a recogniser wrote them
+    content: bytes | None = field(default=None, repr=False)  # a whole audio file
 
     def anchored(self) -> "Utterance":
         """With a path that holds in any working folder."""

@@ -13,6 +13,7 @@ from stressasr.grammar.tags import TAG
 from stressasr.grammar.word_list import WordsOf
 
 MAX_ARCS = 1_000_000
+_TOO_LARGE = f"written out, the grammar passes the limit of {MAX_ARCS:,} arcs"
 
 
 class _Piece(NamedTuple):
@@ -35,6 +36,7 @@ def parse_jsgf(text: str, source: object, spell: WordsOf, slots: Container[str] 
     root = grammars.root
     if not root.public:
         raise StressAsrError(f"{root.source}: no public rule; write `public` before the one to recognise")
+    _refuse_if_huge(grammars, slots)
     builder = AcceptorBuilder()
     end = builder.new_state()
     work = [_Piece(Node("rule", 1, name), root, 0, end, math.log(len(root.public)), {}) for name in root.public]
@@ -43,7 +45,7 @@ def parse_jsgf(text: str, source: object, spell: WordsOf, slots: Container[str] 
         piece = work.pop()
         steps += 1
         if max(steps // 4, len(builder.arcs)) > MAX_ARCS:
-            raise piece.file.error(piece.node.line, f"written out, the grammar passes the limit of {MAX_ARCS:,} arcs")
+            raise piece.file.error(piece.node.line, _TOO_LARGE)
         kind = piece.node.kind
         may_be_slot = kind == "rule" or (kind == "words" and is_class(piece.node.text))
         if slots and may_be_slot and (symbol := slot_symbol(piece.node.text)) in slots:
@@ -57,6 +59,62 @@ def parse_jsgf(text: str, source: object, spell: WordsOf, slots: Container[str] 
         else:
             work += reversed(_parts_of(piece, builder))
     return builder.build({end: 0.0})
+
+
+def _refuse_if_huge(grammars: Grammars, slots: Container[str]) -> None:
+    """Counts the arcs that writing it out would surely make, which is far faster than making them."""
+    ids: dict[RuleId, int] = {}
+    rules: list[RuleId] = []
+
+    def id_of(rule: RuleId) -> int:
+        if rule not in ids:
+            ids[rule] = len(rules)
+            rules.append(rule)
+        return ids[rule]
+
+    public = [id_of((grammars.root, name)) for name in grammars.root.public]
+    own_arcs = []
+    references = []
+    for file, name in rules:  # it grows
+        arcs, names = _contents_of(file.rules[name], slots) if name in file.rules else (0, [])
+        own_arcs.append(arcs + (name != "VOID"))
+        references.append([id_of(grammars.meaning(file, other)) for other in names])
+    is_inside = [False] * len(rules)
+
+    def counted(rule: int, arcs: int, depth: int) -> int:
+        arcs += own_arcs[rule]
+        is_inside[rule] = True
+        for other in references[rule]:
+            if arcs > MAX_ARCS or depth > MAX_DEPTH:
+                break
+            arcs = arcs + 1 if is_inside[other] or not own_arcs[other] else counted(other, arcs, depth + 1)
+        is_inside[rule] = False
+        return arcs
+
+    total = 0
+    for rule in public:
+        if (total := counted(rule, total, 1)) > MAX_ARCS:
+            file, name = rules[rule]
+            raise file.error(file.rules[name].line, _TOO_LARGE)
+
+
+def _contents_of(body: Node, slots: Container[str]) -> tuple[int, list[str]]:
+    """The fewest arcs that a rule has of its own, and the rules that it refers to."""
+    arcs = 0
+    names = []
+    waiting = [body]
+    while waiting:
+        node = waiting.pop()
+        if node.kind == "rule" and not (slots and slot_symbol(node.text) in slots):
+            names.append(node.text)
+        elif node.kind in ("rule", "words"):
+            arcs += max(sum(word.isalpha() for word in node.text.split()), 1)
+        elif node.kind == "choice":
+            waiting += (child for child, cost in zip(node.children, node.costs, strict=True) if cost < math.inf)
+        else:
+            arcs += 3 * (node.kind == "repeat")
+            waiting += node.children
+    return arcs, names
 
 
 def _enter_rule(piece: _Piece, rule: RuleId, builder: AcceptorBuilder) -> list[_Piece]:

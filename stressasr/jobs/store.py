@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from stressasr.common.errors import StressAsrError
-from stressasr.common.files import digest
+from stressasr.common.files import digest, remove_leftovers
 from stressasr.common.progress import progress
 from stressasr.common.storage import load_json, save_json
 from stressasr.corpus.utterance import Utterance, Voice
@@ -27,6 +27,7 @@ class ShardStore:
         """`fingerprint` covers all that decides an outcome, the utterance apart."""
         self._folder = folder / SHARDS_FOLDER
         self._fingerprint = fingerprint
+        remove_leftovers(self._folder)
         self._read = lru_cache(8)(self._outcomes_in)
         self._unused = set(self._folder.glob("[0-9a-f]" * 2 * _NAME_BYTES + ".json"))
         self._shard_of: dict[str, Path] = {}

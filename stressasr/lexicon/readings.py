@@ -1,12 +1,12 @@
 """From a transcript's text to its tokens, each with all the ways in which it is usually said."""
 
-import html
 import re
 from collections.abc import Container, Iterable, Iterator
 from itertools import islice, product
 from typing import NamedTuple
 
 from stressasr.common.errors import StressAsrError
+from stressasr.common.text import without_entities
 from stressasr.lexicon.language import Language
 from stressasr.lexicon.normalise import normalise
 from stressasr.lexicon.reading_rules import reading_rules
@@ -21,7 +21,8 @@ _SHORT_PART = 4  # letters; so short a part of an address may be spelt
 _TOKEN = re.compile(r"\S+")
 _OPENING = re.compile(r"""["'“‘„«(\[{_*¿¡]*""")
 _TEMPLATE_PART = re.compile(r"(?P<optional>\[)?(?:\{(?P<group>\w+):(?P<style>\w+)\}|(?P<word>[^\s\[\]]+))\]?")
-_ENTITY = re.compile(r"&\w{2,6};")
+_BROKEN_WORD = re.compile(r"(?P<head>\S*[^\W\d_])[-‐¬][ \t]*\n\s*(?P<tail>[^\W\d_]\S*)")  # at a line's end
+_ROMAN = {"I": 1, "V": 5, "X": 10, "L": 50, "C": 100}
 
 
 class Token(NamedTuple):
@@ -46,8 +47,11 @@ class Reader:
             start, position = found.span()
             is_plain = len(found[0]) > _LONGEST_TOKEN or (found[0].isalpha() and found[0].islower())
             position, by_rule = (position, []) if is_plain else self._by_rule(text, start, position)
+            broken = None if is_plain else _BROKEN_WORD.match(text, start)
+            if broken and self._is_one_word(broken["head"], broken["tail"]):
+                position, by_rule = broken.end(), []
             written = text[start:position]
-            unmarked, stressed_letter = self._without_mark(_ENTITY.sub(lambda one: html.unescape(one[0]), written))
+            unmarked, stressed_letter = self._without_mark(as_read(written))
             plain = self._words(unmarked)
             others = (self._words(reading) for reading in (*self._abbreviated(unmarked), *by_rule))
             readings = [reading for reading in dict.fromkeys([plain, *others]) if reading][:MOST_READINGS]
@@ -56,6 +60,12 @@ class Reader:
 
     def _words(self, text: str) -> Reading:
         return tuple(normalise(text, self._language, self._known))
+
+    def _is_one_word(self, head: str, tail: str) -> bool:
+        """`want-` and `ing` are, and `well-` and `known` are not."""
+        if all(word in self._known for word in self._words(head + tail)):
+            return True
+        return not all(word in self._known for word in self._words(tail)[:1])
 
     def _without_mark(self, written: str) -> tuple[str, int | None]:
         mark = STRESS_MARK.search(written)
@@ -101,7 +111,7 @@ class Reader:
         return _joined(choices)
 
     def _styled(self, value: str, style: str) -> list[str]:
-        digits = re.sub(r"\D", "", value)
+        digits = re.sub(r"\D", "", value) or _digits_of_roman(value)
         if style in self._rules.tables:
             table = self._rules.tables[style]
             keys = (value, value.lower(), value.lstrip("0") or "0")
@@ -168,6 +178,21 @@ class Reader:
         said = [self._digits(one) if one[0] == "0" else self._number(one, "cardinal") for one in groups if one]
         hundreds = self._rules.tables.get("pair", {}).get(groups[-1])
         return _joined([*said[:-1], [*said[-1], hundreds] if hundreds and len(digits) > 2 else said[-1]])
+
+
+def as_read(written: str) -> str:
+    """A token without escapes, and whole if a line's end broke it."""
+    text = without_entities(written) if "&" in written else written
+    return _BROKEN_WORD.sub(r"\g<head>\g<tail>", text) if "\n" in text else text
+
+
+def _digits_of_roman(numeral: str) -> str:
+    """Empty if it is none."""
+    if not set(numeral.upper()) <= _ROMAN.keys():
+        return ""
+    values = [_ROMAN[letter] for letter in numeral.upper()]
+    signed = (-value if value < following else value for value, following in zip(values, [*values[1:], 0], strict=True))
+    return str(sum(signed))
 
 
 def _joined(choices: Iterable[list[str]]) -> list[str]:

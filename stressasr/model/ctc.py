@@ -13,6 +13,7 @@ from stressasr.acoustic.token_lists import read_tokens
 from stressasr.acoustic.token_units import WORD_START, PieceInventory, inventory_of
 from stressasr.common.errors import StressAsrError
 from stressasr.common.files import digest
+from stressasr.common.progress import log
 from stressasr.common.storage import file_fingerprint
 from stressasr.corpus.utterance import Seconds
 from stressasr.duration.automata import PARTS, UnitAutomata, hmm_automata
@@ -50,9 +51,11 @@ class CtcModel(Model):
         scale: float,
         frame_seconds: Seconds,
         unknown_cost: float | None = None,
+        normalise_samples: bool | None = None,
     ) -> None:
         """With neither tokens nor a network, the tokens are a blank and the lang's phones."""
-        self._network = ForeignNetwork(str(name)) if is_foreign(name) else None
+        self._network = ForeignNetwork(str(name), normalise_samples) if is_foreign(name) else None
+        self._overruled = () if normalise_samples is None else (f"normalise {normalise_samples}",)
         super().__init__("small" if self._network else name, device)
         if lang is not None:
             self.lang = Lang.load(lang)
@@ -61,7 +64,7 @@ class CtcModel(Model):
         if self._network:
             tokens = tokens or self._network.tokens_file()
             frame_seconds = self._network.frame_seconds
-        listed = read_tokens(tokens) if tokens else ["<blk>", *language.vowels, *language.consonants]
+        listed = read_tokens(tokens, language.name) if tokens else ["<blk>", *language.vowels, *language.consonants]
         self._tokens = inventory_of(listed, language, tokens or Path())
         if unknown_cost is not None and not self._tokens.spells_words:
             raise StressAsrError("--unknown-cost is for word pieces, or for letters with a space among them")
@@ -87,7 +90,13 @@ class CtcModel(Model):
     @property
     def fingerprint(self) -> str:
         files = map(file_fingerprint, self._network.files if self._network else ())
-        own = (self.lexicon_fingerprint, str(self._outputs.frame_seconds), *self._tokens.tokens, *files)
+        own = (
+            self.lexicon_fingerprint,
+            str(self._outputs.frame_seconds),
+            *self._tokens.tokens,
+            *files,
+            *self._overruled,
+        )
         return digest(super().fingerprint, *own)
 
     @property
@@ -136,6 +145,8 @@ class CtcModel(Model):
 
     def export(self, graph: DecodingGraph, folder: Path) -> None:
         tokens = self._tokens
+        if tokens.tokens[:2] == ["<s>", "<pad>"]:
+            log.warning("the exported graph takes <pad> for the blank; if that is <s>, as in fairseq, call it <blk>")
         by_unit = np.full((len(tokens), PARTS), tokens.blank)
         by_unit[1:, 1] = np.repeat([columns[0] for columns in tokens.columns.values()], 2)
         write_token_graph(graph.lg, by_unit.ravel(), tokens.tokens, folder)

@@ -15,9 +15,10 @@ from stressasr.pipeline.passage_aligner import PassageAligner, Placed
 from stressasr.pipeline.segments import Recording, whole_audio
 from stressasr.pipeline.speakers import Turns, frame_energies, own_channels
 from stressasr.pipeline.voices import Part
-from stressasr.results.types import Mismatch, Result
+from stressasr.results.types import Mismatch, Result, Subtitles
 
 _COVERED_SHARE = 0.5  # of speech that a speaker's transcript lacks, from which it is another speaker's
+_MOST_MISSED = 500  # words in a row whose guessed pronunciations are listed; more are pages that nobody read
 
 
 def align_recording(aligner: PassageAligner, recording: Recording, channels: Sequence[Part] = ()) -> Result:
@@ -44,7 +45,8 @@ def align_recording(aligner: PassageAligner, recording: Recording, channels: Seq
         duration = len(samples) / SAMPLE_RATE
         del samples
     placed.mismatches = [found for found in placed.mismatches if found.text or not _is_anothers(found, turns or {})]
-    lacking = (word for found in placed.mismatches for word in found.text.split())
+    missed = (found.text.split() for found in placed.mismatches)
+    lacking = (word for words in missed if len(words) <= _MOST_MISSED for word in words)
     aligner.model.lexicon_for(aligner.lang, [*(word.word for _, word in placed.words), *lacking])  # lists the guesses
     return _result(aligner, placed, duration, numbers.get)
 
@@ -75,12 +77,8 @@ def _given_turns(aligner: PassageAligner) -> Turns | None:
 
 
 def _found_turns(aligner: PassageAligner, placed: Placed) -> Turns:
-    spans: dict[int, tuple[Seconds, Seconds]] = {}
-    for slot, word in placed.words:
-        segment = aligner.slots[slot].segment
-        spans[segment] = (spans.get(segment, (word.start,))[0], word.end)
     turns = defaultdict(list)
-    for segment, span in spans.items():
+    for segment, span in aligner.speech_by_segment(placed).items():
         turns[aligner.transcript.segments[segment].speaker].append(span)
     return turns
 
@@ -94,16 +92,15 @@ def _is_anothers(speech: Mismatch, turns: Turns) -> bool:
 def _result(
     aligner: PassageAligner, placed: Placed, duration: Seconds, channel_of: Callable[[str | None], int | None]
 ) -> Result:
-    result = Result(aligner.name, duration, [], tiers=aligner.transcript.tiers)
+    result = Result(aligner.name, duration, [], tiers=aligner.transcript.tiers, elan=aligner.transcript.elan)
+    result.subtitles = _subtitles(aligner, placed)
     said: Counter[int] = Counter()
     for index, word in placed.words:
         slot = aligner.slots[index]
         speaker = aligner.transcript.segments[slot.segment].speaker
         is_joined = bool(said[index] or (slot.is_joined and said[index - 1]))
-        channel = channel_of(speaker)
-        result.words.append(
-            replace(word, speaker=speaker, channel=channel, written=slot.written, span=slot.span, is_joined=is_joined)
-        )
+        written = replace(word, written=slot.written, shown=slot.shown, span=slot.span, is_joined=is_joined)
+        result.words.append(replace(written, speaker=speaker, channel=channel_of(speaker)))
         said[index] += 1
     counts = (said[at] or (one.doubtful is None) * len(one.readings[0]) for at, one in enumerate(aligner.slots))
     words_before = list(accumulate(counts, initial=0))
@@ -111,3 +108,19 @@ def _result(
     result.words.sort(key=lambda word: word.start)
     result.mismatches.sort(key=lambda found: found.position)
     return result
+
+
+def _subtitles(aligner: PassageAligner, placed: Placed) -> Subtitles | None:
+    """The transcript, if it is such a file, with when and by whom each cue was said."""
+    if aligner.transcript.subtitles is None:
+        return None
+    speech: dict[int, tuple[Seconds, Seconds]] = {}
+    speakers = defaultdict(set)
+    for index, (start, end) in aligner.speech_by_segment(placed).items():
+        segment = aligner.transcript.segments[index]
+        cue = segment.cue or 0
+        earliest, latest = speech.get(cue, (start, end))
+        speech[cue] = (min(start, earliest), max(end, latest))
+        speakers[cue].add(segment.speaker)
+    only = {cue: name for cue, names in speakers.items() for name in names if name and len(names) == 1}
+    return aligner.transcript.subtitles._replace(speech=speech, speakers=only)

@@ -20,8 +20,9 @@ from stressasr.pipeline.annotator import Annotator
 from stressasr.pipeline.passage_aligner import PassageAligner
 from stressasr.pipeline.script import WrittenSlot, slots_of
 from stressasr.pipeline.segments import Recording, id_of
-from stressasr.pipeline.voices import Audio, Part, merged, parts_of
+from stressasr.pipeline.voices import Audio, Part, merged, parts_of, rereadable
 from stressasr.results.types import Result
+from stressasr.search.aligner import MAX_WORDS
 
 Text = str | os.PathLike[str] | Transcript | None
 Script = tuple[Transcript, list[WrittenSlot]]
@@ -41,19 +42,23 @@ class AlignmentJob:
     channel: ChannelChoice
     tiers: Collection[str]
 
-    def given(self, text: Text) -> Script | None:
+    def given(self, text: Text, audio: Audio) -> Script | None:
         if text is None:
             return None
+        if isinstance(text, Transcript):
+            return self._script(text)
+        name = _file_name(audio)
         if isinstance(text, str):
-            return self._script(parse_transcript(text, self._tiers))
-        return self._script(text if isinstance(text, Transcript) else read_transcript(Path(text), self._tiers))
+            return self._script(parse_transcript(text, self._tiers, audio_name=name, most_words=MAX_WORDS))
+        return self._script(read_transcript(Path(text), self._tiers, audio_name=name, most_words=MAX_WORDS))
 
     def run(self, audio: Audio, given: Script | None) -> Result:
+        audio = rereadable(audio)
         if isinstance(audio, Utterance) and audio.voices and (not given or self.channel is not None):
             return self._listed_voices(parts_of(audio, self.sample_rate, self.channel), given)
         if isinstance(audio, Utterance):
             audio = replace(audio, voices=())  # one text for all its speakers
-        transcript, slots = given or self._script(require_transcript(_with_neighbours(audio), self._tiers))
+        transcript, slots = given or self._script(require_transcript(_with_neighbours(audio), self._tiers, MAX_WORDS))
         has_speakers = len({transcript.segments[slot.segment].speaker for slot in slots}) > 1
         channels = self._channels(audio) if self.channel == EACH or (has_speakers and self.channel is None) else []
         if len(channels) > 1 and not has_speakers:
@@ -99,9 +104,14 @@ class AlignmentJob:
         return align_recording(aligner, recording, channels)
 
 
+def _file_name(audio: Audio) -> str:
+    path = audio.path if isinstance(audio, Utterance) else audio
+    return Path(path).name if isinstance(path, str | os.PathLike) else ""
+
+
 def _with_neighbours(audio: Audio) -> Utterance:
     if isinstance(audio, str | os.PathLike):
         return Neighbours(Path(audio).parent).utterance(Path(audio))
-    if not isinstance(audio, Utterance):
-        raise StressAsrError("samples need their text")
+    if not isinstance(audio, Utterance) or audio.content is not None:
+        raise StressAsrError("samples and open files need their text")
     return audio

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence, Sized
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,13 +10,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from stressasr.acoustic.protocol import AcousticModel
 from stressasr.common.errors import StressAsrError
 from stressasr.common.files import write_text
-from stressasr.common.progress import log
+from stressasr.common.progress import collecting_warnings, log
 from stressasr.common.version import VERSION
 from stressasr.corpus.channels import with_channel
 from stressasr.corpus.guard import Guard
 from stressasr.corpus.inputs import find_utterances, stream_utterances
+from stressasr.corpus.outputs import check_output, is_suffix, output_paths, write_texts
 from stressasr.corpus.utterance import Utterance
 from stressasr.jobs.cluster import cluster_workers
 from stressasr.jobs.run import SHARD_SECONDS, run_job, run_shards
@@ -24,13 +27,15 @@ from stressasr.jobs.workers import Job, Workers, local_workers
 from stressasr.pipeline.options import DecodeOptions, FileName
 from stressasr.pipeline.recognizer import Recognizer
 from stressasr.pipeline.rendering import RECORDING_CTM, output_name, rendered, sorted_ctm
-from stressasr.results.formats import check_output, is_suffix, output_paths, write_texts
+from stressasr.pipeline.transcriber import Transcript
 from stressasr.results.types import Result
+from stressasr.search.hypothesis import Rescorer
 from stressasr.search.match import FULL
 
 Inputs = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 _K2_SHARDS = 5  # times as long, to fill its batches
+_REVISIONS = {"srt": " 2", "vtt": " 2", "eaf": " 2"}  # of the formats that an older shard has in another form
 
 
 class Tally(NamedTuple):
@@ -38,6 +43,22 @@ class Tally(NamedTuple):
 
     done: int
     failed: int
+
+
+class OwnParts(NamedTuple):
+    """The caller's acoustic model and rescorers, as `Recognizer.load` takes them."""
+
+    acoustic: AcousticModel | None = None
+    rescorers: tuple[Rescorer, ...] = ()
+
+    def check_sendable(self) -> None:
+        try:
+            pickle.dumps(self)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise StressAsrError(
+                f"other processes need `acoustic` and `rescorers` that pickle can send ({error}); "
+                "define them at the top of a module, or use one job"
+            ) from error
 
 
 def decode_files(
@@ -52,21 +73,23 @@ def decode_files(
     allow_pipes: bool = False,
     **flags: Any,
 ) -> Tally:
-    """`stressasr decode`, with its flags by name. `flags` are those of `Recognizer.load`."""
-    options = DecodeOptions(**flags)
+    """`stressasr decode`, with its flags by name. `flags` are the arguments of `Recognizer.load`."""
+    options, parts = _options_of(flags, is_shared=jobs > 1 or scheduler is not None)
     kind = _kind_of(format, by_recording)
     target = output_name(kind)
     paths = _paths_of(inputs)
     folder = None if output is None else Path(output)
     stats_path = None if stats is None else Path(stats)
     utterances = stream_utterances(paths, allow_pipes, scores=True)
-    utterances = _guarded(utterances, paths, options, target, folder, stats_path)
+    utterances = _guarded(utterances, paths, options, target, folder, stats_path, reads_transcripts=False)
     most = len(utterances) if isinstance(utterances, Sized) else 1 + jobs
     check_output(target, folder, most)
     sums = {"audio_seconds": 0.0, "search_seconds": 0.0}
     total = 0
-    with _decoding_workers(options, kind, min(jobs, most), scheduler) as workers:
-        store = ShardStore(folder, workers.about["fingerprint"]) if folder else None
+    make_job = partial(_decoding_job, parts, kind, folder and folder.absolute())
+    with _decoding_workers(make_job, options, min(jobs, most), scheduler) as workers:
+        # No fingerprint tells when the caller's own code has changed, so its results are not kept for resuming.
+        store = ShardStore(folder, workers.about["fingerprint"]) if folder and parts == OwnParts() else None
         settings = workers.about["settings"]
         shard_seconds = SHARD_SECONDS * (_K2_SHARDS if settings["engine"] == "k2" else 1)
 
@@ -75,6 +98,8 @@ def decode_files(
             for outcome in run_shards(workers, utterances, shard_seconds, store):
                 total += 1
                 if not isinstance(outcome, StressAsrError):
+                    for message in outcome.get("warnings", ()):
+                        log.warning("%s", message)
                     for name in sums:
                         sums[name] += outcome[name]
                     yield outcome["id"], outcome["text"]
@@ -102,16 +127,20 @@ def align_files(
     **flags: Any,
 ) -> Tally:
     """`stressasr align`, or with `stress` that command, as `decode_files` is for `decode`."""
-    options = DecodeOptions(**flags)
+    options, parts = _options_of(flags, is_shared=jobs > 1)
     kind = _kind_of(format, by_recording)
     paths = _paths_of(inputs)
     folder = None if output is None else Path(output)
     utterances = find_utterances(paths, allow_pipes)
     utterances = with_transcript(utterances, text, transcript)
-    _guarded(utterances, paths, options, output_name(kind), folder)
+    _guarded(utterances, paths, options, output_name(kind), folder, reads_transcripts=text is None)
     check_output(output_name(kind), folder, len(utterances))
-    aligned = align_utterances(utterances, options, text=text, tiers=tiers, stress=stress, jobs=jobs)
-    texts = ((result.id, rendered(warn_of_mismatches(result), utterance, kind)) for utterance, result in aligned)
+    aligned = align_utterances(
+        utterances, options, text=text, tiers=tiers, stress=stress, jobs=jobs, acoustic=parts.acoustic
+    )
+    texts = (
+        (result.id, rendered(warn_of_mismatches(result), utterance, kind, folder)) for utterance, result in aligned
+    )
     done = _write(texts, kind, folder)
     return Tally(done, len(utterances) - done)
 
@@ -124,10 +153,11 @@ def align_utterances(
     tiers: Collection[str] = (),
     stress: bool = False,
     jobs: int = 1,
+    acoustic: AcousticModel | None = None,
 ) -> Iterator[tuple[Utterance, Result]]:
     """Each that can be aligned, on the channels that were heard, with its result."""
     with options.shared_among(jobs) as shared:
-        yield from run_job(partial(_alignment_job, shared, text, tiers, stress), utterances, jobs)
+        yield from run_job(partial(_alignment_job, shared, acoustic, text, tiers, stress), utterances, jobs)
 
 
 def with_transcript(utterances: list[Utterance], text: str | None, transcript: FileName) -> list[Utterance]:
@@ -153,6 +183,16 @@ def warn_of_mismatches(result: Result) -> Result:
     return result
 
 
+def _options_of(flags: dict[str, Any], *, is_shared: bool) -> tuple[DecodeOptions, OwnParts]:
+    """`is_shared` says that other processes will need them."""
+    parts = OwnParts(flags.pop("acoustic", None), tuple(flags.pop("rescorers", None) or ()))
+    if is_shared:
+        parts.check_sendable()
+    if "device" in flags:
+        flags["device"] = str(flags["device"])
+    return DecodeOptions(**flags), parts
+
+
 def _kind_of(format: str, by_recording: bool) -> str:
     if by_recording and format != "ctm":
         raise StressAsrError("--by-recording is for `--format ctm`")
@@ -170,6 +210,8 @@ def _guarded(
     target: str,
     folder: Path | None,
     stats: Path | None = None,
+    *,
+    reads_transcripts: bool,
 ) -> Iterable[Utterance]:
     """Refuses an output that is an input. A corpus that is read as it is needed is checked as it is read."""
     listed = utterances if isinstance(utterances, list) else []
@@ -181,8 +223,8 @@ def _guarded(
     guard = Guard([*outputs, stats])
     if outputs or stats:
         guard.check(options.input_files())
-        guard.check_corpus(inputs, listed)
-    return listed or guard.watch(utterances)
+        guard.check_corpus(inputs, listed, reads_transcripts=reads_transcripts)
+    return listed or guard.watch(utterances, reads_transcripts=reads_transcripts)
 
 
 def _write(texts: Iterable[tuple[str, str]], kind: str, folder: Path | None) -> int:
@@ -194,46 +236,54 @@ def _write(texts: Iterable[tuple[str, str]], kind: str, folder: Path | None) -> 
 
 
 @contextmanager
-def _decoding_workers(options: DecodeOptions, kind: str, processes: int, scheduler: str | None) -> Iterator[Workers]:
+def _decoding_workers(
+    make_job: Callable[[DecodeOptions], Job], options: DecodeOptions, processes: int, scheduler: str | None
+) -> Iterator[Workers]:
     if scheduler is not None:
-        with cluster_workers(partial(_decoding_job, options.anchored(), kind), scheduler) as workers:
+        with cluster_workers(partial(make_job, options.anchored()), scheduler) as workers:
             yield workers
         return
     with (
         options.shared_among(processes) as shared,
-        local_workers(partial(_decoding_job, shared, kind), processes) as workers,
+        local_workers(partial(make_job, shared), processes) as workers,
     ):
         yield workers
 
 
-def _decoding_job(options: DecodeOptions, kind: str) -> Job:
-    recognizer = Recognizer(replace(options, channel=None)).prepared(for_decoding=True)
+def _decoding_job(parts: OwnParts, kind: str, folder: Path | None, options: DecodeOptions) -> Job:
+    recognizer = Recognizer(replace(options, channel=None), *parts).prepared(for_decoding=True)
+
+    def outcome_of(utterance: Utterance, found: Transcript) -> dict[str, Any]:
+        """Its warnings go with it, so that they reach the user from a worker, and again when a run is resumed."""
+        warnings = list(found.warnings)
+        if found.result.match not in (None, FULL):
+            warnings.append(f"{found.result.id}: the speech is outside the grammar (match: {found.result.match})")
+        return {
+            "id": found.result.id,
+            "text": rendered(found.result, utterance, kind, folder),
+            "audio_seconds": found.result.duration,
+            "search_seconds": found.search_seconds,
+            "warnings": warnings,
+        }
 
     def work(shard: Sequence[Utterance]) -> list[Any]:
         utterances = [with_channel(utterance, options.channel) for utterance in shard]
-        outcomes: list[Any] = []
-        for utterance, found in zip(
-            utterances, recognizer.decode_all(utterances, words_only=kind == "text"), strict=True
-        ):
-            if isinstance(found, StressAsrError):
-                outcomes.append(found)
-                continue
-            if found.result.match not in (None, FULL):
-                log.warning("%s: the speech is outside the grammar (match: %s)", found.result.id, found.result.match)
-            outcome = {"id": found.result.id, "text": rendered(found.result, utterance, kind)}
-            outcomes.append(outcome | {"audio_seconds": found.result.duration, "search_seconds": found.search_seconds})
-        return outcomes
+        with collecting_warnings([]):
+            outcomes = recognizer.decode_all(utterances, words_only=kind == "text")
+        pairs = zip(utterances, outcomes, strict=True)
+        return [found if isinstance(found, StressAsrError) else outcome_of(one, found) for one, found in pairs]
 
     decoder = recognizer.transcriber.decoder
     settings = {"beam": decoder.beam, "max_active": decoder.max_active, "engine": decoder.engine.name}
+    form = kind + _REVISIONS.get(kind, "")
     return Job(
-        work, {"settings": settings, "fingerprint": f"{VERSION} {kind} {options.channel} {recognizer.fingerprint}"}
+        work, {"settings": settings, "fingerprint": f"{VERSION} {form} {options.channel} {recognizer.fingerprint}"}
     )
 
 
 def _alignment_job(
-    options: DecodeOptions, text: str | None, tiers: Collection[str], stress: bool
+    options: DecodeOptions, acoustic: AcousticModel | None, text: str | None, tiers: Collection[str], stress: bool
 ) -> Callable[[Utterance], tuple[Utterance, Result]]:
-    recognizer = Recognizer(options).prepared()
+    recognizer = Recognizer(options, acoustic).prepared()
     align = recognizer.stress if stress else recognizer.align
     return lambda utterance: (with_channel(utterance, options.channel), align(utterance, text, tiers=tiers))

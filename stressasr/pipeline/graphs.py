@@ -20,7 +20,7 @@ from stressasr.pipeline.options import DecodeOptions, Phrases
 
 def graph_for(model: Model, lang: Lang, options: DecodeOptions, additions: Additions | None) -> DecodingGraph:
     """`lang` is the model's, with the additions. A slot with no list stays open."""
-    lists = {slot_symbol(name): given for name, given in options.slots.items()}
+    lists = {slot_symbol(name): given for name, given in (options.slots or {}).items()}
     members = {name: read_phrases(given, lang, weighted=False) for name, given in lists.items() if given is not None}
     if options.graph is not None:
         graph = open_graph(Path(options.graph), model, additions)

@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -51,8 +51,9 @@ class DecodeOptions:
     unknown_cost: float | None = None
     phones: str = "plain"
     hotwords: Phrases | None = None
-    slots: Mapping[str, Phrases | None] = field(default_factory=dict)  # None leaves one open, for `save_graph`
+    slots: Mapping[str, Phrases | None] | None = None  # a name with None is left open, for `save_graph`
     reject: bool = False
+    normalise_samples: bool | None = None
 
     def __post_init__(self) -> None:
         check_choice(self.channel)
@@ -70,6 +71,8 @@ class DecodeOptions:
             raise StressAsrError("--lang brings no n-grams; add --lm, --words, --grammar or --graph")
         if is_foreign(self.model) and (self.frame_shift != CTC_FRAME_SHIFT):
             raise StressAsrError("a model's frames are measured as it loads; leave out --frame-shift")
+        if self.normalise_samples is not None and not is_foreign(self.model):
+            raise StressAsrError("--normalise-samples is for `--model ctc:NAME`")
         if not self.is_ctc and (self.frame_shift != CTC_FRAME_SHIFT or self.ctc_scale != 1):
             raise StressAsrError("--frame-shift and --ctc-scale are for another toolkit's outputs; add --tokens")
         if self.unknown_cost is not None and not (self.is_ctc and self.graph is self.words is self.grammar is None):
@@ -118,12 +121,12 @@ class DecodeOptions:
 
     def _paths(self) -> dict[str, Path]:
         given = {name: getattr(self, name) for name in _FILE_FLAGS}
-        given |= {_SLOT + name: members for name, members in self.slots.items()}
+        given |= {_SLOT + name: members for name, members in (self.slots or {}).items()}
         return {name: Path(value) for name, value in given.items() if isinstance(value, str | os.PathLike)}
 
     def _with_paths(self, paths: dict[str, Path]) -> "DecodeOptions":
         flags: dict[str, Any] = {name: path for name, path in paths.items() if name in _FILE_FLAGS}
-        slots = {name: paths.get(_SLOT + name, members) for name, members in self.slots.items()}
+        slots = {name: paths.get(_SLOT + name, members) for name, members in (self.slots or {}).items()}
         return replace(self, slots=slots, **flags)
 
     def _pipes(self) -> dict[str, Path]:

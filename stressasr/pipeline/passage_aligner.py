@@ -17,6 +17,7 @@ from stressasr.lexicon.lang import Lang
 from stressasr.lexicon.letters import marked_syllable
 from stressasr.model.folder import Model
 from stressasr.pipeline.annotator import Annotator
+from stressasr.pipeline.clocks import better_clock
 from stressasr.pipeline.passages import SLACK, Passage, passages_of
 from stressasr.pipeline.script import WrittenSlot
 from stressasr.results.types import Mismatch, Word
@@ -24,7 +25,10 @@ from stressasr.search.reading import SpokenWord
 
 _SHORTEST_WINDOW = 3 * HOP  # samples: one phone
 _SURE = 0.8  # a mean confidence
-_LOST_SHARE = 0.2  # of the words; with more missing, loose times are doubted
+# Shares of the words that are missing.
+_DOUBTED_SHARE = 0.05  # past which the words are also looked for without their times
+_LOST_SHARE = 0.2  # past which loose times may be ignored
+_TIMES_DO_NOT_FIT = "the transcript's times do not fit the audio"
 
 
 @dataclass
@@ -57,18 +61,41 @@ class PassageAligner:
             self.slots_of[slot.segment].append(index)
 
     def align(self, segments: Sequence[int], samples: Samples) -> Placed:
-        passages = list(passages_of(self.transcript, segments))
-        placed = Placed()
-        for passage in progress(passages, "aligning passages"):
-            placed.add(self._within_times(passage, samples))
-        is_timed = any(passage.start is not None for passage in passages)
-        if self.transcript.has_exact_times or not is_timed or placed.missing <= _LOST_SHARE * len(placed.words):
+        """If the transcript's times do not fit, they are corrected or ignored, with a warning."""
+        placed = self._by_passage(segments, samples)
+        if all(self.transcript.segments[index].start is None for index in segments):
             return placed
-        untimed = self._passage(Passage(list(segments)), samples)
-        if untimed.missing > placed.missing / 2:
+        has_doubt = placed.missing > _DOUBTED_SHARE * len(placed.words)
+        untimed = self._passage(Passage(list(segments)), samples) if has_doubt else placed
+        is_better_untimed = has_doubt and untimed.missing <= placed.missing / 2
+        clock = better_clock(self.transcript, self.speech_by_segment(untimed if is_better_untimed else placed))
+        if clock is not None:
+            moved = replace(self, transcript=clock.applied_to(self.transcript))._by_passage(segments, samples)
+            if moved.missing <= (placed.missing / 2 if is_better_untimed else placed.missing):
+                log.warning("%s: %s %s", self.name, _TIMES_DO_NOT_FIT, clock)
+                return moved
+        if not is_better_untimed or placed.missing <= _LOST_SHARE * len(placed.words):
             return placed
-        log.warning("%s: the transcript's times do not fit the audio, so they were ignored", self.name)
+        if self.transcript.has_exact_times:
+            log.warning("%s: %s, though its words do; correct the times, or remove them", self.name, _TIMES_DO_NOT_FIT)
+            return placed
+        log.warning("%s: %s, so they were ignored", self.name, _TIMES_DO_NOT_FIT)
         return untimed
+
+    def speech_by_segment(self, placed: Placed) -> dict[int, tuple[Seconds, Seconds]]:
+        """When the words of each segment were said, if any were."""
+        spans: dict[int, tuple[Seconds, Seconds]] = {}
+        for slot, word in placed.words:
+            segment = self.slots[slot].segment
+            start, end = spans.get(segment, (word.start, word.end))
+            spans[segment] = (min(start, word.start), max(end, word.end))
+        return spans
+
+    def _by_passage(self, segments: Sequence[int], samples: Samples) -> Placed:
+        placed = Placed()
+        for passage in progress(list(passages_of(self.transcript, segments)), "aligning passages"):
+            placed.add(self._within_times(passage, samples))
+        return placed
 
     def _within_times(self, passage: Passage, samples: Samples) -> Placed:
         """A segment that lands far from its own times is aligned again by itself, and moves if it fits there."""
@@ -100,13 +127,14 @@ class PassageAligner:
         start, end = passage.window(len(samples) / SAMPLE_RATE)
         heard = samples[round(start * SAMPLE_RATE) : round(end * SAMPLE_RATE)]
         if len(heard) < _SHORTEST_WINDOW or heard.min() == heard.max():
-            text = " ".join(word for index in indices for word in self.slots[index].readings[0])
+            expected = [self.slots[index] for index in indices if self.slots[index].doubtful is None]
+            text = " ".join(word for slot in expected for word in slot.readings[0])
             speaker = self.transcript.segments[passage.segments[0]].speaker
-            return Placed([], [Mismatch("not_in_audio", start, end, text, indices[0], speaker)])
+            return Placed([], [Mismatch("not_in_audio", start, end, text, indices[0], speaker)] if text else [])
         (emissions,) = self.model.acoustic.emit([heard], Wanted(timing=True, prosody=self.judge_stress))
         own = [self.slots[index] for index in indices]
         found = self.annotator.aligner.align_slots(
-            emissions.log_posteriors, own, partial(self.model.variants, self.lang)
+            emissions.log_posteriors, own, partial(self.model.variants, self.lang), self.lang.is_guessed
         )
         words = self.annotator.aligned(found.words, emissions)
         if self.judge_stress:

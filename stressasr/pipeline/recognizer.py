@@ -15,22 +15,23 @@ from stressasr.acoustic.protocol import AcousticModel, Wanted
 from stressasr.acoustic.scores import checked_scores
 from stressasr.common.errors import StressAsrError
 from stressasr.common.files import check_replaceable, digest
-from stressasr.common.progress import log
+from stressasr.common.progress import log, warn
 from stressasr.common.storage import Array
 from stressasr.corpus.channels import EACH, ChannelChoice
 from stressasr.corpus.guard import Guard
+from stressasr.corpus.utterance import Utterance
 from stressasr.features.frames import SAMPLE_RATE
 from stressasr.grammar.phrases import Weighted
 from stressasr.graph.decoding import GRAPH_FILE, GRAPH_FILES, DecodingGraph
 from stressasr.lexicon.additions import read_additions
 from stressasr.model.ctc import CtcModel
 from stressasr.model.edits import with_hotwords
-from stressasr.model.folder import Model
+from stressasr.model.folder import ENGLISH, Model
 from stressasr.model.graphs import save_graph
 from stressasr.pipeline.annotator import Annotator
 from stressasr.pipeline.graphs import graph_for, read_phrases
 from stressasr.pipeline.options import CTC_FRAME_SHIFT, DecodeOptions, FileName, Phrases
-from stressasr.pipeline.segments import Recording, StoredSegment, emissions_of, whole_audio
+from stressasr.pipeline.segments import ARRAY_ID, Recording, StoredSegment, emissions_of, whole_audio
 from stressasr.pipeline.stream import Stream
 from stressasr.pipeline.transcriber import Transcriber, Transcript
 from stressasr.pipeline.voices import Audio, Part, merged, parts_of
@@ -47,7 +48,8 @@ if TYPE_CHECKING:
 class Recognizer:
     """A model with a lexicon and a grammar. Make one with `load`.
 
-    Audio is a path, or an array of samples at `sample_rate`. A method's `channel` takes the place of `load`'s.
+    Audio is a path, a file that is open or in bytes, or an array of samples at `sample_rate`. A method's
+    `channel` takes the place of `load`'s.
     Faults in the input raise StressAsrError.
     """
 
@@ -94,6 +96,7 @@ class Recognizer:
         hotwords: Phrases | None = None,
         slots: Mapping[str, Phrases | None] | None = None,
         reject: bool = False,
+        normalise_samples: bool | None = None,
         acoustic: AcousticModel | None = None,
         rescorers: Iterable[Rescorer] = (),
     ) -> "Recognizer":
@@ -122,7 +125,8 @@ class Recognizer:
             unknown_cost=unknown_cost,
             phones=phones,
             hotwords=hotwords,
-            slots=slots or {},
+            slots=slots,
+            normalise_samples=normalise_samples,
             reject=reject,
         )
         return cls(options, acoustic, rescorers).prepared()
@@ -205,7 +209,8 @@ class Recognizer:
         if self.options.rescore is not None:
             log.warning("a stream has no lattice, so it is not rescored with %s", self.options.rescore)
         if self.model.writes_text:
-            log.warning("a stream is not heard by Whisper, so it gets the words of `small`")
+            source = "`small`" if self.model.shipped_name in ENGLISH else "this model's own network and n-grams"
+            log.warning("a stream is not heard by Whisper's decoder, so it gets the words of %s", source)
         return Stream(self._transcriber_for(hotwords), sample_rate, channel)
 
     def lattice(
@@ -286,10 +291,19 @@ class Recognizer:
         channel: ChannelChoice,
         words_only: bool,
     ) -> list[Transcript | StressAsrError]:
-        all_parts = [self._parts(audio, sample_rate, channel) for audio in batch]
+        all_parts: list[list[Part]] = []
+        for audio in batch:
+            try:
+                all_parts.append(self._parts(audio, sample_rate, channel))
+            except StressAsrError as error:
+                all_parts.append([Part(Utterance(ARRAY_ID, problem=str(error)))])
         recordings = [part.recording for parts in all_parts for part in parts]
         outcomes = iter(transcriber.transcribe(recordings, words_only=words_only))
-        return [_merged_transcript(parts, list(islice(outcomes, len(parts)))) for parts in all_parts]
+        transcripts = [_merged_transcript(parts, list(islice(outcomes, len(parts)))) for parts in all_parts]
+        for transcript in transcripts:
+            for message in transcript.warnings if isinstance(transcript, Transcript) else ():
+                warn(message)
+        return transcripts
 
     def _stored(self, scores: Array) -> StoredSegment:
         return StoredSegment(checked_scores(np.asarray(scores), self.model.score_reader.columns))
@@ -317,7 +331,7 @@ class Recognizer:
 
         choice = self.options.channel if channel is None else channel
         job = AlignmentJob(self.model, self.lang, self.annotator, judge_stress, sample_rate, choice, tiers)
-        given = job.given(text)  # first, or its fault would get the audio's name
+        given = job.given(text, audio)  # first, or its fault would get the audio's name
         with _errors_named_after(audio):
             return job.run(audio, given)
 
@@ -325,6 +339,8 @@ class Recognizer:
 def _open_model(options: DecodeOptions, acoustic: AcousticModel | None) -> Model:
     if not options.is_ctc:
         return Model(options.model, options.device, acoustic)
+    if acoustic is not None:
+        raise StressAsrError("`acoustic` scores a model folder's units; leave out `tokens`, `lang` and `ctc:NAME`")
     tokens, lang = (None if name is None else Path(name) for name in (options.tokens, options.lang))
     return CtcModel(
         options.model,
@@ -334,6 +350,7 @@ def _open_model(options: DecodeOptions, acoustic: AcousticModel | None) -> Model
         scale=options.ctc_scale,
         frame_seconds=options.frame_shift,
         unknown_cost=options.unknown_cost,
+        normalise_samples=options.normalise_samples,
     )
 
 
@@ -346,7 +363,8 @@ def _merged_transcript(
             return outcome
         transcripts.append(outcome)
     result = merged(parts, [transcript.result for transcript in transcripts])
-    return Transcript(result, sum(transcript.search_seconds for transcript in transcripts))
+    warnings = [message for transcript in transcripts for message in transcript.warnings]
+    return Transcript(result, sum(transcript.search_seconds for transcript in transcripts), warnings)
 
 
 @contextmanager

@@ -1,10 +1,13 @@
 """A result as the text of an output format, for the formats that need to know where its audio came from."""
 
 from contextlib import suppress
+from pathlib import Path
 
 from stressasr.common.errors import StressAsrError
 from stressasr.corpus.channels import heard_channels
+from stressasr.corpus.folders import SCORES_SUFFIX
 from stressasr.corpus.utterance import Channels, Utterance
+from stressasr.results.eaf import Media, format_eaf
 from stressasr.results.formats import FORMATS, ctm_line
 from stressasr.results.supervisions import SUPERVISIONS_FILE, format_supervision
 from stressasr.results.types import Result
@@ -21,8 +24,10 @@ def output_name(kind: str) -> str:
     return FORMATS["ctm" if kind == RECORDING_CTM else kind][1]
 
 
-def rendered(result: Result, utterance: Utterance, kind: str) -> str:
-    """`utterance` is on the channels that were heard."""
+def rendered(result: Result, utterance: Utterance, kind: str, folder: Path | None = None) -> str:
+    """`utterance` is on the channels that were heard, and `folder` is where the text will be written."""
+    if kind == "eaf":
+        return format_eaf(result, _media(utterance, folder))
     if kind == "lhotse":
         return _supervisions(result, utterance)
     if kind == RECORDING_CTM:
@@ -34,6 +39,14 @@ def sorted_ctm(texts: list[str]) -> str:
     """By recording, channel and time, as sclite wants it."""
     rows = [line.split(" ") for text in texts for line in text.splitlines(keepends=True)]
     return "".join(" ".join(row) for row in sorted(rows, key=lambda row: (row[0], row[1], float(row[2]))))
+
+
+def _media(utterance: Utterance, folder: Path | None) -> Media | None:
+    """None unless the audio is a file of its own."""
+    path = utterance.path
+    if path is None or utterance.byte_range or path.suffix == SCORES_SUFFIX or not path.is_file():
+        return None
+    return Media(path, utterance.start, folder)
 
 
 def _supervisions(result: Result, utterance: Utterance) -> str:

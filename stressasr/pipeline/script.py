@@ -5,16 +5,18 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from stressasr.common.errors import StressAsrError
 from stressasr.corpus.transcripts.markup import read_markup
-from stressasr.corpus.transcripts.segments import Segment, Transcript
+from stressasr.corpus.transcripts.segments import Segment, Transcript, too_many_words
 from stressasr.lexicon.lang import Lang
-from stressasr.lexicon.readings import Reader, Token
+from stressasr.lexicon.readings import Reader, Token, as_read
 from stressasr.search.aligner import MAX_WORDS
 from stressasr.search.script import Slot
 
 _SENTENCE_END = re.compile(r"[.?!…\n]")
 _ESCAPED = re.compile("[\"'&<>]")  # by Praat or in XML
+_OPENING = re.compile(r"(?:(?:\A|\n)[ \t]*[-–—]|(?<!\S)[«„¿¡“])[ \t]+\Z")  # punctuation that stands apart
+_CLOSING = re.compile(r"(?:[ \t]+[-–—….,;:!?»”]+(?!\S))+")
+_LONGEST_OPENING = 8  # characters
 _LONGEST_ESCAPE = 5  # more characters
 
 
@@ -22,6 +24,7 @@ _LONGEST_ESCAPE = 5  # more characters
 class WrittenSlot(Slot):
     segment: int = 0
     written: str = ""
+    shown: str | None = None
     span: tuple[int, int] | None = None
     is_joined: bool = False  # it has the same token as the slot before
     stressed_letter: int | None = None
@@ -34,13 +37,17 @@ def slots_of(transcript: Transcript, lang: Lang) -> list[WrittenSlot]:
         for slot in _segment_slots(transcript, index, reader, lang):
             slots.append(slot)
             if len(slots) > MAX_WORDS:
-                raise StressAsrError(f"the transcript has more words than the limit of {MAX_WORDS:,}; split it")
+                raise too_many_words(MAX_WORDS)
     return slots
 
 
 def _segment_slots(transcript: Transcript, index: int, reader: Reader, lang: Lang) -> Iterator[WrittenSlot]:
     segment = transcript.segments[index]
-    marked = read_markup(segment.text, lambda tag: lang.language.fold(tag) in lang.lexicon)
+    in_subtitles = transcript.subtitles is not None
+    marked = read_markup(segment.text, lambda tag: lang.language.fold(tag) in lang.lexicon, in_subtitles=in_subtitles)
+    if segment.is_doubtful:
+        marked.doubtful = [(0, len(marked.text))]
+        marked.sounds.insert(0, 0)
     doubts = [start for start, _ in marked.doubtful]
     room = _LONGEST_ESCAPE * len(_ESCAPED.findall(segment.text)) if transcript.tiers else 0
     sounds_passed = 0
@@ -57,6 +64,7 @@ def _segment_slots(transcript: Transcript, index: int, reader: Reader, lang: Lan
             doubtful=doubt * len(transcript.segments) + index if is_doubtful else None,
             segment=index,
             written=token.written,
+            shown=_shown(token, marked.text, segment.text),
             span=_span_of(token, segment, transcript.source, room),
             stressed_letter=token.stressed_letter,
         )
@@ -77,6 +85,18 @@ def _word_by_word(slot: WrittenSlot) -> list[WrittenSlot]:
     first, *others = slot.readings[0]
     later = replace(slot, sound_before=False, begins_sentence=False, is_joined=True)
     return [replace(slot, readings=[(first,)]), *(replace(later, readings=[(word,)]) for word in others)]
+
+
+def _shown(token: Token, said: str, written: str) -> str | None:
+    """The token with the punctuation that stands apart from it, if that differs. `said` is `written` without tags."""
+    end = token.start + len(token.written)
+    opening = _OPENING.search(said, max(token.start - _LONGEST_OPENING, 0), token.start)
+    closing = _CLOSING.match(said, end)
+    shown = (opening[0].lstrip() if opening else "") + as_read(token.written)
+    if closing:
+        has_space = " " in written[end : closing.end()]  # or only a tag stood between them
+        shown += " " * has_space + " ".join(closing[0].split())
+    return None if shown == token.written else shown
 
 
 def _span_of(token: Token, segment: Segment, source: str, room: int) -> tuple[int, int] | None:

@@ -28,9 +28,10 @@ class Sentence:
         self._model = transcriber.model
         self._search = search
         self._start = start
-        self._waiting = _Waiting(len(self._model.acoustic.log_prior))
+        self._waiting: list[Emissions] = []  # of the searched frames that no word has taken yet
         self._is_complete = False
         self._last_end = -PHRASE_GAP - 1  # of a certain word
+        self._last_heard = -PHRASE_GAP - 1  # the end of one that the rescorers kept
         self._spoken: list[SpokenWord] = []  # these two only under a grammar
         self._scores: list[Array] = []
 
@@ -60,7 +61,7 @@ class Sentence:
 
     def _taken(self, emissions: Emissions, frames: int) -> Array:
         scores = self._model.scale.scores(emissions.for_search)
-        self._waiting.add(emissions, slice(frames))
+        self._waiting = [Emissions.joined([*(earlier[-_KEPT:] for earlier in self._waiting), emissions[:frames]])]
         self.searched += frames
         if self._transcriber.matcher:
             self._scores.append(scores[:frames])
@@ -73,47 +74,26 @@ class Sentence:
         if not words:
             return []
         rate = 1 / self._model.acoustic.frame_seconds
-        kept_from = self.searched - len(self._waiting)
+        (waiting,) = self._waiting
+        kept_from = self.searched - waiting.frames
         start = max(words[0].frames.start - _BEFORE_WORD, kept_from)
         end = max(words[-1].frames.stop, kept_from + 1)
         duration = min(end / rate, limit - self._start) - start / rate
-        emissions = self._waiting.take(slice(start - kept_from, end - kept_from), duration)
+        emissions = replace(waiting[start - kept_from : end - kept_from], duration=duration)
+        self._waiting = [waiting[end - kept_from :]]
+        if words[0].frames.start - self._last_heard <= PHRASE_GAP:  # the detector has heard this phrase already
+            emissions = replace(emissions, speech=None)
         within = [replace(word, edges=_inside(word.edges - start, end - start)) for word in words]
         scores = self._model.scale.scores(emissions.for_search)
         is_phrase = is_pause and words[0].frames.start - self._last_end > PHRASE_GAP
         self._last_end = words[-1].frames.stop
         hypothesis = self._transcriber.rescorers(Hypothesis(within, scores, None, is_phrase), emissions)
+        if hypothesis.words:
+            self._last_heard = start + hypothesis.words[-1].frames.stop
         if self._transcriber.matcher:
             self._spoken += [replace(word, edges=word.edges + start) for word in hypothesis.words]
         timed = self._transcriber.annotator.recognised(hypothesis, emissions)
         return [word.shifted(self._start + start / rate) for word in timed]
-
-
-class _Waiting:
-    """The emissions of the searched frames that no word has taken yet."""
-
-    def __init__(self, columns: int) -> None:
-        self._log_posteriors: Array = np.zeros((0, columns), np.float32)
-        self._for_search = self._log_posteriors
-        self._loudness: Array = np.zeros(0, np.float32)  # stays empty under a model that gives none
-
-    def __len__(self) -> int:
-        return len(self._log_posteriors)
-
-    def add(self, emissions: Emissions, frames: slice) -> None:
-        self._log_posteriors = np.concatenate([self._log_posteriors[-_KEPT:], emissions.log_posteriors[frames]])
-        self._for_search = np.concatenate([self._for_search[-_KEPT:], emissions.for_search[frames]])
-        if emissions.loudness is not None:
-            self._loudness = np.concatenate([self._loudness[-_KEPT:], emissions.loudness[frames]])
-
-    def take(self, frames: slice, duration: float) -> Emissions:
-        """Those frames. They and all before them are then forgotten."""
-        loudness = self._loudness[frames] if len(self._loudness) else None
-        taken = Emissions(duration, self._log_posteriors[frames], self._for_search[frames], loudness=loudness)
-        self._log_posteriors = self._log_posteriors[frames.stop :]
-        self._for_search = self._for_search[frames.stop :]
-        self._loudness = self._loudness[frames.stop :]
-        return taken
 
 
 def _inside(edges: Array, frames: int) -> Array:

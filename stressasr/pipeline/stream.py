@@ -1,6 +1,6 @@
 """Recognition of live audio."""
 
-from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import soxr
@@ -9,7 +9,8 @@ from stressasr.acoustic.listeners import Listener, new_listener
 from stressasr.acoustic.protocol import Emissions
 from stressasr.common.errors import StressAsrError
 from stressasr.corpus.limits import MAX_SECONDS, check_size
-from stressasr.corpus.samples import ChunkMixer, GivenSamples, Samples
+from stressasr.corpus.live import PcmChunks
+from stressasr.corpus.samples import ChunkMixer, GivenSamples, Samples, as_bytes
 from stressasr.duration.automata import PARTS
 from stressasr.features.frames import SAMPLE_RATE
 from stressasr.lexicon.units import SILENCE
@@ -52,6 +53,7 @@ class Stream:
         decoder = transcriber.decoder
         self._search = LiveSearch(decoder.graph, self._model.inventory, decoder.beam, decoder.max_active)
         self._mixer = ChunkMixer(channel)
+        self._pcm = PcmChunks(sample_rate)
         self._resampler = soxr.ResampleStream(sample_rate, SAMPLE_RATE, 1) if sample_rate != SAMPLE_RATE else None
         self._unheard: Samples = np.zeros(0, np.float32)
         self._heard = 0  # samples
@@ -81,10 +83,15 @@ class Stream:
             self._guess = self._joined(self._said[self._given :] + guessed)
         return list(self._guess)
 
-    def feed(self, samples: GivenSamples) -> list[Word]:
-        """The words that have become certain, with times from the start of the stream."""
+    def feed(self, samples: GivenSamples | bytes) -> list[Word]:
+        """The words that have become certain, with times from the start of the stream.
+
+        `samples` is an array or a list, or the bytes of 16-bit little-endian mono samples.
+        """
         self._check_open()
-        return self._steps(self._mixer.mix(samples))
+        if (content := as_bytes(samples)) is not None:
+            samples = self._pcm.samples_of(content)
+        return self._steps(self._mixer.mix(cast(GivenSamples, samples)))
 
     def finish(self) -> list[Word]:
         """The words that are left."""
@@ -164,7 +171,7 @@ class Stream:
             return self._end(self._sentence)
         self._said += self._sentence.advance(emissions, frames, is_pause=is_pause)
         if not is_pause:
-            self._ahead = replace(emissions, for_search=emissions.for_search[frames:])
+            self._ahead = emissions[frames:]
         elif pause >= self._pause_that_ends():
             self._said += self._sentence.finish(emissions, 0, self.duration)
             if pause >= _GIVE_UP:  # the next speaker may sound quite different

@@ -1,7 +1,7 @@
 """Recognition from end to end: segments through the model, the decoder, the rescorers and the annotator."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from time import thread_time
@@ -11,6 +11,7 @@ from stressasr.acoustic.ctc import CtcOutputs
 from stressasr.acoustic.protocol import Emissions, Wanted
 from stressasr.common.errors import StressAsrError
 from stressasr.common.files import digest
+from stressasr.common.progress import collecting_warnings
 from stressasr.common.storage import Array
 from stressasr.corpus.utterance import Seconds
 from stressasr.features.pauses import UNCUT_FRAMES
@@ -37,6 +38,7 @@ from stressasr.search.match import FULL, Matcher
 class Transcript:
     result: Result
     search_seconds: float = 0.0  # of CPU time
+    warnings: list[str] = field(default_factory=list)
 
 
 class _SegmentWords(NamedTuple):
@@ -111,7 +113,7 @@ class Transcriber:
         def labelled_segments() -> Iterator[tuple[int, Segment]]:
             for index, recording in enumerate(recordings):
                 try:
-                    for segment in self._segments(recording):
+                    for segment in self._segments_with_warnings(recording, transcripts[index].warnings):
                         yield index, segment
                 except StressAsrError as error:
                     failures[index] = error
@@ -164,6 +166,17 @@ class Transcriber:
     def _segments(self, recording: Decodable) -> Iterable[Segment]:
         """An n-gram model may begin again at any pause, and a grammar may not."""
         return segments_of(recording, self.model, may_cut=self.graph.origin.ngram)
+
+    def _segments_with_warnings(self, recording: Decodable, warnings: list[str]) -> Iterator[Segment]:
+        """Other recordings are worked on between its segments, so only the reading of each is listened to."""
+        with collecting_warnings(warnings):
+            segments = iter(self._segments(recording))
+        while True:
+            with collecting_warnings(warnings):
+                segment = next(segments, None)
+            if segment is None:
+                return
+            yield segment
 
     def _transcribe_segments(self, batch: Sequence[Segment], *, words_only: bool) -> list[_SegmentWords]:
         stored = [segment.rows for segment in batch if isinstance(segment, StoredSegment)]

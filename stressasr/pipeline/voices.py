@@ -4,17 +4,19 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple, cast
 
+from stressasr.common.errors import StressAsrError
 from stressasr.corpus.channels import EACH, ChannelChoice, check_choice, with_channel
-from stressasr.corpus.samples import GivenSamples, as_frames, convert_samples
+from stressasr.corpus.containers import HEAD_BYTES, is_container
+from stressasr.corpus.samples import GivenSamples, as_bytes, as_frames, convert_samples
 from stressasr.corpus.utterance import Utterance, Voice
 from stressasr.features.frames import SAMPLE_RATE
-from stressasr.pipeline.segments import AudioSegment, Recording
+from stressasr.pipeline.segments import ARRAY_ID, AudioSegment, Recording
 from stressasr.results.types import Result
 from stressasr.search.match import PARTIAL
 
-Audio = str | os.PathLike[str] | GivenSamples | Utterance
+Audio = str | os.PathLike[str] | bytes | IO[bytes] | GivenSamples | Utterance
 
 
 class Part(NamedTuple):
@@ -22,8 +24,37 @@ class Part(NamedTuple):
     voice: Voice | None = None
 
 
+def rereadable(audio: Audio) -> str | os.PathLike[str] | GivenSamples | Utterance:
+    """Bytes or an open file become an utterance that holds the file's content. All else stays as it is."""
+    content = as_bytes(audio)
+    if content is None and hasattr(audio, "read"):
+        content = _content_of(cast(IO[bytes], audio))
+    if content is None:
+        return cast(GivenSamples, audio)
+    if content and not is_container(content[:HEAD_BYTES]):
+        raise StressAsrError(
+            "these bytes are no audio file; if they are raw samples, give `numpy.frombuffer(content, 'int16')`"
+        )
+    return Utterance(ARRAY_ID, content=content)
+
+
+def _content_of(file: IO[bytes]) -> bytes:
+    """From where it stands; or from its start, if it stands at its end as after writing."""
+    try:
+        content = file.read()
+        if not content and getattr(file, "seekable", lambda: False)():
+            file.seek(0)
+            content = file.read()
+    except (OSError, ValueError, TypeError) as error:
+        raise StressAsrError(f"the file cannot be read ({error}); open it with the mode 'rb'") from error
+    if not isinstance(content, bytes):
+        raise StressAsrError("the file gives no bytes; open it with the mode 'rb'")
+    return content
+
+
 def parts_of(audio: Audio, sample_rate: int, channel: ChannelChoice) -> list[Part]:
     check_choice(channel)
+    audio = rereadable(audio)
     if isinstance(audio, str | os.PathLike):
         audio = Utterance(Path(audio).stem, Path(audio))
     if isinstance(audio, Utterance):

@@ -1,15 +1,10 @@
-"""Results as text, and where they are written."""
+"""Results as text, and the names of their files."""
 
 import json
 import re
-import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from itertools import chain
-from pathlib import Path
+from collections.abc import Callable
 
-from stressasr.common.errors import StressAsrError
-from stressasr.common.files import atomic_file, digest, write_text
+from stressasr.common.files import digest
 from stressasr.results.eaf import format_eaf
 from stressasr.results.subtitles import format_srt, format_vtt
 from stressasr.results.textgrid import format_textgrid
@@ -86,57 +81,3 @@ FORMATS: dict[str, tuple[Callable[[Result], str], str]] = {
     "vtt": (format_vtt, ".vtt"),
     "eaf": (format_eaf, ".eaf"),
 }
-
-
-def is_suffix(target: str) -> bool:
-    return target.startswith(".")
-
-
-def output_paths(target: str, folder: Path | None, ids: Iterable[str]) -> list[Path]:
-    """What `write_texts` would write. `target` is a format's file, or its suffix."""
-    if folder is None:
-        return []
-    return [folder / file_name(name, target) for name in ids] if is_suffix(target) else [folder / target]
-
-
-def check_output(target: str, folder: Path | None, total: int) -> None:
-    """Fail now, and not after the work."""
-    if is_suffix(target) and folder is None and total > 1:
-        raise StressAsrError(f"each utterance has a {target[1:]} file of its own, so name a folder for them with -o")
-    if folder is not None:
-        if folder.exists() and not folder.is_dir():
-            raise StressAsrError(f"{folder} is a file, and the results need a folder; write somewhere else")
-        folder.mkdir(parents=True, exist_ok=True)
-
-
-def write_texts(texts: Iterable[tuple[str, str]], target: str, folder: Path | None) -> int:
-    """Takes ids with their texts, and counts them. If there are none, an earlier run's output stays as it was."""
-    texts = iter(texts)
-    if (first := next(texts, None)) is None:
-        return 0
-    done = 0
-    with result_writer(target, folder) as write:
-        for name, text in chain([first], texts):
-            write(name, text)
-            done += 1
-    return done
-
-
-@contextmanager
-def result_writer(target: str, folder: Path | None) -> Iterator[Callable[[str, str], object]]:
-    """A function that takes an id and its text, and writes it into the folder, or else to standard output."""
-    if folder is not None and is_suffix(target):
-        yield lambda name, text: write_text(folder / file_name(name, target), text)
-    else:
-        with text_writer(folder and folder / target) as write:
-            yield lambda _, text: write(text)
-
-
-@contextmanager
-def text_writer(path: Path | None) -> Iterator[Callable[[str], object]]:
-    """A function that writes to the file, which takes its name at the end; or else to standard output."""
-    if path is None:
-        yield lambda text: print(text, end="", file=sys.stdout, flush=True)
-    else:
-        with atomic_file(path) as temporary, open(temporary, "w", encoding="utf-8") as file:
-            yield file.write

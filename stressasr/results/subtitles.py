@@ -1,102 +1,110 @@
-"""Results as SubRip and WebVTT, in cues that can be read while they show."""
+"""Results as SubRip and WebVTT. Subtitles that were aligned keep their cues and their text, and get new times."""
 
+import html
 import re
-from collections.abc import Iterator, Sequence
-from html import escape
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
 
-from stressasr.results.types import Result, Token
+from stressasr.results.cue_layout import Cue, cues_of
+from stressasr.results.cues import format_clock, format_times, parse_cues, seconds_of
+from stressasr.results.retiming import Times, new_times
+from stressasr.results.types import Result, Subtitles
 
-_LINE = 42  # characters, as broadcasters ask
-_LONGEST_CUE = 7.0  # seconds
-_PAUSE = 1.0  # seconds; a longer one ends a cue
-_SENTENCE_END = re.compile(r"""[.?!…]["'”’)]*$""")
-_ABBREVIATION = re.compile(r"(?:[A-Z][a-z]{0,2}|(?:\w\.)+\w)\.")
-_CLAUSE_END = re.compile(r"""[,;:—–]["'”’)]*$""")
-_CLAUSE_PAUSE = 0.3  # seconds that the end of a clause is worth, as a place to cut
 _SRT_MARKUP = re.compile(r"(?<=[<{\\])(?=\S)|(?<=--)(?=>)")
 _WIDE_FORMS = str.maketrans("&<>", "＆＜＞")  # ffmpeg shows the rest of a tag that has an escape in it
 _WORD_JOINER = "\u2060"
-
-
-class Cue(NamedTuple):
-    start: float
-    end: float
-    lines: list[str]
-    speaker: str | None
+_STYLE = re.compile(r"(</?[ibu])(?:\.[^<>\s]*)?>", re.IGNORECASE)  # which both formats have
+_SRT_TAG = re.compile(r"(</?(?:[ibus]|font)(?: [^<>]*)?>|\{\\[^{}]*\})", re.IGNORECASE)
+_VTT_TAG = re.compile(r"(</?[a-z\d][^<>]*>)")
+_AT_THE_TOP = re.compile(r"\{\\an[789]")
+_INNER_TIME = re.compile(r"(?<=<)(?:\d{1,4}:)?\d\d:\d\d\.\d{3}(?=>)")
 
 
 def format_srt(result: Result) -> str:
-    """SubRip has no speakers, and no escapes: an invisible character keeps text from being read as a tag."""
-    blocks = []
-    for number, cue in enumerate(cues_of(result), 1):
-        lines = [_SRT_MARKUP.sub(_WORD_JOINER, line) for line in cue.lines]
-        blocks.append("\n".join([str(number), _times(cue).replace(".", ","), *lines, "", ""]))
-    return "".join(blocks)
+    """SubRip has no speakers."""
+    if result.subtitles is None:
+        return _srt((cue, _srt_text("\n".join(cue.lines))) for cue in cues_of(result))
+    if not result.subtitles.is_vtt:
+        return _retimed(result.subtitles, result.duration)
+    cues = _retimed_cues(result.subtitles, result.duration)
+    return _srt((cue, _converted(cue, _VTT_TAG, _srt_text)) for cue in cues)
 
 
 def format_vtt(result: Result) -> str:
-    blocks = ["WEBVTT\n\n"]
-    for cue in cues_of(result):
-        voice = "" if cue.speaker is None else f"<v {' '.join(cue.speaker.translate(_WIDE_FORMS).split())}>"
-        text = escape("\n".join(cue.lines), quote=False)
-        blocks.append(f"{_times(cue)}\n{voice}{text}\n\n")
+    if result.subtitles is None:
+        return _vtt((cue, _vtt_text("\n".join(cue.lines))) for cue in cues_of(result))
+    if result.subtitles.is_vtt:
+        return _retimed(result.subtitles, result.duration)
+    cues = _retimed_cues(result.subtitles, result.duration)
+    return _vtt((cue, _converted(cue, _SRT_TAG, _vtt_text)) for cue in cues)
+
+
+def _srt(cues: Iterable[tuple[Cue, str]]) -> str:
+    blocks = []
+    for number, (cue, text) in enumerate(cues, 1):
+        blocks.append(f"{number}\n{format_times(cue.start, cue.end, is_vtt=False)}\n{text}\n\n")
     return "".join(blocks)
 
 
-def cues_of(result: Result) -> list[Cue]:
+def _vtt(cues: Iterable[tuple[Cue, str]]) -> str:
+    blocks = ["WEBVTT\n\n"]
+    for cue, text in cues:
+        place = " line:0" if _AT_THE_TOP.match("".join(cue.lines)) else ""
+        voice = "" if cue.speaker is None else f"<v {' '.join(cue.speaker.translate(_WIDE_FORMS).split())}>"
+        blocks.append(f"{format_times(cue.start, cue.end, is_vtt=True)}{place}\n{voice}{text}\n\n")
+    return "".join(blocks)
+
+
+def _srt_text(text: str) -> str:
+    """SubRip has no escapes: an invisible character keeps text from being read as a tag."""
+    return _SRT_MARKUP.sub(_WORD_JOINER, text)
+
+
+def _vtt_text(text: str) -> str:
+    return html.escape(text, quote=False)
+
+
+def _retimed(subtitles: Subtitles, duration: float) -> str:
+    """The file as it was, but for its times."""
+    source = subtitles.source
+    cues = parse_cues(source, is_vtt=subtitles.is_vtt)
+    pieces = []
+    copied = 0
+    for cue, times in zip(cues, new_times(cues, source, subtitles.speech, duration), strict=True):
+        pieces += [source[copied : cue.times[0]], format_times(*times, is_vtt=subtitles.is_vtt)]
+        pieces.append(_with_inner_times_moved(source[cue.times[1] : cue.text[1]], cue.start, times))
+        copied = cue.text[1]
+    return "".join([*pieces, source[copied:]])
+
+
+def _with_inner_times_moved(text: str, old_start: float, times: Times) -> str:
+    """WebVTT may say inside a cue when each word appears."""
+    start, end = times
+
+    def moved(clock: re.Match[str]) -> str:
+        return format_clock(min(start + max(seconds_of(clock[0]) - old_start, 0), end))
+
+    return _INNER_TIME.sub(moved, text)
+
+
+def _retimed_cues(subtitles: Subtitles, duration: float) -> list[Cue]:
+    """Their lines are still in the file's own format."""
+    written = parse_cues(subtitles.source, is_vtt=subtitles.is_vtt)
+    times = new_times(written, subtitles.source, subtitles.speech, duration)
     cues = []
-    for speaker, part in result.by_speaker().items():
-        for sentence in _sentences(part.tokens()):
-            cues += [Cue(run[0].start, run[-1].end, _lines(run), speaker) for run in _short_runs(sentence)]
+    for index, cue in enumerate(written):
+        lines = [line for line in subtitles.source[slice(*cue.text)].split("\n") if line.strip()]
+        cues.append(Cue(*times[index], lines, subtitles.speakers.get(index)))
     return sorted(cues, key=lambda cue: cue.start)
 
 
-def _sentences(tokens: Sequence[Token]) -> Iterator[Sequence[Token]]:
-    first = 0
-    for following, token in enumerate(tokens, 1):
-        ends_sentence = _SENTENCE_END.search(token.text) and not _ABBREVIATION.fullmatch(token.text)
-        if following == len(tokens) or ends_sentence or tokens[following].start - token.end > _PAUSE:
-            yield tokens[first:following]
-            first = following
-
-
-def _short_runs(tokens: Sequence[Token]) -> Iterator[Sequence[Token]]:
-    """Each is cut at its best pause or comma, and leaves no lone word over."""
-    first = 0
-    while first < len(tokens):
-        end = first + 1
-        while end < len(tokens) and _fits(tokens[first : end + 1]):
-            end += 1
-        if end < len(tokens):
-            cuts = range(first + (end - first + 1) // 2, end + 1)
-            end = max(cuts, key=lambda cut: (len(tokens) - cut > 2, round(_break_at(tokens, cut), 1), cut))
-        yield tokens[first:end]
-        first = end
-
-
-def _break_at(tokens: Sequence[Token], cut: int) -> float:
-    before = tokens[cut - 1]
-    return tokens[cut].start - before.end + _CLAUSE_PAUSE * bool(_CLAUSE_END.search(before.text))
-
-
-def _fits(tokens: Sequence[Token]) -> bool:
-    return tokens[-1].end - tokens[0].start <= _LONGEST_CUE and max(map(len, _lines(tokens))) <= _LINE
-
-
-def _lines(tokens: Sequence[Token]) -> list[str]:
-    """One, or two of about the same length."""
-    texts = [" ".join(token.text.split()) for token in tokens]
-    if len(texts) == 1 or len(" ".join(texts)) <= _LINE:
-        return [" ".join(texts)]
-    pairs = ([" ".join(texts[:cut]), " ".join(texts[cut:])] for cut in range(1, len(texts)))
-    return min(pairs, key=lambda pair: max(map(len, pair)))
-
-
-def _times(cue: Cue) -> str:
-    return f"{_clock(cue.start)} --> {_clock(cue.end)}"
-
-
-def _clock(seconds: float) -> str:
-    minutes, milliseconds = divmod(round(1000 * seconds), 60_000)
-    return f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
+def _converted(cue: Cue, tag: re.Pattern[str], escaped: Callable[[str], str]) -> str:
+    """Its text for the other format. Italics, bold and underlining carry over, and other tags have no place there."""
+    lines = []
+    for line in cue.lines:
+        texts_and_tags = tag.split(line)
+        pieces = [escaped(html.unescape(texts_and_tags[0]))]
+        for found, text in zip(texts_and_tags[1::2], texts_and_tags[2::2], strict=True):
+            style = _STYLE.fullmatch(found)
+            pieces += [f"{style[1].lower()}>" if style else "", escaped(html.unescape(text))]
+        lines.append("".join(pieces))
+    return "\n".join(line for line in lines if line.strip())

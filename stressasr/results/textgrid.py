@@ -12,15 +12,21 @@ PAUSES = frozenset(["sil", "sp", "spn", "<eps>", "<p:>", "_"])
 
 
 def all_tiers(result: Result) -> list[Tier]:
-    """Each speaker's, named as the Montreal Forced Aligner names them; and then the transcript's own."""
+    """Ours, and then the transcript's own."""
+    tiers = own_tiers(result)
+    ours = {tier.name for tier in tiers}
+    kept = (tier._replace(name=f"{tier.name} (input)") if tier.name in ours else tier for tier in result.tiers)
+    return [*tiers, *kept]
+
+
+def own_tiers(result: Result) -> list[Tier]:
+    """Each speaker's, named as the Montreal Forced Aligner names them."""
     tiers = []
     names_speakers = result.names_speakers
     for speaker, part in result.by_speaker().items():
         prefix = f"{speaker} - " if names_speakers and speaker is not None else ""
         tiers += [Tier(prefix + name, intervals, speaker=speaker) for name, intervals in _tiers_of_one(part).items()]
-    ours = {tier.name for tier in tiers}
-    kept = (tier._replace(name=f"{tier.name} (input)") if tier.name in ours else tier for tier in result.tiers)
-    return [*tiers, *kept]
+    return tiers
 
 
 def _tiers_of_one(result: Result) -> dict[str, list[Interval]]:
@@ -49,10 +55,10 @@ def _mismatch_tier(result: Result) -> list[Interval]:
         start = max(0, min(found.start, result.duration - 0.01))
         text = f"{found.kind.replace('_', ' ')} {found.text}".strip()
         tier.append(Interval(start, min(max(found.end, start + 0.01), result.duration), text))
-    return _without_overlaps(tier, "; ")
+    return without_overlaps(tier, "; ")
 
 
-def _without_overlaps(intervals: Sequence[Interval], separator: str) -> list[Interval]:
+def without_overlaps(intervals: Sequence[Interval], separator: str) -> list[Interval]:
     """Those that overlap become one."""
     apart: list[Interval] = []
     for interval in sorted(intervals, key=lambda one: one.start):
@@ -98,7 +104,7 @@ def _grid(duration: float, tiers: Sequence[Tier]) -> str:
 def _entries(tier: Tier, duration: float) -> list[tuple[str, ...]]:
     if tier.has_points:
         return [(f"number = {time}", f"mark = {_quoted(mark)}") for time, _, mark in tier.intervals]
-    intervals = _with_gaps(_without_overlaps(tier.intervals, " "), duration)
+    intervals = _with_gaps(without_overlaps(tier.intervals, " "), duration)
     return [(f"xmin = {start}", f"xmax = {end}", f"text = {_quoted(text)}") for start, end, text in intervals]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 STRESS_MARK = re.compile(r"(?<![\d^])[\^ˈ](?=[^\W\d_])")  # in a transcript, before a syllable
-_NOT_IN_JSON = "is_joined"
+_NOT_IN_JSON = ("is_joined", "shown")
 
 
 class Interval(NamedTuple):
@@ -21,6 +21,22 @@ class Tier(NamedTuple):
     intervals: list[Interval]
     has_points: bool = False  # then each interval ends where it starts
     speaker: str | None = None
+
+
+class Subtitles(NamedTuple):
+    """Subtitles that were the transcript. Both mappings go by a cue's number, from 0."""
+
+    source: str  # the whole file
+    is_vtt: bool
+    speech: dict[int, tuple[float, float]]  # when its words were said
+    speakers: dict[int, str]  # who says them all
+
+
+class ElanDocument(NamedTuple):
+    """An ELAN file that was the transcript."""
+
+    source: str  # the whole file
+    origin: int  # the milliseconds into the recording at which its clock starts
 
 
 @dataclass
@@ -56,6 +72,7 @@ class Word:
     span: tuple[int, int] | None = None  # where `written` starts and ends in the transcript, in characters
     checked: bool | None = None  # false where the right syllable is unknown, ambiguous or only guessed
     is_joined: bool = field(default=False, repr=False)  # it shares its `written` with the word before
+    shown: str | None = field(default=None, repr=False)  # for readers, if not `written`: with loose punctuation
 
     @property
     def phones(self) -> list[Phone]:
@@ -107,6 +124,8 @@ class Result:
     tiers: list[Tier] = field(default_factory=list, repr=False)  # the transcript's own, if it had any
     match: str | None = None  # under a grammar or a word list: "full", "partial" or "none"
     tags: list[str] | None = None  # under a JSGF grammar that has any
+    subtitles: Subtitles | None = field(default=None, repr=False)  # the transcript, if it was such a file
+    elan: ElanDocument | None = field(default=None, repr=False)  # likewise
 
     @property
     def text(self) -> str:
@@ -120,7 +139,7 @@ class Result:
             if word.is_joined and word.speaker in last_of:
                 last_of[word.speaker].words.append(word)
             else:
-                tokens.append(Token(STRESS_MARK.sub("", word.written or word.word), [word]))
+                tokens.append(Token(STRESS_MARK.sub("", word.shown or word.written or word.word), [word]))
                 last_of[word.speaker] = tokens[-1]
         return tokens
 
@@ -154,4 +173,4 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     fields = value if isinstance(value, dict) else vars(value)
-    return {name: _plain(item) for name, item in fields.items() if item is not None and name != _NOT_IN_JSON}
+    return {name: _plain(item) for name, item in fields.items() if item is not None and name not in _NOT_IN_JSON}

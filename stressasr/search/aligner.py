@@ -1,22 +1,23 @@
 """Forced alignment that survives a wrong transcript. Beams are in unscaled log-likelihood."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from stressasr.common.errors import StressAsrError
 from stressasr.common.storage import Array
-from stressasr.duration.automata import UnitAutomata
+from stressasr.duration.automata import PARTS, UnitAutomata
 from stressasr.graph.chain import chain
 from stressasr.graph.graph import NO_WORD, Graph
 from stressasr.lexicon.lexicon import Lexicon, Variant
 from stressasr.lexicon.units import SILENCE, UnitInventory
-from stressasr.results.types import Mismatch
 from stressasr.search.cpu.engine import CpuEngine
 from stressasr.search.cpu.lanes import Lanes
 from stressasr.search.engines import make_engine
+from stressasr.search.findings import Alignment, Findings, FoundWord
+from stressasr.search.locating import may_be_excerpt, plausible_places
 from stressasr.search.path import BestPath
 from stressasr.search.reading import SpokenWord
 from stressasr.search.script import SILENCE_COST, SKIP_WORD_COST, ScriptGraph, Slot
@@ -27,13 +28,6 @@ _MOST_WORDS_FOR_K2 = 200  # with no epsilons, the ways to pass over words grow w
 _BEAMS = (300.0, 800.0, 3000.0, 15_000.0)
 _LOST_FRAMES = 100
 _MAX_ACTIVE = 50_000
-
-
-@dataclass
-class Alignment:
-    words: list[SpokenWord]
-    mismatches: list[Mismatch]  # `position` is a slot
-    slots: list[int]  # for each word
 
 
 class Aligner:
@@ -64,30 +58,37 @@ class Aligner:
         return self.align_slots(log_posteriors, [Slot([(word,)]) for word in words], lexicon.get)
 
     def align_slots(
-        self, log_posteriors: Array, slots: Sequence[Slot], variants_of: Callable[[str], list[Variant]]
+        self,
+        log_posteriors: Array,
+        slots: Sequence[Slot],
+        variants_of: Callable[[str], list[Variant]],
+        is_guessed: Callable[[str], bool] = lambda _: False,
     ) -> Alignment:
-        """The audio chooses among each slot's readings."""
+        """The audio chooses among each slot's readings. `is_guessed` tells the words that are slow to pronounce."""
         if len(slots) > MAX_WORDS:
             raise StressAsrError(f"the transcript has {len(slots):,} words, over the limit of {MAX_WORDS:,}; split it")
-        script = ScriptGraph(slots, cache(variants_of))
+        variants_of = cache(variants_of)
+        kept = self._plausible_slots(log_posteriors, slots, lambda word: [] if is_guessed(word) else variants_of(word))
+        script = ScriptGraph([slots[index] for index in kept], variants_of)
         graph = Graph.of(script.transducer(self._inventory, self._filler, may_skip=True), self._automata)
-        device = self._k2_device if len(slots) <= _MOST_WORDS_FOR_K2 else None
+        device = self._k2_device if len(kept) <= _MOST_WORDS_FOR_K2 else None
         engine = make_engine("k2", graph, device) if device else CpuEngine(graph, self._lanes)
         scores = self._tolerance.scores(log_posteriors) if device else self._tolerance.on_demand(log_posteriors)
-        expected = {index for index in np.flatnonzero(script.is_sayable).tolist() if slots[index].doubtful is None}
+        expected = {kept[index] for index in np.flatnonzero(script.is_sayable) if slots[kept[index]].doubtful is None}
         previous = -np.inf
         for beam in _BEAMS:
             path = engine.search(scores, beam, _MAX_ACTIVE)
-            found = self._read(graph, path, script)
+            findings = self._read(graph, path, script, slots, kept)
             # A path that has lost its way gives speech to the filler. It has spent that speech's words on a song or
             # another voice, or it passes over them later.
-            passed_over = len(expected.difference(found.slots))
+            passed_over = len(expected.difference(found.slot for found in findings.words))
             filled = np.diff(path.edges)[graph.arcs["unit"][path.arcs] == self._filler].sum()
             settled = path.score < previous + 1 and passed_over * SKIP_WORD_COST < beam / 4
             if path.complete and (filled < _LOST_FRAMES or settled):
                 break
             previous = path.score if path.complete else -np.inf
-        return found
+        findings.drop_strays()
+        return findings.alignment(self._frames_per_second)
 
     def place(self, log_posteriors: Array, words: Sequence[str], variants: list[list[Variant]]) -> list[SpokenWord]:
         """Recognised words, none of which is passed over. Those at the end that have no room are left out."""
@@ -100,7 +101,7 @@ class Aligner:
             path = CpuEngine(graph, self._lanes).search(scores, beam, _MAX_ACTIVE)
             if path.complete:
                 break
-        return self._read(graph, path, script).words
+        return [found.word for found in self._read(graph, path, script, script.slots, range(len(words))).words]
 
     def retime(self, log_posteriors: Array, words: Sequence[SpokenWord]) -> Sequence[SpokenWord]:
         """Recognised words with an alignment's edges. The scales that recognise best let phones run on into pauses."""
@@ -111,34 +112,48 @@ class Aligner:
         firsts = np.flatnonzero(graph.arc_words[path.arcs] != NO_WORD)
         return [replace(w, edges=path.edges[at : at + len(w.edges)]) for w, at in zip(words, firsts, strict=True)]
 
-    def _read(self, graph: Graph, path: BestPath, script: ScriptGraph) -> Alignment:
+    def _plausible_slots(
+        self, log_posteriors: Array, slots: Sequence[Slot], variants_of: Callable[[str], list[Variant]]
+    ) -> Sequence[int]:
+        """All of them, unless the text is far longer than the recording."""
+        if not may_be_excerpt(0, len(slots)):
+            return range(len(slots))
+        sound_of = np.array(self._inventory.phone_ids)
+        frames = sound_of[log_posteriors.argmax(1) // PARTS]
+        starts = np.flatnonzero(np.diff(frames, prepend=-1))
+        is_held = np.diff(starts, append=len(frames)) >= self._tolerance.shortest_sound
+        heard = frames[starts[is_held]]
+        heard = heard[(heard != sound_of[SILENCE]) & (np.diff(heard, prepend=-1) != 0)]
+        if not may_be_excerpt(len(heard), len(slots)):
+            return range(len(slots))
+
+        @cache
+        def units_of(word: str) -> tuple[int, ...]:
+            variants = variants_of(word)
+            return self._inventory.of(variants[0].syllables) if variants else ()
+
+        units = [[unit for word in slot.readings[0] for unit in units_of(word)] for slot in slots]
+        written = sound_of[np.array([SILENCE, *(unit for own in units for unit in own)])]
+        is_plausible = plausible_places(heard, written)
+        firsts = np.cumsum([0, *map(len, units[:-1])])
+        return np.flatnonzero(is_plausible[firsts]).tolist()
+
+    def _read(
+        self, graph: Graph, path: BestPath, script: ScriptGraph, slots: Sequence[Slot], kept: Sequence[int]
+    ) -> Findings:
+        """The script has only those of the slots that were kept."""
         units = graph.arcs["unit"][path.arcs]
         labels = graph.arc_words[path.arcs]
         edges = path.edges
-        is_unexplained = units == self._filler
-        is_unexplained[is_unexplained] = ~script.is_tagged[graph.arcs["target"][path.arcs][is_unexplained]]
-        found = Alignment([], [], [])
-        next_slot = 0
-        next_segment = 0
-
-        def flag_gap(slot: int, segment: int) -> None:
-            filled = next_segment + np.flatnonzero(is_unexplained[next_segment:segment])
-            start, end = edges[[filled[0], filled[-1] + 1] if len(filled) else [next_segment, segment]].tolist()
-            times = (start / self._frames_per_second, end / self._frames_per_second)
-            if lacking := [index for index in range(next_slot, slot) if script.slots[index].doubtful is None]:
-                words = " ".join(word for index in lacking for word in script.slots[index].readings[0])
-                found.mismatches.append(Mismatch("not_in_audio", *times, words, lacking[0]))
-            if len(filled):
-                found.mismatches.append(Mismatch("not_in_transcript", *times, "", next_slot))
-
+        is_filler = units == self._filler
+        is_tagged = is_filler.copy()
+        is_tagged[is_filler] = script.is_tagged[graph.arcs["target"][path.arcs][is_filler]]
+        findings = Findings(slots, edges, is_filler & ~is_tagged, is_tagged, [])
         for first in np.flatnonzero(labels != NO_WORD).tolist():
-            slot, word, variant = script.choices[labels[first]]
+            is_repeat, choice = divmod(int(labels[first]), len(script.choices))
+            slot, word, variant = script.choices[choice]
             end = first + len(self._inventory.of(variant.syllables))
             if end <= len(units):  # or the audio stops inside the word
-                flag_gap(slot, first)
-                found.words.append(SpokenWord(word, variant.syllables, units[first:end], edges[first : end + 1]))
-                found.slots.append(slot)
-                next_slot = slot + 1
-                next_segment = end
-        flag_gap(len(script.slots), len(units))
-        return found
+                spoken = SpokenWord(word, variant.syllables, units[first:end], edges[first : end + 1])
+                findings.add(FoundWord(spoken, kept[slot], first, end), starts_again=bool(is_repeat))
+        return findings

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from stressasr.acoustic.devices import device_type, free_memory, release_cached_memory
 from stressasr.common.errors import StressAsrError
+from stressasr.common.memory import tells_of_no_memory
 
 _BYTES_PER_STATE = 100  # k2's, for each active state in each frame
 _MOST_FRAMES = {"cpu": 6_000, "cuda": 100_000}  # a CPU gains nothing from more
@@ -61,7 +62,7 @@ class Batcher:
         except StressAsrError as error:
             failure = error
         except (MemoryError, RuntimeError) as error:
-            if isinstance(error, RuntimeError) and not any(word in str(error) for word in ("memory", "alloc")):
+            if isinstance(error, RuntimeError) and not tells_of_no_memory(str(error)):
                 raise
             failure = StressAsrError("out of memory; split the recording, or use a narrower --beam")
             if half:

@@ -1,7 +1,8 @@
 """The k2 engine, in a process of its own.
 
 k2 prunes on a thread of its pool, where running out of memory ends the process, and it prints its failed checks to
-standard output. Here a death is a MemoryError, after which a smaller batch can be tried.
+standard output. Here a lack of memory is a MemoryError, after which a smaller batch can be tried, and any other failure
+is an error with k2's own message.
 """
 
 import importlib
@@ -13,7 +14,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from stressasr.common.errors import StressAsrError
-from stressasr.common.helper import Helper
+from stressasr.common.helper import Helper, LibraryError
 from stressasr.common.storage import Array
 from stressasr.graph.graph import Graph
 from stressasr.search.path import BestPath, Engine
@@ -57,7 +58,7 @@ def k2_problem() -> str | None:
         return "k2 is not installed"
     try:
         _helper.call(_import_k2)
-    except (ImportError, OSError) as error:
+    except (ImportError, OSError, LibraryError) as error:
         return f"k2 does not load with this torch ({error})"
     except MemoryError:
         return "k2 ends its process as it loads, for lack of memory or with this torch"
@@ -83,12 +84,6 @@ def _search_all(
     if key not in _engines:
         return None
     began = time.process_time()
-    try:
-        paths = _engines[key].search_all(batch, beam, max_active, lattice_beam)
-    except RuntimeError as error:
-        # k2 reports an allocation that failed as a failed check, and a thread that cannot start by its errno.
-        if any(word in str(error) for word in ("memory", "alloc", "Some bad things", "temporarily unavailable")):
-            raise MemoryError from error
-        raise
+    paths = _engines[key].search_all(batch, beam, max_active, lattice_beam)
     seconds = (time.process_time() - began) / len(batch)
     return [replace(path, seconds_elsewhere=seconds) for path in paths]

@@ -19,7 +19,11 @@ _FILLER_COST = 110.0
 _INTERRUPTION_COST = 130.0  # more, inside a sentence; or a song would draw the first word after it
 _TAGGED_FILLER_COST = 10.0
 _OTHER_READING_COST = 2.0
+_REPEAT_COST = 40.0  # of going back to a word; with less, a drawn-out word is heard twice
+_EDGE_BONUS = 1.0  # for passing over a text's first or last words; or its first THE would do for any other
 _DOUBTFUL_COST = 15.0  # or a label such as `A:` would be found in any breath
+
+_LONGEST_REPEAT = 3  # slots
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,8 @@ class ScriptGraph:
     """Node i comes before slot i.
 
     Beside the words, every boundary has two ways out: a filler unit, which takes speech that the transcript lacks, and
-    a track of epsilons, which passes over words that the audio lacks.
+    a track of epsilons, which passes over words that the audio lacks. A speaker may also go back a few words. A label
+    past the last choice stands for a choice that is said again.
     """
 
     def __init__(self, slots: Sequence[Slot], variants_of: Callable[[str], list[Variant]]) -> None:
@@ -67,20 +72,34 @@ class ScriptGraph:
         fst = fst.with_arcs(boundaries, boundaries, filler, NO_WORD, costs)
         if not may_skip:
             return fst
+        fst = self._with_repeats(fst)
         nodes = np.arange(len(self.slots) + 1)
         passed = len(fst.final_cost) + nodes[:-1]  # on the track, just past each slot
         unsayable = np.flatnonzero(~self.is_sayable)
         firsts, ends = self._doubtful_ranges()
         for source, target, unit, cost in (
-            (nodes[:-1], passed, EPSILON, _SKIP_COST),
+            (nodes[:-1], passed, EPSILON, _SKIP_COST - _EDGE_BONUS * (nodes[:-1] == 0)),
             (passed[:-1], passed[1:], EPSILON, SKIP_WORD_COST),
-            (passed, nodes[1:], EPSILON, 0.0),
+            (passed, nodes[1:], EPSILON, -_EDGE_BONUS * (nodes[1:] == nodes[-1])),
             (unsayable, unsayable + 1, EPSILON, 0.0),
             (unsayable, unsayable + 1, filler, 0.0),
             (firsts, ends, EPSILON, 0.0),
         ):
             fst = fst.with_arcs(source, target, unit, NO_WORD, cost)
         return fst
+
+    def _with_repeats(self, fst: Transducer) -> Transducer:
+        """Each slot's first arcs may also be taken from the next few boundaries."""
+        firsts = np.flatnonzero((fst.word != NO_WORD) & (fst.source < len(self.slots)))
+        distances = np.repeat(np.arange(1, _LONGEST_REPEAT + 1), len(firsts))
+        arcs = np.tile(firsts, _LONGEST_REPEAT)
+        sources = fst.source[arcs] + distances
+        is_inside = sources <= len(self.slots)
+        arcs = arcs[is_inside]
+        labels = fst.word[arcs] + len(self.choices)
+        return fst.with_arcs(
+            sources[is_inside], fst.target[arcs], fst.unit[arcs], labels, fst.cost[arcs] + _REPEAT_COST
+        )
 
     def _add(self, index: int, slot: Slot, variants_of: Callable[[str], list[Variant]]) -> bool:
         """Whether it has a reading whose words can all be pronounced."""

@@ -26,6 +26,8 @@ _LOWEST = np.float32(-1e30)
 
 
 class Tolerance:
+    shortest_sound = 2  # frames that one must win to count as heard
+
     def __init__(self, inventory: UnitInventory, log_prior: Array, silence_bonus: float, filler_cost: float) -> None:
         self._filler_cost = filler_cost
         self._log_prior = np.float32(_PRIOR_SCALE) * log_prior
@@ -81,6 +83,8 @@ def _tolerate(
 
 class TokenTolerance(Tolerance):
     """For a CTC model, which puts all of a token's evidence into one frame."""
+
+    shortest_sound = 1
 
     def __init__(self) -> None:
         """It needs to know nothing of the units."""

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -143,7 +144,7 @@ class Trainer:
         return float(np.mean(losses))
 
     def _backward(self, inputs: Tensor, targets: Tensor) -> float:
-        with torch.autocast(self.device.type, torch.bfloat16, self._bfloat16):
+        with self._precision():
             steps, nearby = self.network(inputs, _DROPOUT)
             logits, beside = self.network.logits(steps, nearby), self._neighbours(steps)
             for_search = self.network.search_head.logits(steps, nearby) if self._denominator else logits
@@ -158,10 +159,14 @@ class Trainer:
         return loss.item()
 
     def _scores(self, example: Example) -> Array:
-        with torch.autocast(self.device.type, torch.bfloat16, self._bfloat16):
+        with self._precision():
             inputs = network_inputs(example.measured)
             posteriors = timing_posteriors(self.network.log_posteriors, self.network.shape, inputs)
         return posteriors - self.network.log_prior.cpu().numpy()
+
+    def _precision(self) -> AbstractContextManager[object]:
+        """Torch 1 refuses a bfloat16 autocast on a card without it, even one that is not enabled."""
+        return torch.autocast(self.device.type, torch.bfloat16) if self._bfloat16 else nullcontext()
 
     def _set_priors(self) -> None:
         self.network.log_prior.copy_(log_prior(self.examples, len(self.inventory)))

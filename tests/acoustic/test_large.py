@@ -11,6 +11,7 @@ import soundfile
 from stressasr import Recognizer, StressAsrError
 from stressasr.acoustic.encoders.wav2vec2 import DOWNLOAD, WIDTH
 from stressasr.acoustic.encoders.wav2vec2_torch import TorchLayers
+from stressasr.acoustic.network import NetworkModel
 from stressasr.search.rescore.letters import greedy_words
 from tests.helpers import SENTENCE, need, need_module, write
 
@@ -98,3 +99,14 @@ def test_with_no_network_it_says_what_to_download(speech, tmp_path):
     assert "model.safetensors" in done.stderr
     assert "huggingface.co/facebook/wav2vec2-base-960h" in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_a_stream_heeds_the_speech_detector(large, speech, monkeypatch):
+    def streamed():
+        stream = large.stream()
+        words = stream.feed(soundfile.read(speech / "0880.wav")[0]) + stream.finish()
+        return " ".join(word.word for word in words)
+
+    assert streamed().startswith("HE WAS NOT")
+    monkeypatch.setattr(NetworkModel, "speech_in", lambda _, inputs: np.zeros(len(inputs), np.float32))
+    assert streamed() == ""

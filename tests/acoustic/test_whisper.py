@@ -151,12 +151,14 @@ def test_k2_gives_the_same(medium, clip, few_words):
 
 def test_a_stream_says_that_it_is_without_whisper(medium, caplog):
     medium.stream()
-    assert "not heard by Whisper" in caplog.text
+    assert "not heard by Whisper's decoder, so it gets the words of `small`" in caplog.text
 
 
 def test_stress_needs_no_download(run, speech, tmp_path, monkeypatch):
     monkeypatch.setenv("STRESSASR_WHISPER_SMALL", str(tmp_path))
-    assert run("stress", speech / "0880.wav", "--model", "best")[:2] == run("stress", speech / "0880.wav")[:2]
+    status, out, _ = run("stress", speech / "0880.wav", "--model", "best")
+    assert (status, json_lines(out)[0]["text"]) == (0, SENTENCE)
+    assert out == run("stress", speech / "0880.wav")[1]
 
 
 def test_the_users_own_folder_named_best_is_still_theirs(tmp_path, monkeypatch):

@@ -100,7 +100,7 @@ def test_a_full_disk_leaves_no_half_written_file(run, speech, tmp_path):
 @pytest.mark.parametrize("command", PAST_THE_LIMITS)
 def test_input_past_a_limit_is_refused_in_little_memory(command, tmp_path):
     make_input(command, tmp_path)
-    ran = limited(resource.RLIMIT_DATA, 3 << 30, *command.split(), cwd=tmp_path)
+    ran = limited(resource.RLIMIT_DATA, 500 << 20, *command.split(), cwd=tmp_path)
     assert ran.returncode == 2
     assert "Traceback" not in ran.stderr
     assert re.search(PAST_THE_LIMITS[command][1], ran.stderr)

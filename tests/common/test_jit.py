@@ -20,10 +20,15 @@ def call():
 SCRIPT = "from stressasr.caller import call; print(call(), 'cached' if call.stats.cache_hits else 'compiled')"
 
 
+def copy_package(folder):
+    copy = shutil.copytree(PACKAGE, folder / "stressasr", ignore=shutil.ignore_patterns("__pycache__", "models"))
+    (copy / "models").symlink_to(PACKAGE / "models")
+    return copy
+
+
 @pytest.fixture
 def package(tmp_path):
-    copy = shutil.copytree(PACKAGE, tmp_path / "stressasr", ignore=shutil.ignore_patterns("__pycache__", "models"))
-    (copy / "models").symlink_to(PACKAGE / "models")
+    copy = copy_package(tmp_path)
     write(copy / "callee.py", CALLEE.format(1))
     write(copy / "caller.py", CALLER)
     return copy
@@ -75,3 +80,14 @@ def test_doctor_works_where_nothing_can_be_written(package):
     ran = python(package, "-m", "stressasr", "doctor")
     assert "engine cpu    works" in ran.stdout
     assert "STRESSASR_CACHE" in ran.stderr
+
+
+@pytest.mark.parametrize(
+    "change", ["del compiler.CompileResult._rebuild", "del compiler.CompileResult._reduce", "caching.NullCache.new = 1"]
+)
+def test_a_change_in_numbas_private_api_costs_only_the_cache(change, package):
+    if "_rebuild" in change:
+        call(package)
+    ran = python(package, "-c", f"from numba.core import caching, compiler; {change}; {SCRIPT}")
+    assert ran.stdout == "1 compiled\n"
+    assert "does not let us keep compiled code" in ran.stderr

@@ -9,6 +9,7 @@ from stressasr import Recognizer, StressAsrError
 from stressasr.grammar.phrases import parse_phrases, phrase_acceptor
 from stressasr.graph import splice
 from stressasr.graph.graph import EPSILON, NO_WORD, Graph
+from stressasr.pipeline.graphs import read_phrases
 from stressasr.search.cpu.engine import CpuEngine
 from tests.helpers import (
     SENTENCE,
@@ -51,10 +52,25 @@ ngram 2=3
         ("new york :3.0", "new york", 3),
         ("route 66 1", "route 66", 1),
         ("66", "66", 1),
+        ("Mainhall 1,5", "Mainhall", 1.5),
+        ("Mainhall;0,25", "Mainhall", 0.25),
+        ('Mainhall,"1,5"', "Mainhall", 1.5),
+        ("Apollo 11,2", "Apollo 11", 2),
+        ("top 1,000", "top 1,000", 1),
+        ("sep=;\nBoost;Note;Phrase\n1,5;a hall;Mainhall", "Mainhall", 1.5),
     ],
 )
 def test_a_line_of_hotwords(line, words, weight):
     assert parse_phrases(line, "list", str.split, weighted=True) == {tuple(words.split()): weight}
+
+
+def test_a_comma_sets_weights_off_if_other_lines_show_it():
+    assert parse_phrases("york,2\nroom 1,5", "list", str.split, weighted=True) == {("york",): 2, ("room", "1"): 5}
+
+
+def test_case_hotword_comma(recognizer, cases):
+    comma, point = (read_phrases(cases / f"hotword-comma/h{n}.txt", recognizer.lang, weighted=True) for n in (1, 2))
+    assert comma == point == {("MAINHALL",): 1.5}
 
 
 def test_a_weight_must_be_above_zero():

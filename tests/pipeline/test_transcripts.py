@@ -189,7 +189,9 @@ def test_ffmpeg_reads_back_the_subtitles(kind, written):
     texts = [event[9].replace("\\N", " ").replace("\u2060", "") for event in events]
     assert texts == ['He was not an "ill" disposed<young man.', OTHER_SENTENCE]
     times = [float(clock.split(":")[-1]) for event in events for clock in event[1:3]]
-    assert times == pytest.approx([words[0]["start"], words[7]["end"], words[8]["start"], words[-1]["end"]], abs=0.011)
+    assert times == pytest.approx(
+        [words[0]["start"], words[8]["start"], words[8]["start"], words[-1]["end"]], abs=0.011
+    )
 
 
 @pytest.mark.parametrize("kind", ["textgrid", "eaf", "srt", "vtt"])

@@ -7,7 +7,7 @@ import pytest
 
 from stressasr import Recognizer, StressAsrError
 from stressasr.search import k2_process
-from tests.helpers import SENTENCE, need_module, samples_of, write
+from tests.helpers import SENTENCE, need_module, random_graph, samples_of, write
 
 ROOM = 250_000_000  # bytes: enough for the search of a few clips, and not for that of sixteen
 
@@ -50,3 +50,13 @@ def test_an_item_that_does_not_fit_fails_by_itself(capped, speech):
     with pytest.raises(StressAsrError, match="out of memory"):
         capped.decode(np.tile(clip, 30))
     assert capped.decode(clip).text.startswith("HE WAS")
+
+
+def test_a_failed_check_keeps_its_message():
+    need_module("k2")
+    graph = random_graph(np.random.default_rng(0), "hmm")
+    engine = k2_process.K2Process(graph, "cpu")
+    scores = np.zeros((5, 12), np.float32)
+    with pytest.raises(StressAsrError, match="Check failed.*beam"):
+        engine.search(scores, -1.0, 1000)
+    assert engine.search(scores, 10.0, 1000).edges[-1] == 5

@@ -76,3 +76,14 @@ def test_interrupted_training_resumes_to_the_same_network(run, corpus, tmp_path,
     assert "resuming after epoch 1" in run(*arguments, tmp_path / "parts")[2]
     whole, parts = ((tmp_path / name / "network.safetensors").read_bytes() for name in ("whole", "parts"))
     assert whole == parts
+
+
+def test_training_makes_no_autocast_where_bfloat16_is_lacking(run, corpus, tmp_path, monkeypatch):
+    """As on a T4, where torch 1.13.1 raises even for one that is not enabled."""
+
+    def refuse(*_, **__):
+        raise RuntimeError("Current CUDA Device does not support bfloat16")
+
+    monkeypatch.setattr("stressasr.training.neural.has_fast_bfloat16", lambda _: False)
+    monkeypatch.setattr("torch.autocast", refuse)
+    assert run("train", *corpus, "--epochs", 1, "-o", tmp_path / "model")[0] == 0

@@ -3,15 +3,17 @@
 import os
 import re
 from collections.abc import Collection
+from itertools import islice
 from pathlib import Path
 
 from stressasr.common.errors import StressAsrError
-from stressasr.common.text import decode_text, read_bytes
+from stressasr.common.text import read_bytes, tidied, untidied_text
 from stressasr.corpus.transcripts.chat import read_chat
 from stressasr.corpus.transcripts.eaf import read_eaf
+from stressasr.corpus.transcripts.markup import read_markup
 from stressasr.corpus.transcripts.plain import read_plain
-from stressasr.corpus.transcripts.segments import MAX_TRANSCRIPT_BYTES, Transcript
-from stressasr.corpus.transcripts.subtitles import read_srt, read_vtt
+from stressasr.corpus.transcripts.segments import MAX_TRANSCRIPT_BYTES, Transcript, too_many_words
+from stressasr.corpus.transcripts.subtitles import read_subtitles
 from stressasr.corpus.transcripts.table import read_table
 from stressasr.corpus.transcripts.textgrid import BINARY_MARK, read_binary_textgrid, read_textgrid
 
@@ -20,37 +22,85 @@ _BEGINNINGS = {
     ".textgrid": re.compile(r'(?:File type = )?"(?:ooTextFile|Praat chronological)'),
     ".eaf": re.compile(r"(?:<\?xml[^>]*>\s*)?(?:<!--.{0,2000}?-->\s*)?<ANNOTATION_DOCUMENT", re.DOTALL),
     ".vtt": re.compile(r"WEBVTT"),
-    ".srt": re.compile(r"(?:\d+\s*\n\s*)?\d+:\d\d:\d\d[,.]\d+ *--> *\d[\d:,.]+[^\n\w]*(?:[XY]\d:[^\n]*)?\n"),
+    ".srt": re.compile(r"(?:.{1,200}\n\s*){0,3}\d+:\d\d:\d\d[,.]\d+ *--> *\d[\d:,.]+[^\n\w]*(?:[XY]\d:[^\n]*)?\n"),
     ".cha": re.compile(r"@(?:UTF8|Begin|Font|Window|PID|Languages|Participants)\b|\*[A-Z\d]{1,7}:\t"),
 }
+_HEAD = 10_000  # characters that show the format
+_WORD = re.compile(r"[^\W_]\S*")
+_LINE_WITH_LETTERS = re.compile(r"[^\W\d_].*")
+# For each word that is said, the most that a file's labels, times and comments can plausibly add.
+_MOST_TOKENS_A_WORD = 10
+_MOST_LINES_A_WORD = 2
 
 
-def read_transcript(path: Path, tiers: Collection[str] = ()) -> Transcript:
-    """`tiers` names those to read, in the formats that have any."""
-    is_too_large = os.path.isfile(path) and path.stat().st_size > MAX_TRANSCRIPT_BYTES
-    content = b"" if is_too_large else read_bytes(path)
-    if is_too_large or len(content) > MAX_TRANSCRIPT_BYTES:
-        raise StressAsrError(f"{path}: over the limit of {MAX_TRANSCRIPT_BYTES >> 20} MB for a transcript; split it")
-    text = None if content.startswith(BINARY_MARK) else decode_text(content, path)
+def read_transcript(
+    path: Path, tiers: Collection[str] = (), *, audio_name: str = "", most_words: int | None = None
+) -> Transcript:
+    """The arguments are those of `parse_transcript`."""
+    too_large = f"over the limit of {MAX_TRANSCRIPT_BYTES >> 20} MB for a transcript; split it"
+    if os.path.isfile(path) and path.stat().st_size > MAX_TRANSCRIPT_BYTES:
+        raise StressAsrError(f"{path}: {too_large}")
+    content = read_bytes(path, MAX_TRANSCRIPT_BYTES, too_large)
+    untidied = None if content.startswith(BINARY_MARK) else untidied_text(content, path)
+    del content
     try:
-        return read_binary_textgrid(path, tiers) if text is None else parse_transcript(text, tiers, path.suffix)
+        if untidied is None:
+            return read_binary_textgrid(path, tiers)
+        return _parse(tidied(untidied), untidied, tiers, path.suffix, audio_name, most_words)
     except StressAsrError as error:
         raise StressAsrError(f"{path}: {error}") from error
 
 
-def parse_transcript(text: str, tiers: Collection[str] = (), suffix: str = "") -> Transcript:
-    """Where the text does not show its format, the suffix does."""
-    text = _FENCE.sub(lambda fence: "\n" * len(fence[0]), text)
-    beginning = text.lstrip()
+def parse_transcript(
+    text: str, tiers: Collection[str] = (), suffix: str = "", *, audio_name: str = "", most_words: int | None = None
+) -> Transcript:
+    """A transcript from the text of its file.
+
+    `tiers` names those to read, in the formats that have any. `suffix` gives the format where the text does not show
+    it. `audio_name` is the recording's file name, by which ELAN knows its clock. A text past `most_words` is refused.
+    """
+    return _parse(text, text, tiers, suffix, audio_name, most_words)
+
+
+def _parse(
+    text: str, untidied: str, tiers: Collection[str], suffix: str, audio_name: str, most_words: int | None
+) -> Transcript:
+    text = _without_fences(text)
+    beginning = text.lstrip()[:_HEAD]
     kind = next((kind for kind, pattern in _BEGINNINGS.items() if pattern.match(beginning)), suffix.lower())
+    if most_words is not None and kind not in (".textgrid", ".eaf"):
+        _refuse_unread(text, most_words)
     if kind == ".textgrid":
-        return read_textgrid(text, tiers)
-    if kind == ".eaf":
-        return read_eaf(text, tiers)
-    if kind == ".cha":
-        return read_chat(text, tiers)
-    if kind == ".srt":
-        return read_srt(text)
-    if kind == ".vtt":
-        return read_vtt(text)
-    return read_table(text) or read_plain(text)
+        transcript = read_textgrid(text, tiers)
+    elif kind == ".eaf":
+        transcript = read_eaf(text, tiers, audio_name)
+    elif kind == ".cha":
+        transcript = read_chat(text, tiers)
+    elif kind in (".srt", ".vtt"):
+        transcript = read_subtitles(text, _without_fences(untidied), is_vtt=kind == ".vtt")
+    else:
+        transcript = read_table(text, tiers) or read_plain(text)
+    if most_words is not None:
+        _check_words(transcript, most_words)
+    return transcript
+
+
+def _without_fences(text: str) -> str:
+    return _FENCE.sub(lambda fence: "\n" * len(fence[0]), text) if "```" in text else text
+
+
+def _refuse_unread(text: str, most_words: int) -> None:
+    """Reading a text that is far too long would take a while."""
+    too_many_lines = _has_more(_LINE_WITH_LETTERS, text, _MOST_LINES_A_WORD * most_words)
+    if too_many_lines or _has_more(_WORD, text, _MOST_TOKENS_A_WORD * most_words):
+        raise too_many_words(most_words)
+
+
+def _check_words(transcript: Transcript, most_words: int) -> None:
+    text = "\n".join(segment.text for segment in transcript.segments)
+    if _has_more(_WORD, text, most_words) and _has_more(_WORD, read_markup(text).text, most_words):
+        raise too_many_words(most_words)
+
+
+def _has_more(pattern: re.Pattern[str], text: str, count: int) -> bool:
+    return len(text) > count and next(islice(pattern.finditer(text), count, None), None) is not None

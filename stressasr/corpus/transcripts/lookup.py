@@ -6,7 +6,7 @@ from pathlib import Path
 
 from stressasr.common.errors import StressAsrError
 from stressasr.common.progress import log
-from stressasr.common.text import read_text
+from stressasr.common.text import read_text, without_entities
 from stressasr.corpus.folders import read_table
 from stressasr.corpus.inputs import find_utterances
 from stressasr.corpus.kaldi import is_kaldi_folder
@@ -21,18 +21,23 @@ from stressasr.results.formats import SHARDS_FOLDER, one_field
 TEXT_FILE = "text"
 
 
-def find_transcript(utterance: Utterance, tiers: Collection[str] = ()) -> Transcript | None:
+def find_transcript(
+    utterance: Utterance, tiers: Collection[str] = (), most_words: int | None = None
+) -> Transcript | None:
     if utterance.text_warning:
         log.warning("%s: %s", utterance.id, utterance.text_warning)
     if utterance.text is not None:
         return Transcript.of(utterance.text)
-    return None if utterance.text_path is None else read_transcript(utterance.text_path, tiers)
+    if utterance.text_path is None:
+        return None
+    audio_name = utterance.path.name if utterance.path else ""
+    return read_transcript(utterance.text_path, tiers, audio_name=audio_name, most_words=most_words)
 
 
-def require_transcript(utterance: Utterance, tiers: Collection[str] = ()) -> Transcript:
+def require_transcript(utterance: Utterance, tiers: Collection[str] = (), most_words: int | None = None) -> Transcript:
     if utterance.problem:
         raise StressAsrError(utterance.problem)
-    transcript = find_transcript(utterance, tiers)
+    transcript = find_transcript(utterance, tiers, most_words)
     if transcript is None:
         if utterance.path is not None and not os.path.exists(utterance.path):
             raise StressAsrError("No such file or directory")
@@ -53,8 +58,11 @@ def required_text(utterance: Utterance) -> str:
 
 def _flat(transcript: Transcript) -> str:
     """A file with no times keeps its tags, which scoring and n-grams read by rules of their own."""
-    is_timed = any(segment.start is not None for segment in transcript.segments)
-    return " ".join(read_markup(segment.text).text if is_timed else segment.text for segment in transcript.segments)
+    if all(segment.start is None for segment in transcript.segments):
+        return " ".join(segment.text for segment in transcript.segments)
+    in_subtitles = transcript.subtitles is not None
+    texts = (read_markup(segment.text, in_subtitles=in_subtitles).text for segment in transcript.segments)
+    return without_entities(" ".join(texts))
 
 
 def is_corpus(path: Path) -> bool:

@@ -7,15 +7,17 @@ from itertools import accumulate
 
 from stressasr.corpus.transcripts.segments import Segment, Transcript
 from stressasr.corpus.utterance import Seconds
+from stressasr.results.cues import seconds_of
 
 CLOCK = r"(?:\d{1,2}:)?\d{1,3}:[0-5]\d(?:[.,]\d{1,3})?"
 _STAMP = rf"(?P<open>[\[(#])?(?P<start>{CLOCK})(?: ?(?:-->|[-–]) ?(?P<end>{CLOCK}))?(?:-\d)?(?(open)[\])#])"
 _NAME = r"[^\W\d_][\w.'’-]{0,24}(?: [\w.'’#-]{1,24}){0,2}"
 _STYLE = r"<(?:[ibu]|font [^<>]{0,80})>|\{\\[^{}]{0,80}\}"
+_MANNER = r"(?: ?[\[(][^\W\d_][^\[\]()\n]{0,40}[\])]){1,2}"  # as in `MAN [ON RADIO]:` and `Ann (laughing):`
 _LEADING_STAMP = re.compile(rf"[ \t]*{_STAMP}(?:[ \t]*[-–:|](?=\s|$))?(?=\s|$)")
 _LABEL = re.compile(
-    rf"[ \t]*(?:{_STYLE}){{0,3}}(?:>>[ \t]*|- )?\*{{0,2}}(?P<name>{_NAME})\*{{0,2}}"
-    rf"(?:[ \t]+{_STAMP})?[ \t]?:\*{{0,2}}(?=\s|$|[A-Z][a-z' ])"
+    rf"[ \t]*(?:{_STYLE}){{0,3}}(?:>>[ \t]*|[-–] ?)?\*{{0,2}}(?P<name>{_NAME})\*{{0,2}}"
+    rf"(?:[ \t]+{_STAMP}|{_MANNER})?[ \t]?:\*{{0,2}}(?=\s|$|<|[A-Z][a-z' ])"
 )
 _TAGGED_LABEL = re.compile(r"[ \t]*[\[<(](?P<name>(?i:speaker|spk|s)[ _]?\d{1,3})[\]>)]:?")
 _HEADING = re.compile(rf"[ \t]*(?P<name>{_NAME}?)[ \t]+(?:[-–|] )?{_STAMP}[ \t]*:?[ \t]*$")
@@ -42,7 +44,7 @@ def read_plain(text: str) -> Transcript:
     lines = lines_of(text)
     _read_stamps(lines)
     read_labels(lines)
-    return Transcript(_with_ends(list(turns(lines, text))), text)
+    return Transcript(_with_ends(list(_turns(lines, text))), text)
 
 
 def lines_of(text: str, offset: int = 0) -> list[Line]:
@@ -52,14 +54,13 @@ def lines_of(text: str, offset: int = 0) -> list[Line]:
     return [Line(part, at) for part, at in zip(parts, offsets, strict=False) if part.strip()]
 
 
-def seconds_of(clock: str) -> Seconds:
-    parts = clock.replace(",", ".").split(":")
-    return sum(float(part) * 60**power for power, part in enumerate(reversed(parts)))
-
-
 def read_labels(lines: list[Line]) -> None:
     """A name and a colon also begin sentences of prose, so one such line alone must look like nothing else."""
-    found = [(line, label) for line in lines if line.speaker is None and (label := _label_of(line))]
+    labels = [(line, label) for line in lines if (label := _label_of(line))]
+    for line, label in labels:
+        if line.speaker == label["name"]:  # a voice's name may be shown too
+            line.words_from = label.end()
+    found = [(line, label) for line, label in labels if line.speaker is None]
     is_dialogue = len(found) > 1 and len(found) >= _LABELLED_SHARE * len(lines)
     has_small_letters = any(not line.text.isupper() for line in lines)
     names = [label["name"] for _, label in found]
@@ -74,7 +75,7 @@ def read_labels(lines: list[Line]) -> None:
             _take_times(line, label if stamp else _LEADING_STAMP.match(line.text, label.end()), only_if_marked=True)
 
 
-def turns(lines: list[Line], source: str) -> Iterator[Segment]:
+def _turns(lines: list[Line], source: str) -> Iterator[Segment]:
     """A line with no label or time goes on from the one before."""
     firsts = [index for index, line in enumerate(lines) if not index or line.speaker or line.start is not None]
     speaker = None

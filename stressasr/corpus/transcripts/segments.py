@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from stressasr.common.errors import StressAsrError
 from stressasr.corpus.utterance import Seconds
-from stressasr.results.types import Tier
+from stressasr.results.types import ElanDocument, Subtitles, Tier
 
 MAX_TRANSCRIPT_BYTES = 64 << 20  # a day of speech with a tier of phones is smaller
 
@@ -19,6 +19,8 @@ class Segment:
     start: Seconds | None = None
     end: Seconds | None = None
     speaker: str | None = None
+    cue: int | None = None  # its number among a file's subtitles, from 0
+    is_doubtful: bool = False  # it may be a caption, so the audio decides whether it was said
 
     def __post_init__(self) -> None:
         if not all(math.isfinite(time) for time in (self.start or 0, self.end or 0)):
@@ -34,6 +36,8 @@ class Transcript:
     has_exact_times: bool = False  # as against those of subtitles and time stamps, which lead or lag
     tiers: list[Tier] = field(default_factory=list)  # all that the file has
     notice: str = ""  # which of them were read
+    subtitles: Subtitles | None = None
+    elan: ElanDocument | None = None
 
     @classmethod
     def of(cls, text: str) -> "Transcript":
@@ -43,6 +47,10 @@ class Transcript:
     @property
     def speakers(self) -> list[str | None]:
         return list(dict.fromkeys(segment.speaker for segment in self.segments))
+
+
+def too_many_words(limit: int) -> StressAsrError:
+    return StressAsrError(f"the transcript has more words than the limit of {limit:,}; split it")
 
 
 def blanked(text: str) -> str:

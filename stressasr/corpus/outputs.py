@@ -1,0 +1,98 @@
+"""Where results are written: into a folder, or to standard output. `target` is a format's file, or its suffix."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+
+from stressasr.common.errors import StressAsrError
+from stressasr.common.files import atomic_file, failures_named, remove_leftovers
+from stressasr.common.progress import log
+from stressasr.corpus.folders import AUDIO_SUFFIXES
+from stressasr.corpus.ledger import LEDGER_FILE, Ledger
+from stressasr.results.formats import file_name
+
+
+def is_suffix(target: str) -> bool:
+    return target.startswith(".")
+
+
+def output_paths(target: str, folder: Path | None, ids: Iterable[str]) -> list[Path]:
+    """What `write_texts` would write."""
+    if folder is None:
+        return []
+    return [folder / file_name(name, target) for name in ids] if is_suffix(target) else [folder / target]
+
+
+def check_output(target: str, folder: Path | None, total: int) -> None:
+    """Fail now, and not after the work."""
+    if folder is None:
+        if is_suffix(target) and total > 1:
+            raise StressAsrError(
+                f"each utterance has a {target[1:]} file of its own, so name a folder for them with -o"
+            )
+        return
+    if folder.exists() and not folder.is_dir():
+        raise StressAsrError(f"{folder} is a file, and the results need a folder; write somewhere else")
+    if (folder / target).is_dir():
+        raise StressAsrError(f"{folder / target} is a folder, and the results need a file; write somewhere else")
+    remove_leftovers(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as trial:
+            trial.write(b"\n")
+    except OSError as error:
+        raise StressAsrError(f"{folder} cannot be written ({error.strerror}); write somewhere else") from error
+
+
+def write_texts(texts: Iterable[tuple[str, str]], target: str, folder: Path | None) -> int:
+    """Takes ids with their texts, and counts those written. If there are none, an earlier run's output stays."""
+    texts = iter(texts)
+    if (first := next(texts, None)) is None:
+        return 0
+    if folder is not None and is_suffix(target):
+        return _write_files(chain([first], texts), target, folder)
+    done = 0
+    with text_writer(folder and folder / target) as write:
+        for _, text in chain([first], texts):
+            write(text)
+            done += 1
+    return done
+
+
+@contextmanager
+def text_writer(path: Path | None) -> Iterator[Callable[[str], object]]:
+    """A function that writes to the file, which takes its name at the end; or else to standard output."""
+    if path is None:
+        yield _print
+    else:
+        with atomic_file(path) as temporary, open(temporary, "w", encoding="utf-8") as file:
+            yield file.write
+
+
+def _print(text: str) -> None:
+    with failures_named("standard output"):
+        print(text, end="", file=sys.stdout, flush=True)
+
+
+def _write_files(texts: Iterable[tuple[str, str]], suffix: str, folder: Path) -> int:
+    """Beside audio, a file that the user has corrected is kept, and its item is not counted."""
+    ledger = Ledger(folder)
+    is_beside_audio = any(Path(name).suffix.lower() in AUDIO_SUFFIXES for name in os.listdir(folder))
+    done = 0
+    for item, text in texts:
+        path = folder / file_name(item, suffix)
+        if ledger.is_changed(path.name):
+            log.error("%s: %s was changed after we wrote it, so it is kept; remove it to get a new one", item, path)
+            continue
+        content = text.encode("utf-8", "surrogateescape")
+        if is_beside_audio:
+            with failures_named(folder / LEDGER_FILE):
+                ledger.add(path.name, content)
+        with atomic_file(path) as temporary:
+            temporary.write_bytes(content)
+        done += 1
+    return done
