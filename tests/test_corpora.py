@@ -1,58 +1,74 @@
-"""The product's targets, on real corpora."""
+"""The product's figures, on real corpora. Each guard lies just outside what is measured."""
 
 import json
 
 import numpy as np
+import pytest
 
+from stressasr import Recognizer
+from stressasr.corpus.transcripts.lookup import required_text
+from stressasr.results.error_rates import Errors
 from stressasr.semivowels.rules import load_rules
+from tests.helpers import need_module
 from tools import measure, measure_transcripts, samples, semivowel_study
+from tools.bench_whisper import corpora_of, words_of
 
 
 def test_word_error_rate(corpora):
     figures = measure.recognition(corpora)
-    assert figures["WER"].value <= 19
-    assert figures["out of vocabulary"].value < 1.2
-    assert figures["confidence AUC"].value >= 0.75
+    assert figures["WER"].value <= 15.4
+    assert figures["out of vocabulary"].value < 0.9
+    assert figures["confidence AUC"].value >= 0.87
+
+
+@pytest.mark.parametrize(("model", "minutes", "most"), [("small", 60, 31.4), ("medium", 15, 9.6), ("best", 5, 6.7)])
+def test_word_error_rate_on_common_voice(model, minutes, most, corpora):
+    """The README's headline. `small` takes the whole test set."""
+    need_module("huggingface_hub")
+    utterances, _ = samples.sample(corpora_of(corpora, "test")["Common Voice"], minutes)
+    heard = Recognizer.load(model).decode_all(utterances, words_only=True)
+    pairs = zip(map(required_text, utterances), (one.result.text for one in heard), strict=True)
+    assert Errors.of((words_of(said, "en"), words_of(text, "en")) for said, text in pairs).rate <= most
 
 
 def test_the_large_model_on_a_sample(corpora):
     figures = measure.large(corpora, every=25)
-    assert figures["WER, large"].value <= 6
-    assert figures["WER, letters through our graph"].value <= 8
+    assert figures["WER, large"].value <= 2.1
+    assert figures["WER, letters through our graph"].value <= 2.5
 
 
 def test_the_syllabifier_agrees_with_the_syllabified_cmudict(corpora):
-    assert measure.syllables(corpora)["words split alike"].value >= 92
+    assert measure.syllables(corpora)["words split alike"].value >= 92.5
 
 
 def test_ten_new_words_are_recognised(corpora):
-    assert measure.new_words(corpora)["recognised"].value > 50
+    assert measure.new_words(corpora)["recognised"].value >= 84
 
 
 def test_vowel_edges(corpora):
     figures = measure.vowel_edges(corpora)
-    assert figures["mean distance, ms"].value <= 11
+    assert figures["mean distance, ms"].value <= 9.2
     assert figures["within 25 ms"].value >= 97
 
 
 def test_heard_stress_with_a_right_and_a_wrong_lexicon(corpora):
     figures = measure.heard_stress(corpora, every=3)
-    assert min(figures[f"heard, with the {name} lexicon"].value for name in ("right", "wrong")) >= 92
+    assert min(figures[f"heard, with the {name} lexicon"].value for name in ("right", "wrong")) >= 95.5
 
 
 def test_learners_stress(corpora):
-    assert measure.learners(corpora)["AUC"].value >= 0.75
+    assert measure.learners(corpora)["AUC"].value >= 0.84
 
 
 def test_an4_under_a_grammar(corpora):
-    assert measure.an4(corpora)["WER"].value <= 30
+    assert measure.an4(corpora)["WER"].value <= 3.5
 
 
 def test_digits_at_8_khz(corpora):
     # The aim on cheap microphones is 10 too, and docs/results.md shows that we miss it. That floor guards what we have.
     figures = measure.digits(corpora)
-    assert figures["wrong, clean"].value <= 10
-    assert figures["wrong"].value <= 20
+    assert figures["wrong, clean"].value <= 2.6
+    assert figures["wrong"].value <= 13
 
 
 def test_words_keep_their_places_among_music(corpora):
@@ -80,12 +96,11 @@ def test_semivowels_on_a_sample_of_the_test_speakers(corpora):
     speech = semivowel_study.labelled(utterances)
     found, *reported = semivowel_study.events_of(speech, load_rules())
     figures = semivowel_study.headline(speech.tokens, found["time"], *reported)
-    # Espy-Wilson has 90 for /r/ and 87 for /w l/, on clearer tokens: see docs/semivowels.md. These two floors guard
-    # what we have. Each figure's interval must reach its floor.
-    least = {f"/{sound}/ detected": 92 for sound in "wlry"}
-    least |= {"/r/ called r": 80, "/y/ called y": 79, "/w/ and /l/ called w, l or w-l": 78}
-    assert [name for name, value in least.items() if figures[name].high < value] == []
-    assert figures["nasals called semivowels"].value < 35
+    # Espy-Wilson has 90 for /r/ and 87 for /w l/, on clearer tokens: see docs/semivowels.md. The sample has 51 of /y/.
+    least = {"/w/ detected": 95, "/l/ detected": 96, "/r/ detected": 97, "/y/ detected": 84}
+    least |= {"/r/ called r": 81, "/y/ called y": 66, "/w/ and /l/ called w, l or w-l": 79}
+    assert [name for name, value in least.items() if figures[name].value < value] == []
+    assert figures["nasals called semivowels"].value < 31
     assert figures["voiceless called semivowels"].value <= 10
     assert figures["vowels called semivowels"].value < 42
     assert min(figure.value for figure in semivowel_study.against_praat(utterances[::5]).values()) > 70

@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from stressasr.corpus.transcripts.formats import check_words
 from stressasr.corpus.transcripts.markup import read_markup
 from stressasr.corpus.transcripts.segments import Segment, Transcript, too_many_words
 from stressasr.lexicon.lang import Lang
@@ -31,6 +32,7 @@ class WrittenSlot(Slot):
 
 
 def slots_of(transcript: Transcript, lang: Lang) -> list[WrittenSlot]:
+    check_words(transcript, MAX_WORDS)
     reader = Reader(lang.language, lang.lexicon)
     slots: list[WrittenSlot] = []
     for index in range(len(transcript.segments)):

@@ -20,6 +20,7 @@ from stressasr.search.findings import Alignment, Findings, FoundWord
 from stressasr.search.locating import may_be_excerpt, plausible_places
 from stressasr.search.path import BestPath
 from stressasr.search.reading import SpokenWord
+from stressasr.search.repeats import doubtful_repeats
 from stressasr.search.script import SILENCE_COST, SKIP_WORD_COST, ScriptGraph, Slot
 from stressasr.search.tolerance import Tolerance
 
@@ -70,10 +71,29 @@ class Aligner:
         variants_of = cache(variants_of)
         kept = self._plausible_slots(log_posteriors, slots, lambda word: [] if is_guessed(word) else variants_of(word))
         script = ScriptGraph([slots[index] for index in kept], variants_of)
-        graph = Graph.of(script.transducer(self._inventory, self._filler, may_skip=True), self._automata)
         device = self._k2_device if len(kept) <= _MOST_WORDS_FOR_K2 else None
-        engine = make_engine("k2", graph, device) if device else CpuEngine(graph, self._lanes)
         scores = self._tolerance.scores(log_posteriors) if device else self._tolerance.on_demand(log_posteriors)
+        may_repeat = np.ones(len(kept), bool)
+        findings = self._search(scores, script, may_repeat, slots, kept, device)
+        if doubtful := doubtful_repeats(findings, scores):
+            may_repeat = np.isin(kept, [found.slot for found in findings.earlier_tries if found.slot not in doubtful])
+            findings = self._search(scores, script, may_repeat, slots, kept, device)
+        findings.drop_strays()
+        return findings.alignment(self._frames_per_second)
+
+    def _search(
+        self,
+        scores: Array,
+        script: ScriptGraph,
+        may_repeat: Array,
+        slots: Sequence[Slot],
+        kept: Sequence[int],
+        k2_device: str | None,
+    ) -> Findings:
+        """With wider and wider beams. The script has only those of the slots that were kept."""
+        transducer = script.transducer(self._inventory, self._filler, may_skip=True, may_repeat=may_repeat)
+        graph = Graph.of(transducer, self._automata)
+        engine = make_engine("k2", graph, k2_device) if k2_device else CpuEngine(graph, self._lanes)
         expected = {kept[index] for index in np.flatnonzero(script.is_sayable) if slots[kept[index]].doubtful is None}
         previous = -np.inf
         for beam in _BEAMS:
@@ -87,8 +107,7 @@ class Aligner:
             if path.complete and (filled < _LOST_FRAMES or settled):
                 break
             previous = path.score if path.complete else -np.inf
-        findings.drop_strays()
-        return findings.alignment(self._frames_per_second)
+        return findings
 
     def place(self, log_posteriors: Array, words: Sequence[str], variants: list[list[Variant]]) -> list[SpokenWord]:
         """Recognised words, none of which is passed over. Those at the end that have no room are left out."""
@@ -141,14 +160,13 @@ class Aligner:
     def _read(
         self, graph: Graph, path: BestPath, script: ScriptGraph, slots: Sequence[Slot], kept: Sequence[int]
     ) -> Findings:
-        """The script has only those of the slots that were kept."""
         units = graph.arcs["unit"][path.arcs]
         labels = graph.arc_words[path.arcs]
         edges = path.edges
         is_filler = units == self._filler
         is_tagged = is_filler.copy()
         is_tagged[is_filler] = script.is_tagged[graph.arcs["target"][path.arcs][is_filler]]
-        findings = Findings(slots, edges, is_filler & ~is_tagged, is_tagged, [])
+        findings = Findings(slots, edges, is_filler & ~is_tagged, is_tagged)
         for first in np.flatnonzero(labels != NO_WORD).tolist():
             is_repeat, choice = divmod(int(labels[first]), len(script.choices))
             slot, word, variant = script.choices[choice]

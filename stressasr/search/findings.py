@@ -1,7 +1,7 @@
 """What an aligner's path says: the words that were found, and where transcript and audio disagree."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -35,12 +35,14 @@ class Findings:
     edges: Array  # int [segments + 1]: the frame at which each of the path's segments begins, and the end
     is_unexplained: Array  # bool [segments]: speech that no word of the transcript stands for
     is_tagged: Array  # bool [segments]: sound that a tag stands for
-    words: list[FoundWord]
+    words: list[FoundWord] = field(default_factory=list)
+    earlier_tries: list[FoundWord] = field(default_factory=list)  # of words that were said again
 
     def add(self, found: FoundWord, *, starts_again: bool) -> None:
         """If the speaker goes back to this word, only the last try counts."""
         while starts_again and self.words and self.words[-1].slot >= found.slot:
-            self._disown(self.words.pop())
+            self.earlier_tries.append(self.words.pop())
+            self._disown(self.earlier_tries[-1])
         self.words.append(found)
 
     def drop_strays(self) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stressasr.common.storage import Array
 from stressasr.graph.chain import Link, linked
 from stressasr.graph.graph import EPSILON, NO_WORD, Transducer
 from stressasr.lexicon.lexicon import Variant
@@ -23,7 +24,7 @@ _REPEAT_COST = 40.0  # of going back to a word; with less, a drawn-out word is h
 _EDGE_BONUS = 1.0  # for passing over a text's first or last words; or its first THE would do for any other
 _DOUBTFUL_COST = 15.0  # or a label such as `A:` would be found in any breath
 
-_LONGEST_REPEAT = 3  # slots
+LONGEST_REPEAT = 3  # slots
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,10 @@ class ScriptGraph:
         self.is_tagged[: len(slots)] |= np.array([slot.sound_before for slot in slots], bool)
         self.is_tagged[1 : len(slots) + 1] |= np.array([slot.sound_after for slot in slots], bool)
 
-    def transducer(self, inventory: UnitInventory, filler: int, *, may_skip: bool) -> Transducer:
+    def transducer(
+        self, inventory: UnitInventory, filler: int, *, may_skip: bool, may_repeat: Array | None = None
+    ) -> Transducer:
+        """`may_repeat` is bool [slots]: those that the speaker may go back to."""
         fst = linked(self._links, self._boundaries, len(self.slots), inventory, SILENCE_COST)
         boundaries = np.arange(self._boundaries)
         costs = np.full(self._boundaries, _FILLER_COST + _INTERRUPTION_COST)
@@ -70,9 +74,10 @@ class ScriptGraph:
         )
         costs[self.is_tagged] = _TAGGED_FILLER_COST
         fst = fst.with_arcs(boundaries, boundaries, filler, NO_WORD, costs)
+        if may_repeat is not None:
+            fst = self._with_repeats(fst, may_repeat)
         if not may_skip:
             return fst
-        fst = self._with_repeats(fst)
         nodes = np.arange(len(self.slots) + 1)
         passed = len(fst.final_cost) + nodes[:-1]  # on the track, just past each slot
         unsayable = np.flatnonzero(~self.is_sayable)
@@ -88,11 +93,12 @@ class ScriptGraph:
             fst = fst.with_arcs(source, target, unit, NO_WORD, cost)
         return fst
 
-    def _with_repeats(self, fst: Transducer) -> Transducer:
+    def _with_repeats(self, fst: Transducer, may_repeat: Array) -> Transducer:
         """Each slot's first arcs may also be taken from the next few boundaries."""
         firsts = np.flatnonzero((fst.word != NO_WORD) & (fst.source < len(self.slots)))
-        distances = np.repeat(np.arange(1, _LONGEST_REPEAT + 1), len(firsts))
-        arcs = np.tile(firsts, _LONGEST_REPEAT)
+        firsts = firsts[may_repeat[fst.source[firsts]]]
+        distances = np.repeat(np.arange(1, LONGEST_REPEAT + 1), len(firsts))
+        arcs = np.tile(firsts, LONGEST_REPEAT)
         sources = fst.source[arcs] + distances
         is_inside = sources <= len(self.slots)
         arcs = arcs[is_inside]

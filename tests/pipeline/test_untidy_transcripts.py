@@ -100,7 +100,8 @@ def test_case_a_counted_word(recognizer, cases):
     """The recording repeats the word before the one that its transcript counts."""
     text = (cases / "chat-codes/count.cha").read_text("utf-8")
     as_written = recognizer.align(cases / "chat-codes/count.flac", text)
-    assert [found.text for found in as_written.mismatches] == ["", "KEEN KEEN"]
+    assert "KEEN KEEN KEEN" in as_written.text
+    assert [found.kind for found in as_written.mismatches] == ["not_in_transcript"]
     result = recognizer.align(cases / "chat-codes/count.flac", text.replace("keen [x 3]", "[x 3] keen"))
     assert "AWFULLY AWFULLY AWFULLY KEEN" in result.text
     assert not result.mismatches

@@ -57,7 +57,8 @@ def parse_transcript(
     """A transcript from the text of its file.
 
     `tiers` names those to read, in the formats that have any. `suffix` gives the format where the text does not show
-    it. `audio_name` is the recording's file name, by which ELAN knows its clock. A text past `most_words` is refused.
+    it. `audio_name` is the recording's file name, by which ELAN knows its clock. A text far past `most_words` is
+    refused unread.
     """
     return _parse(text, text, tiers, suffix, audio_name, most_words)
 
@@ -71,18 +72,14 @@ def _parse(
     if most_words is not None and kind not in (".textgrid", ".eaf"):
         _refuse_unread(text, most_words)
     if kind == ".textgrid":
-        transcript = read_textgrid(text, tiers)
-    elif kind == ".eaf":
-        transcript = read_eaf(text, tiers, audio_name)
-    elif kind == ".cha":
-        transcript = read_chat(text, tiers)
-    elif kind in (".srt", ".vtt"):
-        transcript = read_subtitles(text, _without_fences(untidied), is_vtt=kind == ".vtt")
-    else:
-        transcript = read_table(text, tiers) or read_plain(text)
-    if most_words is not None:
-        _check_words(transcript, most_words)
-    return transcript
+        return read_textgrid(text, tiers)
+    if kind == ".eaf":
+        return read_eaf(text, tiers, audio_name)
+    if kind == ".cha":
+        return read_chat(text, tiers)
+    if kind in (".srt", ".vtt"):
+        return read_subtitles(text, _without_fences(untidied), is_vtt=kind == ".vtt")
+    return read_table(text, tiers) or read_plain(text)
 
 
 def _without_fences(text: str) -> str:
@@ -96,7 +93,8 @@ def _refuse_unread(text: str, most_words: int) -> None:
         raise too_many_words(most_words)
 
 
-def _check_words(transcript: Transcript, most_words: int) -> None:
+def check_words(transcript: Transcript, most_words: int) -> None:
+    """A quick count, before their readings are looked up."""
     text = "\n".join(segment.text for segment in transcript.segments)
     if _has_more(_WORD, text, most_words) and _has_more(_WORD, read_markup(text).text, most_words):
         raise too_many_words(most_words)
