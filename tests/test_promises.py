@@ -70,12 +70,16 @@ def test_each_method_takes_its_arguments_by_their_names(recognizer, speech):
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_a_command_takes_its_flags_as_it_did(name):
+    assert_takes_its_flags(name, COMMANDS[name])
+
+
+def assert_takes_its_flags(name, released):
     parser = build_parser()._subparsers._group_actions[0].choices[name]
     actions = {" ".join(action.option_strings) or action.dest: action for action in parser._actions}
-    for flag, (nargs, default, choices) in COMMANDS[name]["flags"].items():
+    for flag, (nargs, default, choices) in released["flags"].items():
         assert (actions[flag].nargs, actions[flag].default) == (nargs, default), flag
         assert set(choices) <= set(actions[flag].choices or ()), flag
-    assert {flag for flag, action in actions.items() if action.required} <= set(COMMANDS[name]["required"])
+    assert {flag for flag, action in actions.items() if action.required} <= set(released["required"])
 
 
 def test_the_extras_are_still_there():

@@ -93,6 +93,7 @@ def test_case_has_just_its_words(name, transcript, words, part, recognizer, case
 def test_case_more_codes(name, recognizer, cases, speech):
     result = recognizer.align(speech / "0880.wav", cases / "more-codes" / name)
     assert result.text == (SENTENCE.replace("WAS NOT", "WASN'T") if name == "entity.vtt" else SENTENCE)
+    assert not result.mismatches
     assert len(result.by_speaker()) == 1 + (name == "twovoices.vtt")
 
 
