@@ -37,6 +37,6 @@ lint: setup
 # DEV is other speech, on which the CTC decoders are tuned. Their peers need a C++ compiler and cmake.
 bench: setup
 	@test -n "$(CORPUS)" || tools/fetch_speech.sh $(SPEECH)
-	$(BIN)/python -m tools.bench "$(or $(CORPUS),$(SPEECH))"
+	$(BIN)/python -m tools.bench.decoding "$(or $(CORPUS),$(SPEECH))"
 	$(BIN)/python -m pip install --quiet --no-deps -r tools/locks/bench.txt
-	$(BIN)/python -m tools.bench_ctc "$(or $(CORPUS),$(SPEECH))" "$(DEV)"
+	$(BIN)/python -m tools.bench.ctc "$(or $(CORPUS),$(SPEECH))" "$(DEV)"

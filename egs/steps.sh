@@ -69,12 +69,12 @@ to() {
   mv "$1.part" "$1"
 }
 
-# set_in MODEL NAME JSON: a field of its model.json, such as kind, beam or durations.hsmm.
+# set_in MODEL NAME JSON: a field of its model.json, such as parts.text_decoder, beam or durations.hsmm.
 set_in() {
   to "$1/model.json" python -c 'import json, sys
 model = json.load(sys.stdin)
 group, _, name = sys.argv[1].rpartition(".")
-fields = model if name == "kind" else model["settings"]
+fields = model if group == "parts" else model["settings"]
 (fields[group] if group else fields)[name] = json.loads(sys.argv[2])
 print(json.dumps(model, indent=2))' "$2" "$3" < "$1/model.json"
 }

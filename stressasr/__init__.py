@@ -3,22 +3,25 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, InstallError, LimitError, StressAsrError
 from stressasr.common.telemetry import switch_off_telemetry
 from stressasr.common.version import VERSION
 from stressasr.results.types import Mismatch, Phone, Result, Syllable, Word
 
 if TYPE_CHECKING:
     from stressasr.pipeline.files import align_files, decode_files
+    from stressasr.pipeline.live.stream import Stream
     from stressasr.pipeline.recognizer import Recognizer
-    from stressasr.pipeline.stream import Stream
     from stressasr.search.lattice.lattice import Lattice
 
 switch_off_telemetry()
 
 __version__ = VERSION
 __all__ = [
+    "InputError",
+    "InstallError",
     "Lattice",
+    "LimitError",
     "Mismatch",
     "Phone",
     "Recognizer",
@@ -35,7 +38,7 @@ __all__ = [
 _HEAVY = {
     "Lattice": "search.lattice.lattice",
     "Recognizer": "pipeline.recognizer",
-    "Stream": "pipeline.stream",
+    "Stream": "pipeline.live.stream",
     "align_files": "pipeline.files",
     "decode_files": "pipeline.files",
 }

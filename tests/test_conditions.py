@@ -1,8 +1,8 @@
-"""The arithmetic of tools/conditions_study.py."""
+"""The arithmetic of tools/studies/conditions.py."""
 
 import numpy as np
 
-from tools.conditions_study import change, with_stress_weighed
+from tools.studies.conditions import change, with_stress_weighed
 
 
 def test_with_no_weight_units_that_differ_only_in_stress_score_alike(recognizer):

@@ -11,7 +11,7 @@ from stressasr.results.error_rates import Errors
 from stressasr.semivowels.rules import load_rules
 from tests.helpers import need_module
 from tools import measure, measure_transcripts, samples, semivowel_study
-from tools.bench_whisper import corpora_of, words_of
+from tools.bench.whisper import corpora_of, words_of
 
 
 def test_word_error_rate(corpora):

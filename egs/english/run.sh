@@ -22,10 +22,10 @@ audiobooks() {
   "$recipe"/../librispeech/run.sh --nj "$nj" --work audiobooks --stop-stage "$@"
 }
 
-# with_whisper FROM NAME KIND
+# with_whisper FROM NAME CHECKPOINT
 with_whisper() {
   rm -rf "exp/$2" && cp -r "$1" "exp/$2"
-  set_in "exp/$2" kind "\"$3\""
+  set_in "exp/$2" parts.text_decoder "\"$3\""
   set_in "exp/$2" duration '"hsmm"'  # Whisper writes the words, so the search needs no second pass for durations
   stressasr tune data/few-{read,everyday,learners} --model "exp/$2" --written --jobs="$nj"
 }

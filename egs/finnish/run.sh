@@ -101,7 +101,7 @@ for kind in gmm network; do
     exp/pairs/$kind/{merged,separate}-{hmm,hsmm} --compare exp/pairs/$kind/separate-hmm
 done
 
-stage 8 "more systems and seeds, for tools/conditions_study.py"
+stage 8 "more systems and seeds, for tools/studies/conditions.py"
 step stressasr prepare data/train --every 8 -o data/little
 for seed in 0 1 2; do
   ((seed == 0)) || on_encoder network-separate-$seed --lang data/lang-separate --seed $seed

@@ -45,6 +45,7 @@ step section '`small`, on the test speakers, with each duration method' \
 
 stage 7 "large"
 step stressasr train data/train-fifth --wav2vec2 exp/frames --epochs 10 --blocks 3 -o exp/large
+step set_in exp/large parts.speech_detector '"small"'  # wav2vec 2.0 has heard nothing but speech
 step stressasr tune data/dev-half --model exp/large --degrade --jobs="$nj"
 decode data/test exp/large exp/test/large
 indented() { "$@" | sed 's/^/    /'; }

@@ -32,7 +32,7 @@ step stressasr tune data/dev --model exp/network --durations data/durations --me
 
 stage 5 "Whisper's decoder writes the words, since our text is too little for good n-grams"
 step cp -rT exp/network exp/nl
-step set_in exp/nl kind '"whisper-small"'
+step set_in exp/nl parts.text_decoder '"whisper-small"'
 step stressasr tune data/dev --model exp/nl --written
 
 stage 6 "results"

@@ -26,7 +26,7 @@ from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.corpus.utterance import Utterance
 from stressasr.features.frames import SAMPLE_RATE
 from stressasr.features.inputs import Measurements, network_inputs
-from stressasr.model.folder import Model
+from stressasr.model.model import Model
 from stressasr.training.adaptation import network_of
 from stressasr.training.optimiser import Optimiser
 
@@ -84,7 +84,7 @@ def main(training: str, name: str, *corpora: str) -> None:
     settings = {"vocab_size": PIECES, "bos_id": -1, "eos_id": -1, "minloglevel": 2}
     sentencepiece.SentencePieceTrainer.train(sentence_iterator=iter(texts), model_prefix=folder / "pieces", **settings)
     cutter = sentencepiece.SentencePieceProcessor(str(folder / "pieces.model"))
-    trunk = network_of(Model("small"))
+    trunk = network_of(Model.open("small"))
     head = train([steps_of(trunk, item) for item in progress(utterances, "the trunk")], cutter.encode(texts))
     for corpus in map(Path, corpora):
         lines = []

@@ -14,7 +14,7 @@ from stressasr.acoustic.ctc_columns import LOWEST, by_token, is_as_listed
 from stressasr.acoustic.protocol import Emissions, Wanted
 from stressasr.acoustic.token_units import TokenInventory, one_syllable
 from stressasr.common.arrays import log_softmax
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.storage import Array
 from stressasr.corpus.samples import Samples
 from stressasr.corpus.utterance import Seconds
@@ -65,9 +65,9 @@ class CtcOutputs:
 
     def emit(self, batch: Sequence[Samples], wanted: Wanted) -> list[Emissions]:
         if self._network is None:
-            raise StressAsrError(NOT_AUDIO)
+            raise InputError(NOT_AUDIO)
         if wanted.prosody:
-            raise StressAsrError("another toolkit's model knows no stress; use one of ours")
+            raise InputError("another toolkit's model knows no stress; use one of ours")
         return [
             replace(
                 self.emissions(self._network(samples), skip_blanks=wanted.search),
@@ -149,7 +149,7 @@ class CtcOutputs:
     def _log_probs(self, rows: Array) -> Array:
         """With a column for each of the inventory's tokens."""
         if rows.shape[1] not in self.columns:
-            raise StressAsrError(f"the model has {rows.shape[1]} outputs, and its list {self.columns.start} tokens")
+            raise InputError(f"the model has {rows.shape[1]} outputs, and its list {self.columns.start} tokens")
         are_probabilities = rows.min() >= 0 and np.allclose(rows.sum(1), 1, atol=0.01)
         log_probs = log_softmax(np.log(rows + 1e-30) if are_probabilities else rows)
         return by_token(log_probs, self.token_inventory)

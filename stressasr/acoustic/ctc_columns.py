@@ -3,7 +3,7 @@
 import numpy as np
 
 from stressasr.acoustic.token_units import TokenInventory, is_special
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.storage import Array
 
 LOWEST = -1e3  # stands for log 0
@@ -37,7 +37,7 @@ def by_token(log_probs: Array, inventory: TokenInventory) -> Array:
     runs = np.count_nonzero(np.diff(best == winner, prepend=False) & (best == winner))
     acts_as_blank = runs >= _BLANK_RUNS and wins[winner] > max(_BLANK_SHARE * len(best), 3 * blanks)
     if len(best) >= _TELLING_FRAMES and (not blanks or acts_as_blank):
-        raise StressAsrError(
+        raise InputError(
             f"the blank `{inventory.tokens[inventory.blank]}` wins {blanks} of {len(best)} frames, and "
             f"`{inventory.tokens[winner]}` (column {winner}) wins {wins[winner]}; {_THE_RIGHT_LIST}, "
             "and call its blank <blk>"
@@ -63,7 +63,7 @@ def _without_spare_columns(log_probs: Array, inventory: TokenInventory) -> Array
     if spare > 1 and not any(map(is_special, inventory.tokens[:listed])) and (is_unlisted or last_wins):
         if spare == 2 and last_wins and inventory.marks_continuations:  # NeMo's vocab.txt lacks the first, `<unk>`
             return np.column_stack([log_probs[:, 1:-1], np.logaddexp(log_probs[:, 0], log_probs[:, -1])])
-        raise StressAsrError(
+        raise InputError(
             f"the model has {spare} more outputs than its list has tokens, which may all be shifted; "
             f"{_THE_RIGHT_LIST}, such as NeMo's tokenizer.vocab or tokenizer.model"
         )
@@ -71,10 +71,10 @@ def _without_spare_columns(log_probs: Array, inventory: TokenInventory) -> Array
     if last_wins and not wins[listed:-1].any():
         known[:, inventory.blank] = np.logaddexp(known[:, inventory.blank], log_probs[:, -1])
     elif wins[listed:].any():
-        raise StressAsrError(
+        raise InputError(
             f"the model has {len(wins)} outputs and uses some past the {listed} tokens of its list; "
             "give the list that belongs to it, with its added tokens"
         )
     elif is_unlisted and not wins[inventory.silent[1:]].any():
-        raise StressAsrError("the tokens have no blank, and no spare output looks like one; list it as <blk>")
+        raise InputError("the tokens have no blank, and no spare output looks like one; list it as <blk>")
     return known

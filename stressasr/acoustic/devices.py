@@ -2,7 +2,7 @@
 
 import sys
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InstallError
 from stressasr.common.memory import available_memory
 
 CPU = "cpu"
@@ -14,9 +14,7 @@ def device_type(device: str) -> str:
 
 def check_device(device: str) -> None:
     if device != CPU and (problem := device_problem(device)):
-        raise StressAsrError(
-            f"the device {device} does not work here: {problem}; `stressasr doctor` lists those that do"
-        )
+        raise InstallError(f"the device {device} does not work here: {problem}; `stressasr doctor` lists those that do")
 
 
 def device_problem(device: str) -> str | None:

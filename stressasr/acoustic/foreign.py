@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from stressasr.acoustic.encoders.hub_ctc import HubNetwork
-from stressasr.acoustic.runtime import open_session
 from stressasr.acoustic.token_lists import TOKEN_FILES, TOKENIZER_SETTINGS
 from stressasr.common.downloads import hub_snapshot
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, StressAsrError
+from stressasr.common.onnx_runtime import open_session
 from stressasr.common.storage import Array
 from stressasr.common.text import read_text
 from stressasr.corpus.samples import Samples
@@ -47,7 +47,7 @@ class ForeignNetwork:
         place = Path(name.removeprefix(PREFIX))
         if not place.exists():
             if not _HUB_NAME.fullmatch(str(place)) or place.suffix == ".onnx":
-                raise StressAsrError(f"{name}: no such file or folder, and no name such as owner/model")
+                raise InputError(f"{name}: no such file or folder, and no name such as owner/model")
             place = hub_snapshot(str(place), [_CONFIG, _PREPROCESSOR, _WEIGHTS], TOKEN_FILES, _FURTHER_SETTINGS)
         self.folder = place if place.is_dir() else place.parent
         if (
@@ -59,7 +59,7 @@ class ForeignNetwork:
         candidates = (place / _WEIGHTS, place / "model.onnx") if place.is_dir() else (place,)
         self.weights = next((path for path in candidates if path.is_file()), None)
         if self.weights is None:
-            raise StressAsrError(f"{name} has no {_WEIGHTS} or model.onnx; we read no pickles, so convert its weights")
+            raise InputError(f"{name} has no {_WEIGHTS} or model.onnx; we read no pickles, so convert its weights")
         self.files = [self.weights, self.folder / _CONFIG, self.folder / _PREPROCESSOR]
         self._settings = self._json(_PREPROCESSOR) if (self.folder / _PREPROCESSOR).is_file() else {}
         if (self.folder / _PROCESSOR).is_file():  # transformers 5 nests them there, and reads those first
@@ -70,13 +70,13 @@ class ForeignNetwork:
         if normalise_samples is not None:
             self._settings["do_normalize"] = normalise_samples
         if (rate := self._settings.get("sampling_rate", SAMPLE_RATE)) != SAMPLE_RATE:
-            raise StressAsrError(f"{name} hears {rate} Hz, and only models of {SAMPLE_RATE} can be run")
+            raise InputError(f"{name} hears {rate} Hz, and only models of {SAMPLE_RATE} can be run")
 
     def tokens_file(self) -> Path:
         for name in TOKEN_FILES:
             if (self.folder / name).is_file():
                 return self.folder / name
-        raise StressAsrError(f"{self._name} has no vocab.json or tokens.txt beside it; give its tokens with --tokens")
+        raise InputError(f"{self._name} has no vocab.json or tokens.txt beside it; give its tokens with --tokens")
 
     @property
     def frame_seconds(self) -> Seconds:
@@ -100,7 +100,7 @@ class ForeignNetwork:
     def _stride(self) -> int:
         shorter, longer = (len(self._run(np.zeros(length, np.float32))) for length in _PROBES)
         if longer <= shorter:
-            raise StressAsrError(f"{self._name} gives no row for each frame, so it is no CTC model")
+            raise InputError(f"{self._name} gives no row for each frame, so it is no CTC model")
         return round((_PROBES[1] - _PROBES[0]) / (longer - shorter))
 
     def _run(self, samples: Samples) -> Array:
@@ -109,7 +109,7 @@ class ForeignNetwork:
             samples = (samples - samples.mean()) / np.sqrt(samples.var() + np.float32(1e-7))
         rows = forward(np.pad(samples, (0, max(_SHORTEST - len(samples), 0))))
         if not rows.max() < np.inf:
-            raise StressAsrError(f"{self._name} gave NaN or infinity")
+            raise InputError(f"{self._name} gave NaN or infinity")
         return rows
 
     @cached_property
@@ -120,14 +120,14 @@ class ForeignNetwork:
                 return HubNetwork(self._json(_CONFIG), self.files[0]), True
             network = _OnnxFile(self.files[0])
         except StressAsrError as error:
-            raise StressAsrError(f"{self._name}: {error}") from error
+            raise error.at(self._name) from error
         return network, network.inputs[0].name == "input_values"
 
     def _json(self, name: str) -> dict[str, Any]:
         try:
             return dict(json.loads(read_text(self.folder / name)))
         except (ValueError, TypeError) as error:
-            raise StressAsrError(f"{self.folder / name} is damaged; copy it again") from error
+            raise InputError(f"{self.folder / name} is damaged; copy it again") from error
 
 
 class _OnnxFile:
@@ -139,7 +139,7 @@ class _OnnxFile:
         samples, *others = self.inputs
         is_plain = samples.type == "tensor(float)" and len(samples.shape) <= 2
         if not is_plain or any(other.type not in _INTEGERS for other in others):
-            raise StressAsrError(
+            raise InputError(
                 f"its input `{samples.name}` is {samples.shape}, and not samples. Export it with its features inside, "
                 "or store its outputs and decode those with --tokens"
             )
@@ -154,5 +154,5 @@ class _OnnxFile:
         try:
             rows = np.asarray(self._session.run(None, feeds)[0], np.float32)
         except Exception as error:  # ONNX Runtime's errors have no common class
-            raise StressAsrError(f"the model failed on {len(samples)} samples: {error}") from error
+            raise InputError(f"the model failed on {len(samples)} samples: {error}") from error
         return rows.reshape(-1, rows.shape[-1])

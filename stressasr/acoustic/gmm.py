@@ -9,7 +9,7 @@ import numpy as np
 from stressasr.acoustic.hearing import CONTEXT_FRAMES, Features
 from stressasr.acoustic.protocol import Emissions, Wanted
 from stressasr.common.arrays import log_softmax
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.storage import Array, load_arrays, save_arrays, unreadable
 from stressasr.corpus.samples import Samples
 from stressasr.duration.automata import PARTS
@@ -65,7 +65,7 @@ class GmmModel:
         try:
             weights = GmmWeights(bool(header["stress_features"]), **arrays)
             if weights.tied.shape != (len(inventory), phones, phones):
-                raise StressAsrError(f"{path.parent}: its units do not match its mixtures; train it again")
+                raise InputError(f"{path.parent}: its units do not match its mixtures; train it again")
             model = cls(weights, inventory)
             units = model.log_posteriors(np.zeros((1, NUM_INPUTS), np.float32)).shape[1] // PARTS
             if not np.array_equal(np.unique(weights.tied), np.arange(units)):

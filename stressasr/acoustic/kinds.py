@@ -1,17 +1,16 @@
-"""The kinds of acoustic model that a model folder may hold."""
+"""The kinds of scorer that a model folder may hold."""
 
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from stressasr.acoustic.encoders.whisper_encoder import SIZES
+from stressasr.acoustic.encoders.named import WhisperFrames
 from stressasr.acoustic.gmm import GmmModel
 from stressasr.acoustic.network import NetworkModel
 from stressasr.acoustic.protocol import AcousticModel
-from stressasr.acoustic.with_whisper import WhisperModel
-from stressasr.common.errors import StressAsrError
 from stressasr.lexicon.units import UnitInventory
+from stressasr.whisper.checkpoints import Checkpoint
+from stressasr.whisper.encoder import WhisperEncoder
 
 
 class Kind(NamedTuple):
@@ -19,23 +18,18 @@ class Kind(NamedTuple):
     load: Callable[[Path, UnitInventory, str], AcousticModel]  # from that file, the lang's units and a device
 
 
-KINDS = {
-    "gmm": Kind("mixtures.safetensors", GmmModel.load),
-    "network": Kind("network.safetensors", NetworkModel.load),
-    **{name: Kind("network.safetensors", partial(WhisperModel.of_size, size)) for name, size in SIZES.items()},
-}
+KINDS = {"gmm": Kind("mixtures.safetensors", GmmModel.load), "network": Kind("network.safetensors", NetworkModel.load)}
 
 
-def kind_in(folder: Path, name: str | None) -> Kind:
-    """`name` is what model.json says. A folder of version 0.1 does not say, and is known by its file."""
-    if name is None:
-        name = "gmm" if (folder / KINDS["gmm"].file).exists() else "network"
-    if not isinstance(name, str) or name not in KINDS:
-        raise StressAsrError(f"{folder} holds a model of the kind `{name}`; upgrade StressASR")
-    return KINDS[name]
+def add_detector(scorer: AcousticModel, network: Path, device: str) -> None:
+    """The scorer's emissions then say where that other network hears speech."""
+    if isinstance(scorer, NetworkModel):
+        scorer.detector = NetworkModel.load(network, scorer.inventory, device)
 
 
-def add_detector(acoustic: AcousticModel, network: Path, device: str) -> None:
-    """Its emissions then say where the other network hears speech."""
-    if isinstance(acoustic, NetworkModel):
-        acoustic.detector = NetworkModel.load(network, acoustic.inventory, device)
+def whisper_encoder_for(scorer: AcousticModel, checkpoint: Checkpoint) -> WhisperEncoder:
+    """The one that the scorer stands on, if it has that checkpoint, so that one pass serves both. Or else a new one."""
+    encoder = scorer.encoder if isinstance(scorer, NetworkModel) else None
+    if isinstance(encoder, WhisperFrames) and encoder.whisper.checkpoint == checkpoint:
+        return encoder.whisper
+    return WhisperEncoder(checkpoint)

@@ -11,9 +11,9 @@ from stressasr.acoustic.devices import CPU
 from stressasr.acoustic.encoders.named import load_encoder
 from stressasr.acoustic.hearing import CONTEXT_FRAMES, Features
 from stressasr.acoustic.onnx_network import OnnxNetwork
-from stressasr.acoustic.protocol import Emissions, Encoder, Letters, Wanted
+from stressasr.acoustic.protocol import NOT_COMPUTED, Emissions, Encoder, Letters, Wanted
 from stressasr.acoustic.weights import SEARCH_HEAD, STRIDE, TIMING_HEAD, NetworkShape, NetworkWeights
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.storage import Array
 from stressasr.corpus.samples import Samples
 from stressasr.duration.automata import PARTS
@@ -44,7 +44,7 @@ class NetworkModel:
     def load(cls, path: Path, inventory: UnitInventory, device: str) -> "NetworkModel":
         weights = NetworkWeights.load(path)
         if list(weights.shape.phone_ids) != inventory.phone_ids:
-            raise StressAsrError(f"{path.parent}: its units do not match its network; train it again")
+            raise InputError(f"{path.parent}: its units do not match its network; train it again")
         return cls(weights, inventory, device)
 
     @cached_property
@@ -71,7 +71,8 @@ class NetworkModel:
         lengths = [len(one.inputs) for one in features]
         by_head = run_in_windows(self.runner, shape, readers, lengths, self._heads(wanted))
         emitted = [
-            one.emissions(heads[0], heads[-1], own) for one, heads, own in zip(features, by_head, letters, strict=True)
+            one.emissions(*self._timing_and_search(heads, wanted), own)
+            for one, heads, own in zip(features, by_head, letters, strict=True)
         ]
         if self.detector is None or not wanted.search:
             return emitted
@@ -90,6 +91,12 @@ class NetworkModel:
         if not (wanted.search and self.weights.shape.search_head):
             return [TIMING_HEAD]
         return [TIMING_HEAD, SEARCH_HEAD] if wanted.timing else [SEARCH_HEAD]
+
+    def _timing_and_search(self, outputs: Sequence[Array], wanted: Wanted) -> tuple[Array, Array]:
+        """From the outputs of `_heads`. A network with one head has it for both."""
+        by_name = dict(zip(self._heads(wanted), outputs, strict=True))
+        search = SEARCH_HEAD if self.weights.shape.search_head else TIMING_HEAD
+        return by_name.get(TIMING_HEAD, NOT_COMPUTED), by_name.get(search, NOT_COMPUTED)
 
 
 def timing_posteriors(runner: Runner, shape: NetworkShape, inputs: Array) -> Array:

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from stressasr.acoustic.runtime import GraphBuilder, Session, Value
 from stressasr.acoustic.weights import CHANNELS, DETAIL, FRONT, STRIDE, NetworkShape, NetworkWeights
+from stressasr.common.onnx_runtime import GraphBuilder, Session, Value
 from stressasr.common.storage import Array
 from stressasr.features.filterbank import NUM_BANDS
 from stressasr.features.inputs import NUM_INPUTS

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from stressasr.acoustic.protocol import Emissions
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.files import atomic_file
 from stressasr.common.storage import Array
 from stressasr.corpus.utterance import Seconds
@@ -49,7 +49,10 @@ class ScoreReader(Protocol):
 
 @dataclass(frozen=True)
 class OwnScores:
-    """The reader of what `stressasr scores` writes."""
+    """The reader of what `stressasr scores` writes.
+
+    Only the search head is stored, so these emissions are those of a model with that one head.
+    """
 
     scale: ScoreScale
     frame_seconds: Seconds
@@ -75,18 +78,18 @@ def load_scores(path: Path) -> Array:
     try:
         return np.lib.format.open_memmap(path, "r")
     except (OSError, ValueError, EOFError) as error:
-        raise StressAsrError(f"not a whole .npy file ({error}); run `stressasr scores` again") from error
+        raise InputError(f"not a whole .npy file ({error}); run `stressasr scores` again") from error
 
 
 def checked_scores(scores: Array, columns: range) -> Array:
     if scores.ndim == 3 and len(scores) == 1:  # a batch of one, as networks give it
         scores = scores[0]
     if scores.ndim != 2 or scores.shape[1] not in columns or not len(scores) or scores.dtype.kind != "f":
-        raise StressAsrError(
+        raise InputError(
             f"the scores are {scores.dtype} {scores.shape}, and this model's are float32 (frames, {columns.start})"
         )
     if not scores.max() < np.inf:
-        raise StressAsrError("the scores hold NaN or infinity")
+        raise InputError("the scores hold NaN or infinity")
     if scores.min() < _LOWEST:
         scores = np.maximum(scores, _LOWEST)
     return np.ascontiguousarray(scores, np.float32)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, LimitError, StressAsrError
 from stressasr.common.progress import listed
 from stressasr.common.text import decode_text, numbered_lines, read_bytes, read_text
 
@@ -35,7 +35,7 @@ def read_tokens(path: Path, language: str = "en") -> list[str]:
     else:
         tokens = parse_tokens(decode_text(content, path), path, _target_language(path) or language)
     if len(tokens) > MAX_TOKENS:
-        raise StressAsrError(f"{path} has {len(tokens):,} tokens, over the limit of {MAX_TOKENS:,}")
+        raise LimitError(f"{path} has {len(tokens):,} tokens, over the limit of {MAX_TOKENS:,}")
     return tokens
 
 
@@ -56,7 +56,7 @@ def parse_tokens(text: str, path: object, language: str = "en") -> list[str]:
         if sorted(ids.values()) != list(range(len(ids))):
             raise ValueError("its ids are not 0, 1, 2 and so on, each once")
     except (ValueError, TypeError, AttributeError, KeyError, IndexError, RecursionError) as error:
-        raise StressAsrError(f"{path} is no list of tokens ({error}); give tokens.txt or vocab.json") from error
+        raise InputError(f"{path} is no list of tokens ({error}); give tokens.txt or vocab.json") from error
     return sorted(ids, key=ids.__getitem__)
 
 
@@ -77,7 +77,7 @@ def _of_language(fields: Any, language: str, path: object) -> Any:
     for name in (language, _THREE_LETTERS.get(language), *(fields if len(fields) == 1 else ())):
         if name in fields:
             return fields[name]
-    raise StressAsrError(
+    raise InputError(
         f"{path} has tokens for each of {listed(list(fields), 10)}, and not for {language}; "
         f'name one as "target_lang" in a {TOKENIZER_SETTINGS} beside it'
     )
@@ -98,4 +98,4 @@ def _sentencepiece(content: bytes, path: Path) -> list[str]:
         model = sentencepiece.SentencePieceProcessor(model_proto=content)
         return [model.id_to_piece(index) for index in range(model.get_piece_size())]
     except (RuntimeError, OSError, ValueError) as error:
-        raise StressAsrError(f"{path} is not a whole SentencePiece model; copy it again") from error
+        raise InputError(f"{path} is not a whole SentencePiece model; copy it again") from error

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.lexicon.language import Language
 from stressasr.lexicon.lexicon import Variant
 from stressasr.lexicon.syllables import UNSTRESSED, Pronunciation, SyllableShape, phones_of
@@ -27,7 +27,7 @@ _MOST_CUTS = 24  # of a word into pieces, in an alignment
 
 def inventory_of(tokens: Sequence[str], language: Language, source: Path) -> "TokenInventory":
     if any(re.search(r".(?:</w>|@@)$", token) for token in tokens):
-        raise StressAsrError(f"{source} marks where its words end; only pieces marked by ▁ or ## can be decoded")
+        raise InputError(f"{source} marks where its words end; only pieces marked by ▁ or ## can be decoded")
     has_pieces = any(re.match(r"(?:[▁Ġ]|##)\w", token) for token in tokens)
     return PieceInventory(tokens, language) if has_pieces else TokenInventory(tokens, language)
 

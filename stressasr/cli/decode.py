@@ -7,7 +7,7 @@ from pathlib import Path
 
 from stressasr.cli import options
 from stressasr.cli.live import decode_stream
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.progress import log
 
 _RAW_RATE = 16_000
@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     if Path("-") in args.inputs:
         return decode_stream(args)
     if args.provisional:
-        raise StressAsrError("--provisional is for a live stream; give - as the INPUT")
+        raise InputError("--provisional is for a live stream; give - as the INPUT")
     if args.sample_rate != _RAW_RATE:
         log.warning("--sample-rate is for raw samples on standard input; each file is read at its own rate")
     done, failed = decode_files(

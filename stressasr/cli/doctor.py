@@ -26,9 +26,10 @@ def run(args: argparse.Namespace) -> int:
     import onnxruntime
 
     from stressasr.acoustic.devices import device_problem
-    from stressasr.acoustic.runtime import thread_count
+    from stressasr.acoustic.protocol import Wanted
     from stressasr.common.files import cache_folder
-    from stressasr.model.folder import Model
+    from stressasr.common.onnx_runtime import thread_count
+    from stressasr.model.model import Model
     from stressasr.search.engines import HOW_TO_GET_K2, check_engine
     from stressasr.search.k2_process import k2_problem
 
@@ -40,8 +41,8 @@ def run(args: argparse.Namespace) -> int:
 
     def model_state(name: str) -> str:
         try:
-            model = Model(name)
-            model.prepare()
+            model = Model.open(name)
+            model.try_scorer(Wanted(search=True))
         except Exception as error:
             return f"FAILS: {error}"
         return f"opens, with {len(model.inventory)} units"

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stressasr.cli import options
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.results.types import Result
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--language", metavar="L", help="of the TextGrids (default: worked out from their phones)")
     parser.add_argument("--predict", metavar="TEXT", help="print each phone's expected duration, and fit nothing")
     parser.add_argument("--predictor", type=Path, metavar="FILE", help="for --predict (default: the model's)")
+    options.add_tiers(parser)
     options.add_model(parser)
     options.add_lexicon(parser)
     options.add_device(parser)
@@ -37,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     if bool(args.inputs) == (args.predict is not None):
-        raise StressAsrError("give either an INPUT to fit to, or a text with --predict")
+        raise InputError("give either an INPUT to fit to, or a text with --predict")
     return _fit(args) if args.inputs else _predict(args)
 
 
@@ -47,7 +48,7 @@ def _predict(args: argparse.Namespace) -> int:
     from stressasr.pipeline.recognizer import Recognizer
 
     recognizer = Recognizer(DecodeOptions(**options.recognizer_flags(args)))
-    predictor = DurationPredictor.load(args.predictor) if args.predictor else recognizer.model.predictor()
+    predictor = DurationPredictor.load(args.predictor) if args.predictor else recognizer.model.folder.predictor()
     for word, phone, seconds in predictor.read_aloud(args.predict, recognizer.lang):
         print(f"{word}\t{phone}\t{1000 * seconds:.0f}")
     return 0
@@ -111,12 +112,12 @@ def _alignments(
         language = language or files.language_of(utterances, inputs[0])
         return files.as_results(utterances, language), language, failures
     from stressasr.corpus.inputs import find_utterances, single_voices
-    from stressasr.model.folder import Model
+    from stressasr.model.model import Model
     from stressasr.pipeline.files import align_utterances
     from stressasr.pipeline.options import DecodeOptions
 
     found = single_voices(find_utterances(inputs))
     _guard_of(args).check_corpus(inputs, found)
     flags = DecodeOptions(**options.recognizer_flags(args), engine="cpu")
-    results = [result for _, result in align_utterances(found, flags, jobs=args.jobs)]
-    return results, Model(args.model).lang.language, len(found) - len(results)
+    results = [result for _, result in align_utterances(found, flags, tiers=args.tiers, jobs=args.jobs)]
+    return results, Model.open(args.model).lang.language, len(found) - len(results)

@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stressasr.common.errors import StressAsrError
+    from stressasr.common.errors import InputError
     from stressasr.common.files import atomic_folder, check_replaceable
     from stressasr.common.progress import log
     from stressasr.common.text import read_text
@@ -41,12 +41,12 @@ def run(args: argparse.Namespace) -> int:
     guard.check(pack_paths(args.language) if args.language else ())
     check_replaceable(args.output, LANG_FILE)
     if (args.output / MODEL_FILE).exists():
-        raise StressAsrError(f"{args.output} holds a model; name a new or empty folder")
+        raise InputError(f"{args.output} holds a model; name a new or empty folder")
     units = UnitOptions(args.stress, not args.no_positions, args.merge_length)
     language = load_language(args.language) if args.language else None
     if args.lexicon is None:
         if not (language and language.spelling):
-            raise StressAsrError("give a LEXICON, or a --language that has spelling rules")
+            raise InputError("give a LEXICON, or a --language that has spelling rules")
         lang = Lang.build(Lexicon(language), units)
     elif args.lexicon.is_dir():
         lang = Lang.load(args.lexicon).with_units(units)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from stressasr.cli import options
 from stressasr.cli.batch import single_voice_utterances
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 
 if TYPE_CHECKING:
     from stressasr.corpus.utterance import Utterance
@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     from stressasr.pipeline.options import DecodeOptions
 
     if args.format in ("kaldi", "openfst") and args.output is None:
-        raise StressAsrError(f"lattices in the format {args.format} take more than one file; name a folder with -o")
+        raise InputError(f"lattices in the format {args.format} take more than one file; name a folder with -o")
     flags = DecodeOptions(**options.recognizer_flags(args, "channel"))
     utterances = single_voice_utterances(args, partial(_outputs, args), flags.input_files(), scores=True)
     with flags.shared_among(args.jobs) as shared:

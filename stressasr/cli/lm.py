@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stressasr.common.errors import StressAsrError
+    from stressasr.common.errors import InputError
     from stressasr.common.progress import log, progress
     from stressasr.corpus.guard import Guard
     from stressasr.corpus.inputs import find_utterances
@@ -44,9 +44,9 @@ def run(args: argparse.Namespace) -> int:
     from stressasr.lexicon.reading_rules import reading_rules
 
     if (args.all_words or args.morphs) and not args.lang:
-        raise StressAsrError("--all-words and --morphs need --lang")
+        raise InputError("--all-words and --morphs need --lang")
     if args.tune and args.morphs:
-        raise StressAsrError("--tune is not for use with --morphs")
+        raise InputError("--tune is not for use with --morphs")
     guard = Guard([args.output])
     guard.check(args.lang / name for name in (LANG_FILES if args.lang else ()))
     texts = [*args.texts, *args.exclude, *args.tune]

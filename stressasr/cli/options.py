@@ -97,6 +97,10 @@ def add_text(parser: argparse.ArgumentParser) -> None:
     about = "what was said (default: the .txt, .lab, .TextGrid, .eaf, .cha, .srt or .vtt of the same name)"
     parser.add_argument("--text", metavar="WORDS", help=about)
     parser.add_argument("--transcript", type=Path, metavar="FILE", help="the same, from a file of another name")
+    add_tiers(parser)
+
+
+def add_tiers(parser: argparse.ArgumentParser) -> None:
     about = "read this tier, or this speaker of a CHAT file; may be repeated (default: those that look like speech)"
     parser.add_argument("--tier", action="append", default=[], dest="tiers", metavar="NAME", help=about)
 

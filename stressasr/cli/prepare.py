@@ -37,7 +37,7 @@ def _parts(text: str) -> tuple[int, set[int]]:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stressasr.common.errors import StressAsrError
+    from stressasr.common.errors import InputError
     from stressasr.common.progress import log
     from stressasr.corpus import kaldi_export, lhotse_export
     from stressasr.corpus.guard import Guard
@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
     guard.check([args.speakers])
     guard.check_corpus(args.inputs, listed)
     if not for_lhotse and (args.output / "segments").exists():
-        raise StressAsrError(f"{args.output} holds the segments of another corpus; name a new or empty folder")
+        raise InputError(f"{args.output} holds the segments of another corpus; name a new or empty folder")
     cut_maker = lhotse_export.CutMaker(args.output)
 
     def describe(utterance: "Utterance") -> Any:
@@ -73,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _chosen(utterances: list["Utterance"], args: argparse.Namespace) -> list["Utterance"]:
-    from stressasr.common.errors import StressAsrError
+    from stressasr.common.errors import InputError
     from stressasr.common.text import read_text
     from stressasr.corpus.parts import keep_parts
 
@@ -81,11 +81,11 @@ def _chosen(utterances: list["Utterance"], args: argparse.Namespace) -> list["Ut
         wanted = set(read_text(args.speakers).split())
         utterances = [item for item in utterances if item.speaker in wanted or item.problem]
         if not utterances:
-            raise StressAsrError(f"no utterance is by a speaker in {args.speakers}")
+            raise InputError(f"no utterance is by a speaker in {args.speakers}")
     if args.min_confidence is not None:
         utterances = [item for item in utterances if item.problem or (item.confidence or -1) >= args.min_confidence]
         if not utterances:
-            raise StressAsrError(f"no utterance has words with a mean confidence of {args.min_confidence} or more")
+            raise InputError(f"no utterance has words with a mean confidence of {args.min_confidence} or more")
     if args.parts:
         utterances = keep_parts(utterances, args.by, *args.parts)
     return utterances[:: args.every]

@@ -62,11 +62,12 @@ def run(args: argparse.Namespace) -> int:
     from stressasr.acoustic.encoders.named import WIDTHS
     from stressasr.acoustic.weights import NetworkShape
     from stressasr.cli.batch import single_voice_utterances
-    from stressasr.common.errors import StressAsrError
+    from stressasr.common.errors import InputError
     from stressasr.corpus.inputs import find_utterances
     from stressasr.grammar.arpa import read_arpa
     from stressasr.lexicon.lang import LANG_FILES, Lang
-    from stressasr.model.folder import Model, model_files
+    from stressasr.model.folder import model_files
+    from stressasr.model.model import Model
     from stressasr.training.adaptation import network_of, read_phone_map
     from stressasr.training.train import Plan, checkpoint_paths, train_model, train_on_encoder
 
@@ -74,19 +75,19 @@ def run(args: argparse.Namespace) -> int:
         if isinstance(getattr(args, name), _Default):
             setattr(args, name, on_encoder if args.encoder else usual)
     if args.copies and not args.encoder:
-        raise StressAsrError("--copies is for use with --encoder")
+        raise InputError("--copies is for use with --encoder")
     if args.twice and args.encoder:
-        raise StressAsrError("--twice is not for use with --encoder")
+        raise InputError("--twice is not for use with --encoder")
     if args.wav2vec2 and (args.lang or args.lm or args.align_with):
-        raise StressAsrError("--wav2vec2 takes the lang, the n-grams and the alignments from its model")
+        raise InputError("--wav2vec2 takes the lang, the n-grams and the alignments from its model")
     if not (args.epochs or args.start_from):
-        raise StressAsrError("--epochs 0 would leave the network untrained; it is for use with --start-from")
+        raise InputError("--epochs 0 would leave the network untrained; it is for use with --start-from")
     if args.phone_map and not args.start_from:
-        raise StressAsrError("--phone-map is for use with --start-from")
+        raise InputError("--phone-map is for use with --start-from")
     if (args.noise or args.twice) and (args.gmm or args.wav2vec2):
-        raise StressAsrError("--noise and --twice are not for use with --gmm or --wav2vec2")
+        raise InputError("--noise and --twice are not for use with --gmm or --wav2vec2")
     if not set(args.twice) <= set(args.inputs):
-        raise StressAsrError("--twice names some of the INPUTs again")
+        raise InputError("--twice names some of the INPUTs again")
     device = args.device
     check_device(device)
     inputs = [args.lm, args.phone_map, *args.noise, *(args.lang / name for name in (LANG_FILES if args.lang else ()))]
@@ -95,14 +96,14 @@ def run(args: argparse.Namespace) -> int:
     utterances = single_voice_utterances(
         args, lambda _: [*model_files(args.output), *checkpoint_paths(args.output)], inputs
     )
-    base = Model(args.wav2vec2 or args.start_from or "small", device)
+    base = Model.open(args.wav2vec2 or args.start_from or "small", device)
     lang = Lang.load(args.lang) if args.lang else base.lang
     lm = read_arpa(args.lm, lang.language.casing) if args.lm else None
     shape = NetworkShape(lang.inventory.phone_ids, args.width, args.blocks, not args.no_stress_features)
     if encoder := "wav2vec2" if args.wav2vec2 else args.encoder:
         shape = replace(shape, encoded=WIDTHS[encoder], encoder=encoder)
     start = base if args.start_from else None
-    aligner = Model(args.align_with, device) if args.align_with else None
+    aligner = Model.open(args.align_with, device) if args.align_with else None
     if start:
         shape = replace(network_of(start).shape, phone_ids=shape.phone_ids, search_head=False)
         aligner = aligner or (start if lang.language.phones <= start.lang.language.phones else None)

@@ -28,22 +28,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from stressasr.acoustic.devices import check_device
-    from stressasr.common.errors import StressAsrError
+    from stressasr.common.errors import InputError
     from stressasr.corpus.inputs import find_utterances, single_voices
     from stressasr.duration.presets import load_preset, preset_names
-    from stressasr.model.folder import Model
+    from stressasr.model.model import Model
     from stressasr.tuning.search_durations import fit_search_durations
     from stressasr.tuning.tune import hear_items, tune, tune_written
 
     if args.written and (args.durations or args.methods or args.quick or args.letters):
-        raise StressAsrError("--written tunes nothing else; leave out --durations, --methods, --quick and --letters")
+        raise InputError("--written tunes nothing else; leave out --durations, --methods, --quick and --letters")
     for name in args.methods:
         load_preset(name)
     check_device(args.device)
     utterances = single_voices(find_utterances(args.inputs, args.allow_pipes), args.channel)
-    model = Model(Path(args.model), args.device)
-    if args.written and not model.writes_text:
-        raise StressAsrError(f"{args.model} has no Whisper; leave out --written")
+    model = Model.open(Path(args.model), args.device)
+    if args.written and model.parts.text_decoder is None:
+        raise InputError(f"{args.model} has no Whisper; leave out --written")
     items = hear_items(model, utterances, degrade=args.degrade)
     if args.written:
         tune_written(model, items, args.jobs)

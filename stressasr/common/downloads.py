@@ -6,11 +6,11 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, InstallError, StressAsrError
 from stressasr.common.progress import log
 from stressasr.common.storage import unreadable
 
@@ -34,7 +34,7 @@ class Download:
             except OSError as error:
                 raise unreadable(path, error.strerror) from error
             if checksum != self.checksums[name]:
-                raise StressAsrError(
+                raise InstallError(
                     f"{path} is damaged, or not what this model was trained on; delete it, or {self._by_hand}"
                 )
         return paths
@@ -51,7 +51,7 @@ class Download:
         try:
             hub = importlib.import_module("huggingface_hub")
         except ImportError as error:
-            raise StressAsrError(
+            raise InstallError(
                 f"this model needs the extra `large`: run `pip install huggingface_hub`, or {self._by_hand}"
             ) from error
         found = {
@@ -62,7 +62,7 @@ class Download:
             try:
                 found = {name: hub.hf_hub_download(self.repository, name, revision=self.revision) for name in found}
             except Exception as error:  # what the hub raises changes with its version and its HTTP library
-                raise StressAsrError(
+                raise InstallError(
                     f"cannot download {self.repository} ({type(error).__name__}); "
                     f"connect to the network, or {self._by_hand}"
                 ) from error
@@ -80,7 +80,7 @@ def hub_snapshot(name: str, files: Sequence[str], one_of: Sequence[str], extras:
     try:
         hub = importlib.import_module("huggingface_hub")
     except ImportError as error:
-        raise StressAsrError(
+        raise InstallError(
             f"{name} needs the extra `large`: run `pip install huggingface_hub`, or {by_hand}"
         ) from error
 
@@ -93,7 +93,7 @@ def hub_snapshot(name: str, files: Sequence[str], one_of: Sequence[str], extras:
         except Exception as error:  # what the hub raises changes with its version and its HTTP library
             if "EntryNotFound" in type(error).__name__ and "Local" not in type(error).__name__:
                 return None
-            raise StressAsrError(
+            raise InstallError(
                 f"cannot download {name} ({type(error).__name__}); check the name, or {by_hand}"
             ) from error
 
@@ -105,11 +105,11 @@ def hub_snapshot(name: str, files: Sequence[str], one_of: Sequence[str], extras:
         with suppress(StressAsrError):  # a mirror may refuse a file that the model lacks
             fetched(file)
     if not found:
-        raise StressAsrError(f"{name} has no {files[0]}")
+        raise InputError(f"{name} has no {files[0]}")
     return Path(found[0]).parent
 
 
-@cache
+@lru_cache(32)
 def _sha256(path: Path, stamp: object) -> str:
     total = hashlib.sha256()
     with open(path, "rb") as file:

@@ -1,10 +1,26 @@
-"""The error that users see."""
+"""The errors that users see."""
 
 from collections.abc import Sequence
 
 
 class StressAsrError(Exception):
     """A fault in the input or the set-up. Its message names the place, the cause and the remedy."""
+
+    def at(self, place: object) -> "StressAsrError":
+        """The same kind of error, with a `place` such as a file's name in front of its message."""
+        return type(self)(f"{place}: {self}")
+
+
+class InputError(StressAsrError):
+    """A file, an array or an argument is wrong. Correct it."""
+
+
+class LimitError(StressAsrError):
+    """The input is past a stated limit, or the memory. Split it, or ask for less."""
+
+
+class InstallError(StressAsrError):
+    """A package, a program, a download or a device is missing. Install it; the input may be sound."""
 
 
 def raise_problems(source: object, problems: Sequence[tuple[int, str]]) -> None:
@@ -13,4 +29,4 @@ def raise_problems(source: object, problems: Sequence[tuple[int, str]]) -> None:
         lines = [f"{source}:{number}: {problem}" for number, problem in sorted(problems)]
         if len(lines) > 1:
             lines.insert(0, f"{source} has {len(lines)} bad lines")
-        raise StressAsrError("\n".join(lines))
+        raise InputError("\n".join(lines))

@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 
 PACKAGE = Path(__file__).resolve().parent.parent
 _TEMPORARY = re.compile(r"\.part-[0-9a-f]{8}-")
@@ -113,7 +113,7 @@ def write_text(path: Path, text: str) -> None:
 def check_replaceable(path: Path, marker: str) -> None:
     """Refuse a folder that has content but lacks `marker`, the file by which we know our own."""
     if path.exists() and not (path / marker).is_file() and (path.is_file() or any(path.iterdir())):
-        raise StressAsrError(f"{path} holds other files; name a new or empty folder")
+        raise InputError(f"{path} holds other files; name a new or empty folder")
 
 
 @contextmanager

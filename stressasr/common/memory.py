@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import LimitError
 
 _NO_MEMORY = re.compile(
     r"out of memory|not enough memory|bad_alloc|(?:can't|cannot|unable to|failed to) allocate|alloc_failed"
@@ -43,4 +43,4 @@ def require_memory(needed: int, work: str, advice: Callable[[float], str]) -> No
     """`advice` gets the share of the work that would fit."""
     if needed > (free := available_memory()):
         sizes = f"needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free"
-        raise StressAsrError(f"{work} {sizes}; {advice(free / needed)}")
+        raise LimitError(f"{work} {sizes}; {advice(free / needed)}")

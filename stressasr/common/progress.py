@@ -5,27 +5,35 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 Item = TypeVar("Item")
 
 log = logging.getLogger("stressasr")
-_collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+_collected: ContextVar["_Collector | None"] = ContextVar("warnings", default=None)
 
 
-def warn(message: str) -> None:
-    """A warning about one item. Whoever collects those logs it, and otherwise it is logged at once."""
-    collected = _collected.get()
-    if collected is None:
-        log.warning("%s", message)
-    elif message not in collected:
-        collected.append(message)
+class _Collector(NamedTuple):
+    warnings: list[str]
+    is_quiet: bool
+
+
+def warn(message: str, logged: str | None = None) -> None:
+    """A warning about the item in hand, for its result and for the log. `logged` is for the log, if that differs."""
+    collector = _collected.get()
+    if collector is not None:
+        if message in collector.warnings:
+            return
+        collector.warnings.append(message)
+    if logged != "" and not (collector and collector.is_quiet):
+        log.warning("%s", logged or message)
 
 
 @contextmanager
-def collecting_warnings(collected: list[str]) -> Iterator[None]:
-    """What `warn` is given in the block, by this thread, goes into the list."""
-    token = _collected.set(collected)
+def collecting_warnings(warnings: list[str], *, quietly: bool = False) -> Iterator[None]:
+    """What this thread gives `warn` in the block goes into the list. If that is done `quietly`, the caller logs it."""
+    outer = _collected.get()
+    token = _collected.set(_Collector(warnings, quietly or bool(outer and outer.is_quiet)))
     try:
         yield
     finally:

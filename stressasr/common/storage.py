@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, InstallError, StressAsrError
 from stressasr.common.files import atomic_file, digest, write_text
 
 Array = NDArray[Any]
@@ -37,9 +37,9 @@ def _stamped(kind: str, fields: Mapping[str, Any]) -> dict[str, Any]:
 
 def _checked(path: Path, kind: str, header: Any) -> dict[str, Any]:
     if not isinstance(header, dict) or header.get("format") != f"stressasr-{kind}":
-        raise StressAsrError(f"{path} is not a StressASR {kind} file")
+        raise InputError(f"{path} is not a StressASR {kind} file")
     if header.get("version") != FORMAT_VERSIONS[kind]:
-        raise StressAsrError(
+        raise InstallError(
             f"{path} has format version {header.get('version')}, and this StressASR reads version "
             f"{FORMAT_VERSIONS[kind]}; upgrade StressASR"
         )
@@ -100,4 +100,4 @@ def file_fingerprint(path: Path) -> str:
 
 
 def unreadable(path: Path, cause: object) -> StressAsrError:
-    return StressAsrError(f"{path} is missing or damaged ({cause}); copy or build it again")
+    return InputError(f"{path} is missing or damaged ({cause}); copy or build it again")

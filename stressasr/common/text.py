@@ -14,8 +14,8 @@ from contextlib import contextmanager
 from io import BufferedReader, BytesIO
 from pathlib import Path
 
-from stressasr.common.errors import StressAsrError
-from stressasr.common.progress import log
+from stressasr.common.errors import InputError, LimitError
+from stressasr.common.progress import warn
 
 MAX_TEXT_BYTES = 4 << 30
 CASINGS = ("upper", "turkic", "kept")
@@ -59,12 +59,12 @@ class _Unpacked:
             block += self.content.readline(_LONGEST_LINE)
         self._given += len(block)
         if self._given > _TRUSTED_BYTES and self._swelling() > _MOST_COMPRESSED:
-            raise StressAsrError(
+            raise LimitError(
                 f"{self._path}: it unpacks to over {_MOST_COMPRESSED} times its size, and may pass the limit of 4 GB "
                 "of text; if it is sound, unpack it first"
             )
         if len(block) >= size + _LONGEST_LINE:
-            raise StressAsrError(f"{self._path}: a line is over the limit of {_LONGEST_LINE >> 20} MB")
+            raise LimitError(f"{self._path}: a line is over the limit of {_LONGEST_LINE >> 20} MB")
         return block
 
     def expected_size(self) -> float:
@@ -81,7 +81,7 @@ def _within_limit(file: _Unpacked, path: Path, limit: int = MAX_TEXT_BYTES, too_
     content = BytesIO()
     while block := file.read(1 << 24):
         if file.expected_size() > limit:
-            raise StressAsrError(f"{path}: {too_large}")
+            raise LimitError(f"{path}: {too_large}")
         content.write(block)
     return content.getvalue()
 
@@ -93,7 +93,7 @@ def _unpacked(path: Path) -> Iterator[_Unpacked]:
             yield _Unpacked(file, path)
     except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
         cause = getattr(error, "strerror", None) or "the compressed file is cut short or damaged; copy it again"
-        raise StressAsrError(f"{path}: {cause}") from error
+        raise InputError(f"{path}: {cause}") from error
 
 
 def _unpacker(file: BufferedReader, path: Path) -> gzip.GzipFile | bz2.BZ2File | lzma.LZMAFile | BufferedReader:
@@ -105,9 +105,7 @@ def _unpacker(file: BufferedReader, path: Path) -> gzip.GzipFile | bz2.BZ2File |
     if head.startswith(b"\xfd7zXZ\0"):
         return lzma.LZMAFile(file)
     if head.startswith((b"\x28\xb5\x2f\xfd", b"PK\3\4", b"7z\xbc\xaf")):
-        raise StressAsrError(
-            f"{path}: a zip, 7z or zstd archive, or a document made of one; unpack it, or save it as text"
-        )
+        raise InputError(f"{path}: a zip, 7z or zstd archive, or a document made of one; unpack it, or save it as text")
     return file
 
 
@@ -135,7 +133,7 @@ def untidied_text(content: bytes, source: object) -> str:
     """Text with LF line ends, and otherwise as it was written."""
     text = _decode(content, source)
     if "\0" in text:
-        raise StressAsrError(f"{source}: not a text file; save it as plain text in UTF-8")
+        raise InputError(f"{source}: not a text file; save it as plain text in UTF-8")
     if "\r" in text:
         text = re.sub(r"\r*\n|\r", "\n", text)
     return text.removeprefix("\ufeff")
@@ -158,14 +156,12 @@ def _decode(content: bytes, source: object) -> str:
         try:
             return content.decode(wide)
         except UnicodeDecodeError as error:
-            raise StressAsrError(f"{source}: cut short, or not text; save it as UTF-8") from error
+            raise InputError(f"{source}: cut short, or not text; save it as UTF-8") from error
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        log.warning(
-            "%s:%d: not UTF-8, so read as Windows-1252; if accents come out wrong, save it as UTF-8", source, line
-        )
+        warn(f"{source}:{line}: not UTF-8, so read as Windows-1252; if accents come out wrong, save it as UTF-8")
         # Only the bytes that UTF-8 cannot read, as files joined with `cat` mix encodings.
         return content.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
 

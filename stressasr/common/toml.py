@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -15,4 +15,4 @@ def parse_toml(text: str, source: object) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise StressAsrError(f"{source}: not valid TOML: {error}") from error
+        raise InputError(f"{source}: not valid TOML: {error}") from error

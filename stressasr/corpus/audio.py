@@ -6,7 +6,7 @@ import numpy as np
 import soundfile
 import soxr
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.progress import warn
 from stressasr.common.storage import Array
 from stressasr.corpus.limits import MAX_SECONDS, check_long_enough, check_size
@@ -54,7 +54,7 @@ def _segment_blocks(file: soundfile.SoundFile, utterance: Utterance, limit: Seco
     if is_segment and utterance.duration is not None:
         wanted = round(utterance.duration * file.samplerate)
     if first > file.frames or first + wanted > file.frames + _OVERRUN * file.samplerate:
-        raise StressAsrError(f"the segment ends after its recording, which lasts {file.frames / file.samplerate:.2f} s")
+        raise InputError(f"the segment ends after its recording, which lasts {file.frames / file.samplerate:.2f} s")
     has_length = file.frames < _UNKNOWN_LENGTH
     check_size(file.samplerate, wanted if has_length else 0, limit)
     _skip(file, first)
@@ -65,7 +65,7 @@ def _segment_blocks(file: soundfile.SoundFile, utterance: Utterance, limit: Seco
         yield block
     # An MP3's stated length may include its encoder's padding.
     if has_length and file.format != "MP3" and done < min(wanted, file.frames - first):
-        raise StressAsrError("the audio is cut short; copy it again")
+        raise InputError("the audio is cut short; copy it again")
 
 
 def _skip(file: soundfile.SoundFile, frames: int) -> None:

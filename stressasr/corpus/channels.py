@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Literal
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, StressAsrError
 from stressasr.corpus.audio import channels_of
 from stressasr.corpus.limits import MAX_STREAMED_SECONDS
 from stressasr.corpus.sources import open_audio
@@ -16,7 +16,7 @@ ChannelChoice = int | Literal["each"] | None  # None: as the listing says, or el
 
 def check_choice(choice: object) -> None:
     if choice not in (None, EACH) and (type(choice) is not int or choice < 0):
-        raise StressAsrError(f"the channel must be a number from 0 up, or `{EACH}`, not {choice!r}")
+        raise InputError(f"the channel must be a number from 0 up, or `{EACH}`, not {choice!r}")
 
 
 def with_channel(utterance: Utterance, choice: ChannelChoice) -> Utterance:
@@ -34,7 +34,7 @@ def heard_channels(utterance: Utterance) -> Channels:
     if known := utterance.channels or utterance.channel_numbers:
         return known
     if utterance.path is not None and utterance.path.exists() and not utterance.path.is_file():
-        raise StressAsrError("a pipe can be read only once, so its channels cannot be counted; save it as a file")
+        raise InputError("a pipe can be read only once, so its channels cannot be counted; save it as a file")
     with open_audio(utterance, MAX_STREAMED_SECONDS) as file:
         return channels_of(file, utterance)
 
@@ -56,7 +56,7 @@ def _on_one_channel(utterance: Utterance, channel: int) -> Utterance:
             return utterance.of_voice(voice._replace(channels=(channel,)))
     if utterance.channels and channel not in utterance.channels and not utterance.assumes_mono:
         listed = ", ".join(map(str, utterance.channels))
-        raise StressAsrError(f"its listing puts it on channel {listed}, not {channel}; leave out --channel")
+        raise InputError(f"its listing puts it on channel {listed}, not {channel}; leave out --channel")
     return replace(utterance, channels=(channel,), assumes_mono=False)
 
 

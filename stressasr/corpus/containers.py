@@ -1,10 +1,14 @@
-"""What libsndfile does not tell us of a file: whether it is audio at all, is cut short, or is several joined."""
+"""What libsndfile does not tell us of a file: whether it is audio at all, is cut short, or is several joined.
+
+PyAV does not tell either. It reads half of two joined WAVs and a part of a file that is cut short with no error, and
+fails on chained Ogg streams of different rates.
+"""
 
 import re
 import struct
 from typing import NamedTuple
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.corpus import mpeg
 from stressasr.corpus.mpeg import Bytes
 
@@ -38,20 +42,20 @@ def is_container(head: bytes) -> bool:
 
 def check_complete(content: Bytes, start: int, end: int) -> None:
     if start >= end:
-        raise StressAsrError("the file is empty")
+        raise InputError("the file is empty")
     head = content[start : min(start + _LONGEST_HEADER, end)]
     if head.startswith(b"OggS"):
         is_cut_short = _ends_inside_ogg_page(content[max(start, end - _OGG_PAGE) : end])
     else:
         is_cut_short = _promised_size(head) > end - start + 1
     if is_cut_short:
-        raise StressAsrError("the file is cut short: it holds less audio than its header promises; copy it again")
+        raise InputError("the file is cut short: it holds less audio than its header promises; copy it again")
 
 
 def end_in_archive(content: Bytes, start: int) -> int:
     """Where the WAV ends that begins at this offset of a Kaldi archive."""
     if content[start : start + 4] != b"RIFF":
-        raise StressAsrError(f"no WAV begins at byte {start}; check that the listing belongs to this archive")
+        raise InputError(f"no WAV begins at byte {start}; check that the listing belongs to this archive")
     return min(_riff_end(content, start), len(content))
 
 

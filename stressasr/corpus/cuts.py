@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, StressAsrError
 from stressasr.common.storage import Array
 from stressasr.corpus.limits import MAX_SECONDS, check_size
 from stressasr.corpus.utterance import LhotseCut, here_or_in
@@ -31,7 +31,7 @@ def portable_cut(row: Row, folder: Path) -> LhotseCut:
             elif source["type"] == "command":
                 runs_commands = True
             else:
-                raise StressAsrError(f"its audio is of the type `{source['type']}`; store it in local files first")
+                raise InputError(f"its audio is of the type `{source['type']}`; store it in local files first")
     return LhotseCut(json.dumps(row), tuple(files), runs_commands)
 
 
@@ -51,14 +51,14 @@ def parse_cut(cut: LhotseCut) -> Any:
     try:
         return deserialize_cut(json.loads(cut.json))
     except (ValueError, TypeError, KeyError, AttributeError, AssertionError) as error:
-        raise StressAsrError(f"Lhotse cannot read the cut ({error})") from error
+        raise InputError(f"Lhotse cannot read the cut ({error})") from error
 
 
 def load_cut(cut: LhotseCut) -> tuple[Array, int]:
     """float32 [frames, channels], and the rate."""
     for path in cut.files:
         if not path.exists():
-            raise StressAsrError(f"{path}: No such file or directory")
+            raise InputError(f"{path}: No such file or directory")
     parsed = parse_cut(cut)
     try:
         check_size(parsed.sampling_rate, parsed.num_samples, MAX_SECONDS)
@@ -67,4 +67,4 @@ def load_cut(cut: LhotseCut) -> tuple[Array, int]:
         raise
     except Exception as error:  # Lhotse's loaders and transforms raise every kind
         cause = str(error).strip().partition("\n")[0][:300]
-        raise StressAsrError(f"Lhotse cannot load its audio ({cause})") from error
+        raise InputError(f"Lhotse cannot load its audio ({cause})") from error

@@ -1,4 +1,8 @@
-"""What libsndfile cannot read, such as m4a and video, through ffmpeg."""
+"""What libsndfile cannot read, such as m4a and video, through ffmpeg.
+
+It is the program, which stays optional, and not PyAV. That adds 130 MB with GPL codecs in them, and reads a Matroska
+file that is cut short with no error.
+"""
 
 import re
 import shutil
@@ -6,7 +10,7 @@ import subprocess
 from pathlib import Path
 from typing import IO
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, InstallError
 from stressasr.corpus.containers import HEAD_BYTES, is_container
 from stressasr.corpus.utterance import Seconds
 
@@ -26,9 +30,9 @@ def transcode(path: Path, rate: int, max_seconds: Seconds, output: IO[bytes]) ->
     if shutil.which("ffmpeg") is None:
         with open(path, "rb") as file:
             is_known = is_container(file.read(HEAD_BYTES))
-        raise StressAsrError(
-            "its format needs ffmpeg; install it, or convert the file to WAV" if is_known else _NOT_AUDIO
-        )
+        if is_known:
+            raise InstallError("its format needs ffmpeg; install it, or convert the file to WAV")
+        raise InputError(_NOT_AUDIO)
     filters = f"aresample={rate}"
     if (delay := _delay_of_sound(path)) is not None:
         filters = f"asetpts=PTS-STARTPTS+{delay}/TB,{filters}:first_pts=0"
@@ -40,7 +44,7 @@ def transcode(path: Path, rate: int, max_seconds: Seconds, output: IO[bytes]) ->
     _check_not_cut_short(messages)
     if ran.returncode:
         cause = messages.strip().rpartition("\n")[2].rpartition(": ")[2]
-        raise StressAsrError(
+        raise InputError(
             f"the audio is damaged ({cause}); copy it again, or save what is left with `ffmpeg -i FILE repaired.wav`"
         )
 
@@ -57,9 +61,9 @@ def _delay_of_sound(path: Path) -> Seconds | None:
     _check_not_cut_short(report)
     streams = re.findall(r"^ +Stream #0:\d+\S*: (\w+): (.*)", report, re.MULTILINE)
     if not streams:
-        raise StressAsrError(_NOT_AUDIO)
+        raise InputError(_NOT_AUDIO)
     if not any(kind == "Audio" for kind, _ in streams):
-        raise StressAsrError("the file has no sound track")
+        raise InputError("the file has no sound track")
     if not any(kind == "Video" and "attached pic" not in about for kind, about in streams):
         return None
     start = re.search(r"^ +Duration: .*, start: (-?[\d.]+)", report, re.MULTILINE)
@@ -69,4 +73,4 @@ def _delay_of_sound(path: Path) -> Seconds | None:
 
 def _check_not_cut_short(messages: str) -> None:
     if _CUT_SHORT.search(messages):
-        raise StressAsrError("the file is cut short; copy it again")
+        raise InputError("the file is cut short; copy it again")

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, StressAsrError
 from stressasr.common.progress import log
 from stressasr.common.text import numbered_lines, read_text
 from stressasr.corpus.containers import HEAD_BYTES, is_container
@@ -94,5 +94,5 @@ def read_table(path: Path) -> dict[str, str]:
     for number, line in numbered_lines(read_text(path)):
         key, *rest = line.split(maxsplit=1)
         if table.setdefault(key, "".join(rest)) != "".join(rest):
-            raise StressAsrError(f"{path}:{number}: the id {key} comes twice; give each line its own")
+            raise InputError(f"{path}:{number}: the id {key} comes twice; give each line its own")
     return table

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from pathlib import Path
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.corpus.folders import TRANSCRIPT_SUFFIXES
 from stressasr.corpus.inputs import listing_files
 from stressasr.corpus.ledger import Ledger
@@ -37,7 +37,7 @@ class Guard:
             for listing in listing_files(path):
                 self._check_one(listing)
                 if output := self._planned.get(os.path.realpath(listing)):
-                    raise StressAsrError(f"{output} would then be read as a part of {path}; write somewhere else")
+                    raise InputError(f"{output} would then be read as a part of {path}; write somewhere else")
         for _ in self.watch(utterances, reads_transcripts=reads_transcripts):
             pass
 
@@ -66,9 +66,7 @@ class Guard:
 
     def _check_one(self, path: Path) -> None:
         if (identity := _identity(path)) in self._existing:
-            raise StressAsrError(
-                f"{self._existing[identity]} is an input, and would be overwritten; write somewhere else"
-            )
+            raise InputError(f"{self._existing[identity]} is an input, and would be overwritten; write somewhere else")
 
 
 def _identity(path: Path) -> tuple[int, int] | None:

@@ -1,6 +1,6 @@
 """How short, how long and at what rates audio may be."""
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, LimitError
 from stressasr.corpus.utterance import Seconds
 
 MIN_SECONDS = 0.03
@@ -12,11 +12,11 @@ MAX_RATE = 768_000  # hertz
 
 def check_size(rate: int, samples: int, limit: Seconds) -> None:
     if not MIN_RATE <= rate <= MAX_RATE:
-        raise StressAsrError(f"the sample rate is {rate} Hz, and must be from {MIN_RATE} to {MAX_RATE}")
+        raise LimitError(f"the sample rate is {rate} Hz, and must be from {MIN_RATE} to {MAX_RATE}")
     if samples > limit * rate:
-        raise StressAsrError(f"longer than the limit of {limit / 3600:.0f} hours; split the recording")
+        raise LimitError(f"longer than the limit of {limit / 3600:.0f} hours; split the recording")
 
 
 def check_long_enough(samples: int, rate: int) -> None:
     if samples < MIN_SECONDS * rate:
-        raise StressAsrError(f"only {1000 * samples / rate:.0f} ms of audio, which is too short for speech")
+        raise InputError(f"only {1000 * samples / rate:.0f} ms of audio, which is too short for speech")

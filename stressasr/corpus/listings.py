@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.text import read_text
 from stressasr.corpus.folders import AUDIO_SUFFIXES, walk_folder
 from stressasr.corpus.utterance import Utterance, find_listed
@@ -68,7 +68,7 @@ def _fields(line: str, separator: str) -> list[str]:
 
 def _common_voice(path: Path, lines: Lines) -> Iterator[Utterance]:
     if (header := _find_header(lines)) is None:
-        raise StressAsrError(f"{path}: its first line should name the columns `path` and `sentence`, between tabs")
+        raise InputError(f"{path}: its first line should name the columns `path` and `sentence`, between tabs")
     index, separator, names = header
     for number, line in lines[index + 1 :]:
         fields = _fields(line, separator)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.storage import Array
 from stressasr.corpus.audio import audio_blocks
 from stressasr.corpus.containers import HEAD_BYTES, UNKNOWN_SIZE, is_container
@@ -120,7 +120,7 @@ class PcmChunks:
         if layout is not None and layout._replace(size=None) == _Layout(self._rate):
             return pipe.ahead + pipe.source.read()
         if is_container(content[:HEAD_BYTES]):
-            raise StressAsrError(
+            raise InputError(
                 f"these bytes are a file, and not 16-bit mono samples at {self._rate} Hz; give them to `decode`"
             )
         return content
@@ -145,7 +145,7 @@ def _read_wav_header(pipe: _Pipe) -> _Layout | None:
         if tag == _EXTENSIBLE:
             (tag,) = struct.unpack_from("<H", form, 24)
     except struct.error as error:
-        raise StressAsrError("the WAV header is damaged or cut short") from error
+        raise InputError("the WAV header is damaged or cut short") from error
     if (tag, bits) not in _SUBTYPES or not 1 <= channels <= _MOST_CHANNELS:
         return None
     pipe.skip(position)
@@ -160,7 +160,7 @@ def _frames(pipe: _Pipe, layout: _Layout) -> Iterator[Array]:
             return
         following = _read_wav_header(pipe)
         if following is None or following.rate != layout.rate:
-            raise StressAsrError("a WAV of another rate or kind follows the first; convert them to one")
+            raise InputError("a WAV of another rate or kind follows the first; convert them to one")
         layout = following
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, StressAsrError
 from stressasr.common.text import stream_lines
 from stressasr.corpus.cuts import Row, parse_cut, portable_cut
 from stressasr.corpus.supervisions import as_channels, supervisions_in, with_supervisions
@@ -78,7 +78,7 @@ def rows_of(path: Path) -> Iterator[tuple[int, str]]:
     try:
         rows = json.loads("\n".join(line for _, line in chain(first, lines)))
     except (ValueError, RecursionError) as error:
-        raise StressAsrError(f"{path}: not a Lhotse manifest ({error})") from error
+        raise InputError(f"{path}: not a Lhotse manifest ({error})") from error
     return enumerate(map(json.dumps, rows), 1)
 
 
@@ -93,7 +93,7 @@ class _Recordings:
     def get(self, name: str) -> Row | None:
         if self._unread is None:
             if (path := recordings_beside(self._supervisions)) is None:
-                raise StressAsrError(
+                raise InputError(
                     f"{self._supervisions} has supervisions, and no recordings lie beside it; give a manifest of cuts"
                 )
             self._unread = rows_of(path)
@@ -140,9 +140,9 @@ def _located(
     name: str, recording: Row | None, channels: Channels, start: Seconds, duration: Seconds | None, folder: Path
 ) -> Utterance:
     if not recording or not recording["sources"]:
-        raise StressAsrError("the manifest has no recording for it")
+        raise InputError("the manifest has no recording for it")
     if not set(channels) <= set(_channels_of(recording)):
-        raise StressAsrError(f"its recording has no channel {max(set(channels) - set(_channels_of(recording)))}")
+        raise InputError(f"its recording has no channel {max(set(channels) - set(_channels_of(recording)))}")
     located = Utterance(name, start=start, duration=duration, channels=channels, recording=str(recording["id"]))
     source = recording["sources"][0]
     transforms = {step["name"] for step in recording.get("transforms") or ()}

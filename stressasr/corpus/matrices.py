@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.storage import Array
 from stressasr.corpus.folders import read_table
 from stressasr.corpus.utterance import ByteRange, Utterance, here_or_in
@@ -30,7 +30,7 @@ def read_archive(path: Path) -> Iterator[Utterance]:
         position = 0
         while not _TRAILING_SPACE.fullmatch(content, position):
             if (key := _KEY.match(content, position)) is None:
-                raise StressAsrError(f"{path}: not a Kaldi archive, at byte {position}")
+                raise InputError(f"{path}: not a Kaldi archive, at byte {position}")
             position = _extent(content, key.end())[2]
             yield Utterance(key[1].decode(errors="replace"), path, byte_range=ByteRange(key.end()))
 
@@ -60,14 +60,14 @@ def read_matrix(path: Path, offset: int) -> Array:
         try:
             return np.array([line.split() for line in content[start : end - 1].splitlines() if line.strip()], float)
         except ValueError as error:
-            raise StressAsrError("its rows in the archive are not numbers, all of one length") from error
+            raise InputError("its rows in the archive are not numbers, all of one length") from error
 
 
 def _extent(content: mmap.mmap, offset: int) -> tuple[bytes | None, int, int]:
     """The kind of the matrix at the offset, None for text; and where its values start and it ends."""
     head = _MATRIX.match(content, offset)
     if head is None:
-        raise StressAsrError(f"the archive has no matrix at byte {offset}")
+        raise InputError(f"the archive has no matrix at byte {offset}")
     if head["kind"] is None:
         start = head.end()
         end = content.find(b"]", start) + 1
@@ -76,9 +76,9 @@ def _extent(content: mmap.mmap, offset: int) -> tuple[bytes | None, int, int]:
         rows, columns = _SIZES.unpack_from(content, head.end()) if start <= len(content) else (-1, -1)
         end = start + rows * columns * np.dtype(_TYPES[head["kind"]]).itemsize if min(rows, columns) >= 0 else 0
     else:
-        raise StressAsrError("the matrix is compressed; write it again with `copy-feats --compress=false`")
+        raise InputError("the matrix is compressed; write it again with `copy-feats --compress=false`")
     if not start <= end <= len(content):
-        raise StressAsrError("the archive is cut short or damaged; copy it again")
+        raise InputError("the archive is cut short or damaged; copy it again")
     return head["kind"], start, end
 
 
@@ -88,6 +88,6 @@ def _mapped(path: Path) -> Iterator[mmap.mmap]:
         with open(path, "rb") as file:
             content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     except (OSError, ValueError) as error:
-        raise StressAsrError(f"{path}: {getattr(error, 'strerror', None) or 'the archive is empty'}") from error
+        raise InputError(f"{path}: {getattr(error, 'strerror', None) or 'the archive is empty'}") from error
     with content:
         yield content

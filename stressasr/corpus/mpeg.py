@@ -1,13 +1,14 @@
 """The frames of MP3 and AAC streams.
 
 libsndfile stops at an MP3's stated length. A file that went through a pipe states none, and joined files state only the
-first one's, so the frames have to be counted.
+first one's, so the frames have to be counted. PyAV is no substitute: it fails at the seam of joined MP3s, and reads a
+file that is cut short without a word.
 """
 
 import mmap
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 Bytes = bytes | mmap.mmap
@@ -44,7 +45,7 @@ class Run:
     stated_frames: int | None = None
 
 
-@cache
+@lru_cache(4096)
 def _parse_header(header: bytes) -> Frame | None:
     if len(header) < 4 or header[0] != 0xFF or header[1] < 0xE0:
         return None

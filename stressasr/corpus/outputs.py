@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.files import atomic_file, failures_named, remove_leftovers
 from stressasr.common.progress import log
 from stressasr.corpus.folders import AUDIO_SUFFIXES
@@ -31,21 +31,19 @@ def check_output(target: str, folder: Path | None, total: int) -> None:
     """Fail now, and not after the work."""
     if folder is None:
         if is_suffix(target) and total > 1:
-            raise StressAsrError(
-                f"each utterance has a {target[1:]} file of its own, so name a folder for them with -o"
-            )
+            raise InputError(f"each utterance has a {target[1:]} file of its own, so name a folder for them with -o")
         return
     if folder.exists() and not folder.is_dir():
-        raise StressAsrError(f"{folder} is a file, and the results need a folder; write somewhere else")
+        raise InputError(f"{folder} is a file, and the results need a folder; write somewhere else")
     if (folder / target).is_dir():
-        raise StressAsrError(f"{folder / target} is a folder, and the results need a file; write somewhere else")
+        raise InputError(f"{folder / target} is a folder, and the results need a file; write somewhere else")
     remove_leftovers(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=folder, buffering=0) as trial:
             trial.write(b"\n")
     except OSError as error:
-        raise StressAsrError(f"{folder} cannot be written ({error.strerror}); write somewhere else") from error
+        raise InputError(f"{folder} cannot be written ({error.strerror}); write somewhere else") from error
 
 
 def write_texts(texts: Iterable[tuple[str, str]], target: str, folder: Path | None) -> int:

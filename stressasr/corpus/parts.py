@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.files import digest
 from stressasr.corpus.transcripts.lookup import text_of
 from stressasr.corpus.utterance import Utterance
@@ -19,5 +19,5 @@ def keep_parts(utterances: Sequence[Utterance], by: str, parts: int, kept: Colle
     keys = {utterance: key(utterance) for utterance in utterances if not utterance.problem}
     part_of = {name: index % parts + 1 for index, name in enumerate(sorted(set(keys.values()), key=digest))}
     if keys and len(part_of) < parts:
-        raise StressAsrError(f"{len(part_of)} {by}s cannot fill {parts} parts; ask for fewer, or change --by")
+        raise InputError(f"{len(part_of)} {by}s cannot fill {parts} parts; ask for fewer, or change --by")
     return [utterance for utterance in utterances if utterance.problem or part_of[keys[utterance]] in kept]

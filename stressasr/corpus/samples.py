@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import soxr
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.storage import Array
 from stressasr.corpus.limits import MAX_SECONDS, check_long_enough, check_size
 
@@ -46,7 +46,7 @@ def _as_floats(given: GivenSamples) -> Array:
     except ValueError:  # rows of different lengths
         values = np.asarray(None)
     if values.ndim not in (1, 2) or values.dtype.kind not in "iuf":
-        raise StressAsrError("audio must be a path, a file, or an array of numbers with one or two dimensions")
+        raise InputError("audio must be a path, a file, or an array of numbers with one or two dimensions")
     if values.dtype.kind != "f" and values.dtype.itemsize == 8:
         values = values / 2.0**15  # no recording has 64 bits: these are Python's integers, around 16-bit samples
     elif values.dtype.kind != "f":
@@ -65,7 +65,7 @@ def to_mono(frames: Array, channel: int | None) -> Samples:
 
 def check_channel(channel: int, present: Sequence[int]) -> None:
     if channel not in present:
-        raise StressAsrError(f"no channel {channel}: the recording has only {', '.join(map(str, present))}")
+        raise InputError(f"no channel {channel}: the recording has only {', '.join(map(str, present))}")
 
 
 def downmix(frames: Array) -> Samples:
@@ -81,7 +81,7 @@ def downmix(frames: Array) -> Samples:
 
 def finite(samples: Array) -> Array:
     if not np.isfinite(samples).all():
-        raise StressAsrError("the audio has samples that are NaN or infinite; export it again")
+        raise InputError("the audio has samples that are NaN or infinite; export it again")
     return samples
 
 

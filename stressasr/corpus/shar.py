@@ -6,7 +6,7 @@ import tarfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.corpus.manifests import BAD_ROW, bad_row, rows_of
 from stressasr.corpus.supervisions import as_channels, supervisions_in, with_supervisions
 from stressasr.corpus.utterance import ByteRange, Utterance
@@ -46,5 +46,5 @@ def _members(archive: Path) -> dict[str, ByteRange]:
                 if suffix not in ("json", "nodata", "nometa"):
                     members[name] = ByteRange(member.offset_data, member.offset_data + member.size)
     except (tarfile.TarError, OSError) as error:
-        raise StressAsrError(f"{archive} is cut short or damaged ({error}); copy it again") from error
+        raise InputError(f"{archive} is cut short or damaged ({error}); copy it again") from error
     return members

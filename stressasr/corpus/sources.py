@@ -16,7 +16,7 @@ import numpy as np
 import soundfile
 import soxr
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, LimitError
 from stressasr.common.storage import Array
 from stressasr.corpus import containers, ffmpeg
 from stressasr.corpus.containers import Link
@@ -33,16 +33,16 @@ _MAX_LINKS = 100_000
 def open_audio(utterance: Utterance, limit: Seconds = MAX_SECONDS) -> Iterator[soundfile.SoundFile]:
     """What libsndfile cannot read where it lies passes through a temporary file."""
     if utterance.problem:
-        raise StressAsrError(utterance.problem)
+        raise InputError(utterance.problem)
     try:
         with _readable(utterance, limit) as path, soundfile.SoundFile(bytes(path)) as file:
             yield file
     except soundfile.LibsndfileError as error:
-        raise StressAsrError(f"the audio is damaged or cut short ({error.error_string}); copy it again") from error
+        raise InputError(f"the audio is damaged or cut short ({error.error_string}); copy it again") from error
     except OSError as error:
-        raise StressAsrError(error.strerror) from error
+        raise InputError(error.strerror) from error
     except UnicodeError as error:
-        raise StressAsrError("this locale cannot spell its path; set PYTHONUTF8=1") from error
+        raise InputError("this locale cannot spell its path; set PYTHONUTF8=1") from error
 
 
 def is_read_in_place(file: soundfile.SoundFile, utterance: Utterance) -> bool:
@@ -62,7 +62,7 @@ def frame_blocks(file: soundfile.SoundFile, frames: int) -> Iterator[Array]:
 def _readable(utterance: Utterance, limit: Seconds) -> Iterator[Path]:
     path = utterance.path or Path()
     if "\0" in (utterance.command or str(path)):
-        raise StressAsrError("its path or command has a NUL character")
+        raise InputError("its path or command has a NUL character")
     if path.is_file():
         status = path.stat()
         stamp = (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
@@ -100,7 +100,7 @@ def _copy(utterance: Utterance, copy: IO[bytes]) -> None:
 def _run(command: str, output: IO[bytes]) -> None:
     ran = subprocess.run(command, shell=True, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.PIPE)
     if ran.returncode:
-        raise StressAsrError(f"`{command}` failed: {ran.stderr.decode(errors='replace').strip()[-300:]}")
+        raise InputError(f"`{command}` failed: {ran.stderr.decode(errors='replace').strip()[-300:]}")
 
 
 @lru_cache(1)
@@ -112,7 +112,7 @@ def _last_converted(path: Path, byte_range: ByteRange | None, limit: Seconds, st
 def _convert(path: Path, byte_range: ByteRange | None, limit: Seconds) -> IO[bytes] | None:
     """A temporary file with all of the audio; or None, if libsndfile reads all of it from `path` itself."""
     if not path.stat().st_size:
-        raise StressAsrError("the file is empty")
+        raise InputError("the file is empty")
     with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as content:
         start, end = byte_range or (0, len(content))
         if end is None:
@@ -128,7 +128,7 @@ def _convert(path: Path, byte_range: ByteRange | None, limit: Seconds) -> IO[byt
         elif byte_range is None:
             ffmpeg.transcode(path, CONVERTED_RATE, limit + 1, converted)
         else:
-            raise StressAsrError("this part of the archive is not audio in a format that can be read")
+            raise InputError("this part of the archive is not audio in a format that can be read")
     converted.flush()
     return converted
 
@@ -143,7 +143,7 @@ def _opens(content: mmap.mmap, link: Link) -> bool:
 
 def _join(content: mmap.mmap, links: list[Link], limit: Seconds, output: IO[bytes]) -> None:
     if len(links) > _MAX_LINKS:
-        raise StressAsrError(f"it is joined from over {_MAX_LINKS:,} files; convert it to WAV or FLAC")
+        raise LimitError(f"it is joined from over {_MAX_LINKS:,} files; convert it to WAV or FLAC")
     channels = 1
     for link in links:
         containers.check_complete(content, link.start, link.end)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.progress import progress
 from stressasr.common.storage import Array, load_json, save_json, unreadable
 from stressasr.duration import factors as f
@@ -71,7 +71,7 @@ class DurationPredictor:
     def read_aloud(self, text: str, lang: Lang) -> list[tuple[str, str, float]]:
         """Each phone's word, symbol and expected seconds. Punctuation is taken for a pause."""
         if lang.language.phones != self.factors.language.phones:
-            raise StressAsrError("the predictor and the model have different phones; name its model with --model")
+            raise InputError("the predictor and the model have different phones; name its model with --model")
         found = []
         for phrase in re.split(r"[,.;:!?](?:\W|$)|[—–\n]", text):
             lexicon = lang.lexicon_for(words := lang.words_of(phrase))

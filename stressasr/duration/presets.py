@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.files import data_folder
 from stressasr.common.text import read_text
 from stressasr.common.toml import parse_toml
@@ -33,7 +33,7 @@ def preset_names() -> list[str]:
 
 def preset_text(name: str) -> str:
     if name not in _paths():
-        raise StressAsrError(f"no duration model {name}; choose {', '.join(preset_names())}")
+        raise InputError(f"no duration model {name}; choose {', '.join(preset_names())}")
     return read_text(_paths()[name])
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, StressAsrError
 from stressasr.common.files import atomic_file
 from stressasr.common.progress import listed, log, progress
 from stressasr.common.storage import Array
@@ -66,7 +66,7 @@ def arpa_text(content: bytes, source: object) -> str:
     """Another toolkit's binary model is refused with the way to convert it."""
     for signature, advice in _BINARIES.items():
         if signature in content[:64]:
-            raise StressAsrError(f"{source}: {advice}")
+            raise InputError(f"{source}: {advice}")
     return decode_text(content, source)
 
 
@@ -80,7 +80,7 @@ def declared_counts(text: str) -> list[int]:
 def parse_arpa(text: str, source: object, casing: str = "upper") -> NgramModel:
     data = _DATA.search(text)
     if data is None:
-        raise StressAsrError(f"{source}: no \\data\\ line, so not an ARPA model; `stressasr lm` makes one")
+        raise InputError(f"{source}: no \\data\\ line, so not an ARPA model; `stressasr lm` makes one")
     declared: dict[int, int] = {}
     sections: dict[int, _Section] = {}
     vocabulary = _Vocabulary(casing)
@@ -107,17 +107,17 @@ def parse_arpa(text: str, source: object, casing: str = "upper") -> NgramModel:
         except (ValueError, OverflowError) as error:
             if "\\end\\" not in text[-4096:].lower():
                 raise _cut_short(source) from error
-            raise StressAsrError(f"{source}:{number}: {error}; found {line.strip()[:80]!r}") from error
+            raise InputError(f"{source}:{number}: {error}; found {line.strip()[:80]!r}") from error
     else:
         raise _cut_short(source)
     for order, promised in declared.items():
         if (found := len(sections.get(order, _Section()).log_prob)) < promised:
-            raise StressAsrError(
+            raise InputError(
                 f"{source}: the header promises {promised} {order}-grams and there are {found}; "
                 "the file is cut short or was edited, so copy it again or correct the header"
             )
     if not vocabulary:
-        raise StressAsrError(f"{source}: the model has no n-grams")
+        raise InputError(f"{source}: the model has no n-grams")
     if vocabulary.merged:
         log.warning(
             "%s: spellings that differ only in case became one word, with the likelier one's n-grams: %s. "
@@ -129,7 +129,7 @@ def parse_arpa(text: str, source: object, casing: str = "upper") -> NgramModel:
 
 
 def _cut_short(source: object) -> StressAsrError:
-    return StressAsrError(f"{source}: cut short, as there is no \\end\\ line; copy or estimate it again")
+    return InputError(f"{source}: cut short, as there is no \\end\\ line; copy or estimate it again")
 
 
 def _lines(text: str, begin: int) -> Iterator[str]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, LimitError
 from stressasr.common.storage import Array
 from stressasr.grammar.ngrams import END, IMPOSSIBLE, START, UNKNOWN, NgramModel, Order
 
@@ -75,7 +75,7 @@ def tokenise(
             flat.extend([START_ID, *[ids.setdefault(word, len(ids)) for word in sentence], _END_ID])
         ends.append(len(flat))
     if not flat:
-        raise StressAsrError("the text has no words; give a file with a sentence on each line")
+        raise InputError("the text has no words; give a file with a sentence on each line")
     tokens = np.frombuffer(flat, np.int32)
     seen = list(ids)
     by_frequency = np.argsort(-np.bincount(tokens, minlength=3)[3:], kind="stable")[:max_words] + 3
@@ -94,7 +94,7 @@ def tokens_in(sentences: Iterable[Sequence[str]], words: Sequence[str]) -> Array
 def count(tokens: Array, num_words: int, order: int) -> tuple[list[Counts], list[Array]]:
     """For each length, the n-grams; and the index of the one that ends at each token, or -1."""
     if not 1 <= order <= MAX_ORDER:
-        raise StressAsrError(f"the order must be from 1 to {MAX_ORDER}, not {order}")
+        raise LimitError(f"the order must be from 1 to {MAX_ORDER}, not {order}")
     zeros = np.zeros(num_words, np.int64)
     tables = [Counts(zeros, np.arange(num_words), zeros, np.bincount(tokens, minlength=num_words))]
     ending_at = [tokens]

@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 
-from stressasr.common.errors import StressAsrError, raise_problems
+from stressasr.common.errors import InputError, raise_problems
 from stressasr.common.text import fold_word, numbered_lines
 from stressasr.grammar.acceptor import Acceptor, AcceptorBuilder
 from stressasr.grammar.symbols import is_noise
@@ -46,7 +46,7 @@ def parse_fst_text(
     label_at = 2 if is_acceptor else 3
     numbered = all(_is_index(row[label_at]) for row in arcs)
     if arcs and numbered and symbols is None:
-        raise StressAsrError(f"{source}: its labels are numbers; put their words.txt beside it")
+        raise InputError(f"{source}: its labels are numbers; put their words.txt beside it")
     names = {**(symbols or {}), 0: "<eps>"}
     builder = AcceptorBuilder()
     states: dict[str, int] = defaultdict(builder.new_state, {rows[0][1][0]: 0} if rows else {})
@@ -66,7 +66,7 @@ def parse_fst_text(
             problems.append((number, f"the label {error} is not in words.txt"))
     raise_problems(source, problems)
     if not final_costs:
-        raise StressAsrError(f"{source}: no final state; the file may be cut short")
+        raise InputError(f"{source}: no final state; the file may be cut short")
     return builder.build(final_costs)
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Container
 from typing import NamedTuple
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.grammar.acceptor import Acceptor, AcceptorBuilder
 from stressasr.grammar.jsgf_imports import Grammars, RuleId
 from stressasr.grammar.jsgf_syntax import MAX_DEPTH, Node, RuleFile
@@ -35,7 +35,7 @@ def parse_jsgf(text: str, source: object, spell: WordsOf, slots: Container[str] 
             raise file.error(node.line, f"<{node.text}> is not defined; define it, or fill it with --slot")
     root = grammars.root
     if not root.public:
-        raise StressAsrError(f"{root.source}: no public rule; write `public` before the one to recognise")
+        raise InputError(f"{root.source}: no public rule; write `public` before the one to recognise")
     _refuse_if_huge(grammars, slots)
     builder = AcceptorBuilder()
     end = builder.new_state()

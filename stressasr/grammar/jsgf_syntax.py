@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from typing import NamedTuple
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, StressAsrError
 from stressasr.common.text import decode_text
 
 MAX_DEPTH = 200  # of brackets and rule references together
@@ -73,7 +73,7 @@ class RuleFile:
         self._read_rules()
 
     def error(self, line: int, problem: str) -> StressAsrError:
-        return StressAsrError(f"{self.source}:{line}: {problem}")
+        return InputError(f"{self.source}:{line}: {problem}")
 
     def _accept(self, kind: str, text: str | None = None) -> _Token | None:
         token = self._tokens[-1]

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.progress import progress
 from stressasr.common.storage import Array
 from stressasr.grammar import estimate
@@ -37,7 +37,7 @@ def mix(
     words, tokens, sizes = estimate.tokenise(texts, max_words, extra_words)
     tuning_tokens = estimate.tokens_in(tuning, words)
     if not all(sizes) or not len(tuning_tokens):
-        raise StressAsrError("a text has no words; give files with a sentence on each line")
+        raise InputError("a text has no words; give files with a sentence on each line")
     tables, ending_at = estimate.count(np.concatenate([tokens, tuning_tokens]), len(words), order)
     edges = np.cumsum([0, *sizes, len(tuning_tokens)])
     *sources, tuned_on = (_counted(tables, ending_at, slice(*span)) for span in zip(edges, edges[1:], strict=False))

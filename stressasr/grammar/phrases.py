@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, LimitError
 from stressasr.common.progress import log
 from stressasr.common.text import numbered_lines
 from stressasr.grammar.acceptor import Acceptor, AcceptorBuilder
@@ -32,7 +32,7 @@ def parse_phrases(text: str, source: object, spell: WordsOf, *, weighted: bool) 
     lines = [(number, line) for number, line in numbered_lines(text) if not line.startswith(("# ", "```"))]
     for number, line in lines:
         if len(line) > _LONGEST_LINE:
-            raise StressAsrError(f"{source}:{number}: over the limit of {_LONGEST_LINE} characters; one phrase a line")
+            raise LimitError(f"{source}:{number}: over the limit of {_LONGEST_LINE} characters; one phrase a line")
     if not weighted:
         return phrases_of(((line, 1.0) for _, line in lines), source, spell)
     if (table := _read_table(lines, source)) is not None:
@@ -62,7 +62,7 @@ def _weight_in(cell: str, place: str) -> float:
     try:
         return float(cell.replace(",", ".") or 1)
     except ValueError as error:
-        raise StressAsrError(f"{place}: the weight `{cell}` is not a number") from error
+        raise InputError(f"{place}: the weight `{cell}` is not a number") from error
 
 
 def _with_weight(line: str, place: str, commas_separate: bool) -> tuple[str, float]:
@@ -87,11 +87,11 @@ def phrases_of(pairs: Iterable[tuple[str, float]], source: object, spell: WordsO
     phrases: Weighted = {}
     for text, weight in pairs:
         if not (isinstance(text, str) and isinstance(weight, int | float) and 0 < weight < math.inf):
-            raise StressAsrError(f"{source}: `{text}` needs a weight above 0, not {weight}")
+            raise InputError(f"{source}: `{text}` needs a weight above 0, not {weight}")
         if words := tuple(spell(text)):
             phrases[words] = float(weight)
         if len(phrases) > MAX_PHRASES:
-            raise StressAsrError(f"{source}: over the limit of {MAX_PHRASES:,} phrases")
+            raise LimitError(f"{source}: over the limit of {MAX_PHRASES:,} phrases")
     return phrases
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.text import numbered_lines
 from stressasr.grammar.acceptor import Acceptor, AcceptorBuilder
 from stressasr.grammar.symbols import is_noise
@@ -19,7 +19,7 @@ def parse_word_list(text: str, source: object, spell: WordsOf) -> Acceptor:
     tokens = [token for row in rows for token in row if not is_noise(token)]
     phrases = [phrase for phrase in dict.fromkeys(tuple(spell(token)) for token in tokens) if phrase]
     if not phrases:
-        raise StressAsrError(f"{source}: no words; write one on each line")
+        raise InputError(f"{source}: no words; write one on each line")
     return word_loop(phrases, math.log(len(phrases)))
 
 

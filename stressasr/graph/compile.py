@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, LimitError
 from stressasr.common.helper import Helper, Task
 from stressasr.common.memory import require_memory
 from stressasr.common.progress import log
@@ -21,7 +21,7 @@ from stressasr.lexicon.units import UnitInventory
 if TYPE_CHECKING:
     import pynini
 
-# At the peak of compilation; tools/bench_graphs.py measures them.
+# At the peak of compilation; tools/bench/graphs.py measures them.
 _BYTES_PER_ARC = 900  # of G
 _BYTES_PER_PHONE = 400  # of each word on its way to each state of G
 _SAFE_HERE = 20_000_000  # bytes; a larger graph is compiled in a helper process
@@ -73,7 +73,7 @@ def compile_graph(
     try:
         return helper.call(_compile_graph, grammar, lexicon, inventory, costs, automata, slots, meanwhile=meanwhile)
     except MemoryError as error:
-        raise StressAsrError(
+        raise LimitError(
             f"compiling the graph ran out of memory; it needs over {needed / 1e9:.1f} GB. Make the grammar smaller, "
             "prune the n-grams with `stressasr lm --max-ngrams`, or run `stressasr graph` on a larger machine"
         ) from error
@@ -105,7 +105,7 @@ def compile_lg(
     else:
         lg = _determinized_lg(grammar, lexicon, inventory, costs, slots)
     if not (lg.word >= 0).any():
-        raise StressAsrError("the grammar accepts no sentence that the lexicon can pronounce")
+        raise InputError("the grammar accepts no sentence that the lexicon can pronounce")
     return lg
 
 

@@ -3,16 +3,17 @@
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.files import atomic_folder, digest, write_text
 from stressasr.common.storage import load_json, save_json, unreadable
 from stressasr.duration.automata import UnitAutomata
+from stressasr.graph import splice
 from stressasr.graph.graph import Graph
 from stressasr.lexicon.lang import LEXICON_FILE
 from stressasr.lexicon.language import Language
@@ -37,7 +38,7 @@ class Origin:
     """What a graph was made from. A field that is None was not stored by the version that wrote the graph."""
 
     inputs: str = ""  # a fingerprint of them all
-    model: str = ""  # its `graph_fingerprint`
+    model: str = ""  # the first of its topology's `graph_fingerprints`
     search_durations: str | None = None  # their fingerprint
     shipped_model: str | None = None
     duration: str = "hmm"
@@ -66,7 +67,11 @@ class DecodingGraph:
 
     @property
     def fingerprint(self) -> str:
-        return digest(repr(self.origin), str(len(self.lg.arcs)))
+        return digest(repr(self.origin), str(self.lg.num_arcs))
+
+    def merged(self) -> "DecodingGraph":
+        """With no overlay."""
+        return replace(self, lg=splice.merged(self.lg)) if len(self.lg.overlay.arcs) else self
 
     def spellings(self, word: str, inventory: UnitInventory) -> dict[tuple[int, ...], Pronunciation]:
         """Each way to say the word, by its units in the graph's own inventory."""
@@ -81,7 +86,7 @@ class DecodingGraph:
     def saving(self, folder: Path) -> Iterator[Path]:
         """Write the folder, whole or not at all. The block may add files to the path that it gets."""
         with atomic_folder(folder, GRAPH_FILE, _OPTIONAL_FILES) as temporary:
-            for owner, names in ((self.lg, _GRAPH_ARRAYS), (self.lg.automata, _AUTOMATA_ARRAYS)):
+            for owner, names in ((splice.merged(self.lg), _GRAPH_ARRAYS), (self.lg.automata, _AUTOMATA_ARRAYS)):
                 for name in names:
                     np.save(temporary / f"{name}.npy", getattr(owner, name))
             write_text(temporary / WORDS_FILE, symbol_table(self.words))
@@ -98,7 +103,7 @@ class DecodingGraph:
     @classmethod
     def load(cls, folder: Path, language: Language) -> "DecodingGraph":
         if not (folder / GRAPH_FILE).is_file():
-            raise StressAsrError(f"{folder} is not a graph folder; `stressasr graph -o DIR` makes one")
+            raise InputError(f"{folder} is not a graph folder; `stressasr graph -o DIR` makes one")
         header = load_json(folder / GRAPH_FILE, "graph")
         try:
             # The search checks no bounds, so nothing may differ from what was written.

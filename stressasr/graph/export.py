@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InstallError, LimitError
 from stressasr.common.files import write_text
 from stressasr.common.storage import Array
 from stressasr.graph.decoding import TOKEN_GRAPH_FILES, WORDS_FILE, DecodingGraph, symbol_table
@@ -67,9 +67,9 @@ def draw(graph: DecodingGraph, unit_names: list[str]) -> str:
     """LG as SVG."""
     fst = graph.lg.transducer()
     if len(fst.source) > MAX_DRAWN_ARCS:
-        raise StressAsrError(f"the graph has {len(fst.source):,} arcs, and at most {MAX_DRAWN_ARCS:,} can be drawn")
+        raise LimitError(f"the graph has {len(fst.source):,} arcs, and at most {MAX_DRAWN_ARCS:,} can be drawn")
     if shutil.which("dot") is None:
-        raise StressAsrError("drawing needs Graphviz's `dot`; install the graphviz package of your system")
+        raise InstallError("drawing needs Graphviz's `dot`; install the graphviz package of your system")
     lines = ["digraph LG {", "rankdir=LR; node [shape=circle];", f"{fst.start} [style=bold];"]
     lines += [f"{node} [shape=doublecircle];" for node in np.flatnonzero(np.isfinite(fst.final_cost))]
     for source, target, unit, word, cost in zip(fst.source, fst.target, fst.unit, fst.word, fst.cost, strict=True):
@@ -79,5 +79,5 @@ def draw(graph: DecodingGraph, unit_names: list[str]) -> str:
         lines.append(f'{source} -> {target} [label="{escaped}"];')
     ran = subprocess.run(["dot", "-Tsvg"], input="\n".join([*lines, "}"]), capture_output=True, encoding="utf-8")
     if ran.returncode:
-        raise StressAsrError(f"Graphviz could not draw the graph: {ran.stderr.strip()}")
+        raise InstallError(f"Graphviz could not draw the graph: {ran.stderr.strip()}")
     return ran.stdout

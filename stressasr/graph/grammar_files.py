@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.text import decode_text
 from stressasr.grammar.acceptor import BACKOFF, Acceptor
 from stressasr.grammar.fst_text import parse_fst_text, parse_symbols, word_of_symbol
@@ -65,19 +65,19 @@ def _read_binary(content: bytes, path: Path) -> "pynini.Fst":
     try:
         fst = pynini.Fst.from_pywrapfst(pywrapfst.Fst.read_from_string(content))
         if not fst.verify():
-            raise StressAsrError(f"{path}: the FST is damaged; compile it again")
+            raise InputError(f"{path}: the FST is damaged; compile it again")
         return fst if fst.arc_type() == "standard" else pynini.arcmap(fst, map_type="to_std")
     except (pywrapfst.FstError, OSError, MemoryError) as error:
-        raise StressAsrError(f"{path}: the FST is cut short or damaged; compile it again") from error
+        raise InputError(f"{path}: the FST is cut short or damaged; compile it again") from error
 
 
 def _from_binary(fst: "pynini.Fst", symbols: dict[int, str] | None, path: Path, casing: str) -> Acceptor:
     if symbols is None:
-        raise StressAsrError(f"{path} has no symbol table; put its words.txt beside it")
+        raise InputError(f"{path} has no symbol table; put its words.txt beside it")
     arrays = from_pynini(fst.connect())
     used, labels = np.unique(arrays.output, return_inverse=True)
     if missing := [label for label in used.tolist() if label and label not in symbols]:
-        raise StressAsrError(f"{path}: the label {missing[0]} is not in its symbol table; they do not belong together")
+        raise InputError(f"{path}: the label {missing[0]} is not in its symbol table; they do not belong together")
     words: dict[str, int] = {}
     spelled = [word_of_symbol(symbols[label], casing) if label else [] for label in used.tolist()]
     ids = np.array([words.setdefault(word[0], len(words)) if word else BACKOFF for word in spelled], np.int32)

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.storage import Array
 from stressasr.grammar.acceptor import BACKOFF, Acceptor
 from stressasr.graph.openfst import FstArrays, from_pynini, to_pynini
@@ -54,7 +54,7 @@ def _simplified(grammar: Acceptor) -> Acceptor:
     wordless = grammar.label == BACKOFF
     cycling = _on_cycle(grammar, wordless)
     if (grammar.cost[cycling] < 0).any():
-        raise StressAsrError("the grammar has a loop that reads no word and has a negative cost; remove it")
+        raise InputError("the grammar has a loop that reads no word and has a negative cost; remove it")
     pairs = grammar.source.astype(np.int64) * (len(grammar.words) + 1) + grammar.label + 1
     if not cycling.any() and len(np.unique(pairs)) == len(pairs):
         return grammar

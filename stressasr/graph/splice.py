@@ -6,7 +6,7 @@ import numpy as np
 
 from stressasr.common.arrays import offsets_of
 from stressasr.common.storage import Array
-from stressasr.graph.graph import EPSILON, NO_WORD, Graph, Transducer
+from stressasr.graph.graph import EPSILON, NO_OVERLAY, NO_WORD, Graph, Overlay, Transducer
 from stressasr.lexicon.units import SILENCE
 
 _MOST_COPIED_ARCS = 3_000_000
@@ -18,12 +18,27 @@ def root_of(graph: Graph) -> int:
 
 
 def with_loop(graph: Graph, node: int, loop: Transducer) -> Graph:
-    """The loop's start becomes the node."""
-    nodes = graph.num_nodes + np.arange(len(loop.final_cost))
-    nodes[loop.start] = node
+    """The loop's start becomes the node. It is an overlay on the graph, which has none yet."""
     kept = (loop.source != loop.start) | (loop.unit != SILENCE)
-    arcs = (nodes[loop.source], nodes[loop.target], loop.unit, loop.word, loop.cost)
-    return _with_arcs(graph, [column[kept] for column in arcs], len(nodes), np.zeros(0, np.int64))
+    targets = np.where(loop.target == loop.start, node, graph.num_nodes + loop.target)
+    source, target, unit, word, cost = (
+        column[kept] for column in (loop.source, targets, loop.unit, loop.word, loop.cost)
+    )
+    own = Graph.of(Transducer(loop.start, source, target, unit, word, cost, loop.final_cost), graph.automata)
+    own.arcs["slot"] += graph.num_slots
+    overlay = Overlay(int(node), int(loop.start), own.offsets, own.arcs, own.arc_words)
+    return replace(graph, num_slots=graph.num_slots + own.num_slots, overlay=overlay)
+
+
+def merged(graph: Graph) -> Graph:
+    """With its overlay in its own arrays, for k2 and for storing."""
+    overlay = graph.overlay
+    if not len(overlay.arcs):
+        return graph
+    sources = graph.sources_of(np.arange(len(graph.arcs), graph.num_arcs))
+    columns = [sources, overlay.arcs["target"], overlay.arcs["unit"], overlay.arc_words, overlay.arcs["cost"]]
+    plain = replace(graph, num_slots=int(overlay.arcs["slot"].min()), overlay=NO_OVERLAY)
+    return _with_arcs(plain, columns, len(overlay.offsets) - 1, np.zeros(0, np.int64))
 
 
 def with_slot_filled(graph: Graph, label: int, members: Transducer) -> Graph:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InstallError, LimitError, StressAsrError
 from stressasr.common.progress import log
 from stressasr.corpus.utterance import Utterance
 from stressasr.jobs.cluster_task import Refusal, Task
@@ -27,7 +27,7 @@ def cluster_workers(make_job: Callable[[], Job], address: str) -> Iterator[Worke
     try:
         import distributed
     except ImportError as error:
-        raise StressAsrError("--scheduler needs Dask: pip install distributed, here and on the workers") from error
+        raise InstallError("--scheduler needs Dask: pip install distributed, here and on the workers") from error
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
@@ -74,7 +74,7 @@ class _Pool:
         if not threads or set(self.usable) - paused:
             self._last_able = now
         elif now - self._last_able > _STUCK_SECONDS and self.usable:
-            raise StressAsrError(
+            raise LimitError(
                 "Dask has paused every worker, as each is near its --memory-limit; raise that, and run this again"
             )
         elif now - self._last_able > _STUCK_SECONDS:
@@ -131,7 +131,7 @@ def _ask_each_worker(pool: _Pool, question: Task) -> dict[str, Any]:
                 deaths += 1
             asked.pop(worker).release()
         if not answers and deaths >= 3 * max(len(pool.usable), 1):
-            raise StressAsrError("the workers die as they load the job, maybe for lack of memory; see docs/scale.md")
+            raise LimitError("the workers die as they load the job, maybe for lack of memory; see docs/scale.md")
     return answers
 
 

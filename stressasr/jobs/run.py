@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import LimitError, StressAsrError
 from stressasr.common.progress import log, progress
 from stressasr.corpus.utterance import Seconds, Utterance
 from stressasr.jobs.store import ShardStore
@@ -40,7 +40,7 @@ def _one_by_one(make_job: Callable[[], Callable[[Utterance], Any]]) -> Job:
         except StressAsrError as error:
             return error
         except MemoryError:
-            return StressAsrError("out of memory; split the recording")
+            return LimitError("out of memory; split the recording")
 
     return Job(lambda shard: list(map(attempt, shard)))
 

@@ -15,7 +15,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import LimitError, StressAsrError
 from stressasr.common.progress import log, send_messages_to_stderr
 from stressasr.corpus.utterance import Utterance
 
@@ -52,7 +52,7 @@ def local_workers(make_job: Callable[[], Job], processes: int) -> Iterator[Worke
         yield Workers(answers[0].result(), lambda shard: pool.submit(_work, shard), lambda: 2 * processes)
         pool.shutdown()
     except BrokenProcessPool as error:
-        raise StressAsrError("a worker was killed, maybe for lack of memory; try fewer --jobs") from error
+        raise LimitError("a worker was killed, maybe for lack of memory; try fewer --jobs") from error
     finally:
         lifeline.close()
         pool.shutdown()

@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from stressasr.common.errors import StressAsrError, raise_problems
+from stressasr.common.errors import InputError, StressAsrError, raise_problems
 from stressasr.common.progress import listed, log, progress
 from stressasr.common.text import read_text
 from stressasr.lexicon.entries import Entry, is_noise, split_entries
@@ -69,7 +69,7 @@ def parse_dictionary(
     if faults:
         _report_faults(source, faults, language, skip_bad_lines)
     if not (len(dictionary.lexicon) or dictionary.bare or (allow_bare and dictionary.noises)):
-        raise StressAsrError(f"{source}: no words; write a word and its phones on each line")
+        raise InputError(f"{source}: no words; write a word and its phones on each line")
     _warn_of_merges(source, spellings)
     return dictionary
 
@@ -130,7 +130,7 @@ def _report_faults(
         summary.insert(0, str(error))
     report = "\n".join(summary)
     if not skip:
-        raise StressAsrError(f"{report}\ncorrect them, or leave them out with --skip-bad-lines")
+        raise InputError(f"{report}\ncorrect them, or leave them out with --skip-bad-lines")
     log.warning("%s\nleft out %d bad line(s)", report, len(faults))
 
 

@@ -6,7 +6,7 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.lexicon.entries import Entry, is_noise, split_entries
 from stressasr.lexicon.language import Language, load_language, parse_language, shipped_languages
 from stressasr.lexicon.syllables import phones_of
@@ -61,9 +61,7 @@ def infer_language(entries: Sequence[Entry], source: object) -> Language:
     vowels = numbered or {phone for phone in phones if looks_like_vowel(phone) or (has_tones and _TONE.search(phone))}
     consonants = [phone for phone in phones if phone not in vowels]
     if not vowels or not consonants:
-        raise StressAsrError(
-            f"{source}: cannot tell its vowels from its consonants; give --language (docs/languages.md)"
-        )
+        raise InputError(f"{source}: cannot tell its vowels from its consonants; give --language (docs/languages.md)")
     onsets = Counter(" ".join(word[: next((i for i, p in enumerate(word) if p in vowels), 0)]) for word in words)
     table = {
         "name": "inferred",

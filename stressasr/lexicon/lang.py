@@ -5,8 +5,9 @@ from dataclasses import asdict, replace
 from functools import cached_property
 from pathlib import Path
 
+from stressasr.common.caches import BoundedCache
 from stressasr.common.files import digest, write_text
-from stressasr.common.progress import listed, log, progress
+from stressasr.common.progress import listed, progress, warn
 from stressasr.common.storage import load_json, save_json, unreadable
 from stressasr.common.text import read_bytes
 from stressasr.grammar.symbols import is_noise
@@ -24,6 +25,7 @@ LEXICON_FILE = "lexicon.txt.gz"
 G2P_FILE = "g2p.safetensors"
 LANG_FILES = (LANG_FILE, LANGUAGE_FILE, LEXICON_FILE, G2P_FILE)
 _WORDS_LISTED = 200
+_GUESSES_KEPT = 20_000
 
 
 class Lang:
@@ -39,8 +41,8 @@ class Lang:
         self.inventory = inventory
         self.language: Language = inventory.language
         self._lexicon, self._g2p, self._fingerprint = lexicon, g2p, fingerprint
-        self._guessed: dict[str, Pronunciation | None] = {}
-        self._listed: set[str] = set()
+        self._guessed: BoundedCache[Pronunciation | None] = BoundedCache(_GUESSES_KEPT)
+        self._listed: BoundedCache[object] = BoundedCache(_GUESSES_KEPT)  # each word, with the call that listed it
         self._only_guessed: frozenset[str] = frozenset()  # words that the user listed without phones
 
     @classmethod
@@ -108,32 +110,34 @@ class Lang:
     def lexicon_for(self, words: Iterable[str], *, quietly: bool = False) -> Lexicon:
         """Pronunciations of these words. Noises, and words that even G2P cannot say, are left out.
 
-        Each guess is listed once, by the first call that is not quiet.
+        Unless the call is quiet, the guesses get a warning. The log has each of them once.
         """
         words = list(dict.fromkeys(words))
         chosen = self.lexicon.subset(words)
         unknown = [word for word in words if word not in chosen and not is_noise(word)]
-        new = [word for word in unknown if word not in self._listed and not quietly]
-        self._listed.update(new)
-        for word in progress(new, "pronouncing new words"):
-            self.variants(word)
-        said = [word for word in new if self._guessed[word]]
-        if said and not self.language.spelling:
-            log.warning("not in the lexicon, so pronounced by G2P: %s", listed(said, _WORDS_LISTED))
-        if unsaid := [word for word in new if not self._guessed[word]]:
-            log.warning("cannot pronounce, so left out (add them with --lexicon): %s", listed(unsaid, _WORDS_LISTED))
-        for word in unknown:
+        for word in progress(unknown, "pronouncing new words"):
             for variant in self.variants(word):
                 chosen.add(word, variant.syllables)
+        if not quietly:
+            said = [] if self.language.spelling else [word for word in unknown if word in chosen]
+            self._warn_of("not in the lexicon, so pronounced by G2P", said)
+            unsaid = [word for word in unknown if word not in chosen]
+            self._warn_of("cannot pronounce, so left out (add them with --lexicon)", unsaid)
         return chosen
 
     def variants(self, word: str) -> list[Variant]:
         """The lexicon's, or else a guess, with no warning."""
         if known := self.lexicon.get(word):
             return known
-        if word not in self._guessed:
-            self._guessed[word] = None if is_noise(word) else self._guess(word)
-        return [Variant(guess) for guess in [self._guessed[word]] if guess]
+        guess = None if is_noise(word) else self._guessed.get(word, lambda: self._guess(word))
+        return [Variant(guess)] if guess else []
+
+    def _warn_of(self, problem: str, words: list[str]) -> None:
+        this_call = object()
+        new = [word for word in words if self._listed.get(word, lambda: this_call) is this_call]
+        if words:
+            logged = f"{problem}: {listed(new, _WORDS_LISTED)}" if new else ""
+            warn(f"{problem}: {listed(words, _WORDS_LISTED)}", logged)
 
     def is_guessed(self, word: str) -> bool:
         """By G2P. What a pack's spelling rules say is no guess."""

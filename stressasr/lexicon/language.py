@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.files import data_folder
 from stressasr.common.text import CASINGS, fold_word, read_text
 from stressasr.common.toml import parse_toml
@@ -77,7 +77,7 @@ def load_language(name: str | Path) -> Language:
     for path in pack_paths(name):
         if path.is_file():
             return parse_language(read_text(path), path)
-    raise StressAsrError(
+    raise InputError(
         f"no language pack {name}; choose {', '.join(shipped_languages())}, or a folder with a {LANGUAGE_FILE}"
     )
 
@@ -112,7 +112,7 @@ def parse_language(text: str, source: object) -> Language:
         language = Language(source=text, **data)
         problems = _phone_problems(language)
     if problems:
-        raise StressAsrError(f"{source}: {'; '.join(problems)} (see docs/languages.md)")
+        raise InputError(f"{source}: {'; '.join(problems)} (see docs/languages.md)")
     return language
 
 

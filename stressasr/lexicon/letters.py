@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.files import data_folder
 from stressasr.common.text import read_text
 from stressasr.common.toml import parse_toml
@@ -31,9 +31,9 @@ def phone_in(notation: str, phone: str, stress: int, language: Language) -> str:
 
 def check_notation(notation: str, language: Language) -> None:
     if notation not in NOTATIONS:
-        raise StressAsrError(f"no notation {notation} for phones; choose {', '.join(NOTATIONS)}")
+        raise InputError(f"no notation {notation} for phones; choose {', '.join(NOTATIONS)}")
     if notation == "ipa" and language.has_capital_phones and "ipa" not in _phone_tables(language.name):
-        raise StressAsrError(f"the pack {language.name} does not give its phones in IPA; leave out --phones")
+        raise InputError(f"the pack {language.name} does not give its phones in IPA; leave out --phones")
 
 
 def syllable_starts(word: str, syllables: Sequence[Sequence[str]], language: Language) -> list[int]:

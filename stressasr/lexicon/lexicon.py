@@ -71,9 +71,9 @@ class Lexicon:
         self._entries[word] = self._entries.get(word, "") + variant
 
     def overridden_by(self, other: "Lexicon") -> "Lexicon":
-        """A copy with the other's words; where both have a word, the other's pronunciations alone stand."""
+        """With the other's words too; where both have a word, the other's pronunciations alone stand."""
         merged = Lexicon(self.language)
-        merged._entries = dict(self._entries.items()) | dict(other._entries.items())
+        merged._entries = _OverriddenEntries(self._entries, dict(other._entries.items()))
         return merged
 
     def subset(self, words: Iterable[str]) -> "Lexicon":
@@ -129,6 +129,29 @@ def _parse_entries(text: str) -> dict[str, str]:
         float(probability)
         entries[word] = f"{entries.get(word, '')}\t{probability}\t{syllables}"
     return entries
+
+
+class _OverriddenEntries(Mapping[str, str]):
+    """A few entries on top of many, which are not copied."""
+
+    def __init__(self, below: Mapping[str, str], above: dict[str, str]) -> None:
+        self._below = below
+        self._above = above
+
+    def __getitem__(self, word: str) -> str:
+        return self._above[word] if word in self._above else self._below[word]
+
+    def __contains__(self, word: object) -> bool:
+        return word in self._above or word in self._below
+
+    def __iter__(self) -> Iterator[str]:
+        return (word for word, _ in self.items())
+
+    def __len__(self) -> int:
+        return len(self._below) + sum(word not in self._below for word in self._above)
+
+    def items(self) -> ItemsView[str, str]:
+        return (dict(self._below.items()) | self._above).items()
 
 
 class _SortedEntries(Mapping[str, str]):

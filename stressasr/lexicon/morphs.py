@@ -4,7 +4,7 @@ import importlib
 import random
 from collections.abc import Iterable
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, InstallError
 from stressasr.lexicon.language import Language
 from stressasr.lexicon.transcription import longest_matches
 from stressasr.results.morphs import CONTINUES
@@ -13,11 +13,11 @@ from stressasr.results.morphs import CONTINUES
 def find_morphs(words: Iterable[str], language: Language) -> dict[str, list[str]]:
     """Each word's morphs. No cut falls inside the spelling of one phone, so a long phone stays whole."""
     if not language.spelling:
-        raise StressAsrError(f"morphs are pronounced by spelling rules, and the pack `{language.name}` has none")
+        raise InputError(f"morphs are pronounced by spelling rules, and the pack `{language.name}` has none")
     try:
         morfessor = importlib.import_module("morfessor")
     except ImportError as error:
-        raise StressAsrError("morphs need the extra `recipes`: run `pip install morfessor`") from error
+        raise InstallError("morphs need the extra `recipes`: run `pip install morfessor`") from error
     spellings = {word: tuple(longest_matches(word, language.spelling)) for word in sorted(set(words))}
     morfessor.utils.show_progress_bar = False
     model, state = morfessor.BaselineModel(), random.getstate()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Any
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.files import data_folder
 from stressasr.common.text import read_text
 from stressasr.common.toml import parse_toml
@@ -90,4 +90,4 @@ def _rules_from(data: dict[str, Any], source: object) -> ReadingRules:
         fields["rules"] = [rule(**entry) for entry in fields.get("rules", ())]
         return ReadingRules(**fields)
     except (TypeError, KeyError, re.error) as error:
-        raise StressAsrError(f"{source}: its readings are not valid: {error} (see docs/languages.md)") from error
+        raise InputError(f"{source}: its readings are not valid: {error} (see docs/languages.md)") from error

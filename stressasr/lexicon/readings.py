@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable, Iterator
 from itertools import islice, product
 from typing import NamedTuple
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.text import without_entities
 from stressasr.lexicon.language import Language
 from stressasr.lexicon.normalise import normalise
@@ -132,7 +132,7 @@ class Reader:
             return self._abbreviated(value)
         if style in ("code", "address"):
             return _joined([self._part(part, style) for part in re.findall(r"[^\W\d_]+|\d+|\S", value)])
-        raise StressAsrError(f"the readings of the pack {self._language.name} have no style or table `{style}`")
+        raise InputError(f"the readings of the pack {self._language.name} have no style or table `{style}`")
 
     def _part(self, part: str, style: str) -> list[str]:
         if part.isdecimal():

@@ -9,6 +9,7 @@ from stressasr.lexicon.syllables import PRIMARY, Pronunciation, SyllableShape
 
 SILENCE = 0  # the unit's index
 SILENCE_NAME = "SIL"
+_SYLLABLES_KEPT = 100_000
 
 
 @dataclass(frozen=True)
@@ -76,13 +77,16 @@ class UnitInventory:
         raise NotImplementedError
 
     def of_syllable(self, syllable: SyllableShape) -> tuple[int, ...]:
-        if syllable not in self._by_syllable:
+        units = self._by_syllable.get(syllable)
+        if units is None:
             positions = ["onset"] * len(syllable.onset) + [""] + ["coda"] * len(syllable.coda)
-            self._by_syllable[syllable] = tuple(
+            units = tuple(
                 self._index[self._unit(phone, syllable.stress == PRIMARY, position)]
                 for phone, position in zip(syllable.phones, positions, strict=False)
             )
-        return self._by_syllable[syllable]
+            if len(self._by_syllable) < _SYLLABLES_KEPT:
+                self._by_syllable[syllable] = units
+        return units
 
     def _unit(self, phone: str, stressed: bool, position: str) -> Unit:
         if self.options.merge_length:

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from stressasr.common.errors import StressAsrError
-from stressasr.common.progress import listed, log
+from stressasr.common.errors import InputError
+from stressasr.common.progress import listed, warn
 from stressasr.grammar.phrases import Weighted, phrase_acceptor
 from stressasr.graph import splice
 from stressasr.graph.decoding import DecodingGraph
@@ -15,7 +15,7 @@ from stressasr.graph.graph import NO_WORD, Transducer
 from stressasr.lexicon.additions import Additions
 from stressasr.lexicon.lang import Lang
 from stressasr.lexicon.lexicon import Lexicon
-from stressasr.model.folder import Model
+from stressasr.model.model import Model
 
 # A word that the user adds is as likely as a common one, until so many are added that they must share.
 _ADDED_PROBABILITY = 0.01
@@ -35,11 +35,11 @@ def with_additions(graph: DecodingGraph, additions: Additions, model: Model) -> 
     phrases = list(additions.phrases)
     if not graph.origin.own_ngrams:
         phrases = [words for words in phrases if len(words) > 1 or words[0] not in graph.lexicon]
-    return _with_loop(graph, dict.fromkeys(phrases, 1.0), model.lang.with_words(additions.lexicon), model)
+    return _with_loop(graph, dict.fromkeys(phrases, 1.0), model.lang.with_words(additions.lexicon), model).merged()
 
 
 def with_hotwords(graph: DecodingGraph, hotwords: Weighted, lang: Lang, model: Model) -> DecodingGraph:
-    """N-grams take any phrase. A grammar or a word list gains no words, and only those that it has are favoured."""
+    """N-grams take any phrase, as an overlay. A grammar or a word list gains no words, and favours those it has."""
     if graph.origin.ngram:
         return _with_loop(graph, hotwords, lang.with_words(graph.lexicon.subset(_words_in(hotwords))), model)
     labels = {word: label for label, word in enumerate(graph.words)}
@@ -51,7 +51,7 @@ def with_hotwords(graph: DecodingGraph, hotwords: Weighted, lang: Lang, model: M
         else:
             lacking.append("_".join(words))
     if lacking:
-        log.warning("the grammar does not allow these hotwords, so they change nothing: %s", listed(lacking, 20))
+        warn(f"the grammar does not allow these hotwords, so they change nothing: {listed(lacking, 20)}")
     origin = replace(graph.origin, inputs=graph.origin.inputs + repr(sorted(hotwords.items())))
     return DecodingGraph(splice.with_rewards(graph.lg, rewards), graph.words, graph.lexicon, origin)
 
@@ -61,15 +61,13 @@ def with_slots(graph: DecodingGraph, members: Mapping[str, Weighted], lang: Lang
     for name, phrases in members.items():
         if name not in graph.origin.open_slots:
             has = " ".join(graph.origin.open_slots) or "none"
-            raise StressAsrError(
-                f"the graph has no open slot {name} (it has {has}); compile it with `--slot {name[1:]}`"
-            )
+            raise InputError(f"the graph has no open slot {name} (it has {has}); compile it with `--slot {name[1:]}`")
         lexicon = _lexicon_of(phrases, lang.with_words(graph.lexicon.subset(_words_in(phrases))), model)
         sayable = [words for words in phrases if all(word in lexicon for word in words)]
         if not sayable:
-            raise StressAsrError(f"the slot {name} has no member that can be pronounced; list one on each line")
+            raise InputError(f"the slot {name} has no member that can be pronounced; list one on each line")
         acceptor = phrase_acceptor(dict.fromkeys(sayable, math.log(len(sayable))), loop=False)
-        part, words = _relabelled(model.compiled(acceptor, lexicon), graph.words)
+        part, words = _relabelled(model.topology.compiled(acceptor, lexicon), graph.words)
         origin = replace(
             graph.origin,
             open_slots=[other for other in graph.origin.open_slots if other != name],
@@ -87,7 +85,7 @@ def _with_loop(graph: DecodingGraph, phrases: Weighted, lang: Lang, model: Model
     if not sayable:
         return graph
     costs = {words: added_cost(len(sayable)) / phrases[words] for words in sayable}
-    loop, words = _relabelled(model.compiled(phrase_acceptor(costs, loop=True), lexicon), graph.words)
+    loop, words = _relabelled(model.topology.compiled(phrase_acceptor(costs, loop=True), lexicon), graph.words)
     added = [*(graph.origin.added or ()), *([list(phrase), cost] for phrase, cost in costs.items())]
     lg = splice.with_loop(graph.lg, splice.root_of(graph.lg), loop)
     return DecodingGraph(lg, words, graph.lexicon.overridden_by(lexicon), replace(graph.origin, added=added))
@@ -98,12 +96,15 @@ def _words_in(phrases: Weighted) -> list[str]:
 
 
 def _lexicon_of(phrases: Weighted, lang: Lang, model: Model) -> Lexicon:
-    return model.lexicon_for(lang, _words_in(phrases))
+    return model.topology.lexicon_for(lang, _words_in(phrases))
 
 
 def _relabelled(part: DecodingGraph, words: list[str]) -> tuple[Transducer, list[str]]:
     """The part with labels for these words, which gain those that they lack."""
-    ids = {word: index for index, word in enumerate(words)}
-    labels = np.array([*(ids.setdefault(word, len(ids)) for word in part.words), NO_WORD])
+    wanted = set(part.words)
+    ids = {word: index for index, word in enumerate(words) if word in wanted}
+    lacking = [word for word in part.words if word not in ids]
+    ids |= {word: index for index, word in enumerate(lacking, len(words))}
+    labels = np.array([*(ids[word] for word in part.words), NO_WORD])
     fst = part.lg.transducer()
-    return replace(fst, word=labels[fst.word]), list(ids)
+    return replace(fst, word=labels[fst.word]), [*words, *lacking]

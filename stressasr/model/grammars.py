@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.files import digest
 from stressasr.common.progress import listed
 from stressasr.common.storage import file_fingerprint
@@ -19,7 +19,8 @@ from stressasr.grammar.word_list import parse_word_list
 from stressasr.graph.compile import check_ngrams_fit
 from stressasr.graph.grammar_files import SYMBOLS_FILE, imports_of, parse_grammar
 from stressasr.lexicon.lang import Lang
-from stressasr.model.folder import LM_FILE, Model
+from stressasr.model.folder import LM_FILE
+from stressasr.model.model import Model
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,9 @@ class GrammarFile:
         """The one file given, or else the model's own language model."""
         given = [(kind, Path(path)) for kind, path in paths.items() if path is not None]
         if len(given) > 1:
-            raise StressAsrError(f"give only one of {', '.join(paths)}")
+            raise InputError(f"give only one of {', '.join(paths)}")
         if not given:
-            path = model.shared_folder / LM_FILE
+            path = model.folder.shared_path / LM_FILE
             return cls("model", path, file_fingerprint(path))
         kind, path = given[0]
         content = read_bytes(path)
@@ -57,9 +58,7 @@ class GrammarFile:
 
     def with_slots(self, slots: Collection[str]) -> "GrammarFile":
         if slots and self.kind not in ("lm", "grammar"):
-            raise StressAsrError(
-                "--slot is for a class in --lm, or a rule in --grammar; for a list alone see --hotwords"
-            )
+            raise InputError("--slot is for a class in --lm, or a rule in --grammar; for a list alone see --hotwords")
         names = tuple(sorted(slots))
         return replace(self, slots=names, fingerprint=digest(self.fingerprint, *names)) if names else self
 
@@ -76,7 +75,7 @@ class GrammarFile:
             grammar = without_tags(grammar)
         if lacking := set(self.slots).difference(grammar.used_words() if self.slots else ()):
             name = min(lacking)
-            raise StressAsrError(f"{self.path} has no class {name} and uses no rule <{name[1:].lower()}>; see --slot")
+            raise InputError(f"{self.path} has no class {name} and uses no rule <{name[1:].lower()}>; see --slot")
         return grammar
 
     def _parsed(self, lang: Lang) -> Acceptor:
@@ -104,7 +103,7 @@ class GrammarFile:
 
 def _check_shares_words(words: list[str], lang: Lang, path: Path) -> None:
     if not any(word in lang.lexicon for word in words):
-        raise StressAsrError(
+        raise InputError(
             f"{path} shares no word with the lexicon (it has {' '.join(words[:5]) or 'none'}); "
             "check that they are for one language, or add its words with --lexicon"
         )
@@ -120,7 +119,7 @@ def files_of_grammar(path: Path) -> list[Path]:
 
 def check_classes_have_members(words: Iterable[str], pronounced: Container[str], source: object) -> None:
     if empty := [word for word in words if is_class(word) and word not in pronounced]:
-        raise StressAsrError(
+        raise InputError(
             f"{source}: a class of words has no members: {listed(empty, 10)}. Fill it with --slot, "
             f"give it their pronunciations in the lexicon, or declare it a noise there, as in `{empty[0]} SPN`"
         )

@@ -3,8 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.files import digest, write_text
+from stressasr.common.helper import Task
 from stressasr.common.progress import log
 from stressasr.common.storage import FORMAT_VERSIONS
 from stressasr.duration.presets import preset_text
@@ -14,27 +15,39 @@ from stressasr.lexicon.additions import Additions
 from stressasr.lexicon.lexicon import Lexicon
 from stressasr.model.cache import cached_graph
 from stressasr.model.edits import with_additions
-from stressasr.model.folder import Model
 from stressasr.model.grammars import GrammarFile, check_classes_have_members
+from stressasr.model.model import Model
 
 _RECIPE = "2"  # raise it when the same inputs should give another graph
 _WORTH_ANNOUNCING = 2_000_000  # bytes of n-grams
 
 
 def build_graph(
-    model: Model, grammar: GrammarFile, additions: Additions | None = None, duration: str | None = None
+    model: Model,
+    grammar: GrammarFile,
+    additions: Additions | None = None,
+    duration: str | None = None,
+    meanwhile: Task | None = None,
 ) -> DecodingGraph:
-    """The additions win over the model's lexicon, and join an n-gram model too."""
+    """The graph of a grammar, from the cache if it is there.
+
+    Args:
+        model: whose units and costs it has.
+        grammar: the user's file, or the model's own n-grams.
+        additions: the user's words. They win over the model's lexicon, and join an n-gram model too.
+        duration: a duration model's name, if not the model's own.
+        meanwhile: what else to get done while another process compiles a large graph.
+    """
     duration = duration or model.settings.duration
-    automata = model.search_automata(duration)
+    automata = model.topology.search_automata(duration)
     additions = additions or Additions(Lexicon(model.lang.language))
     if grammar.kind == "model":
         # The model's own graph serves, and saves a compilation, unless the user has replaced a pronunciation in it.
-        graph = _cached(model, Additions(Lexicon(model.lang.language)), grammar)
+        graph = _cached(model, Additions(Lexicon(model.lang.language)), grammar, meanwhile)
         if replaced := _replaced_words(graph, additions.lexicon):
-            graph = _cached(model, Additions(additions.lexicon.subset(replaced)), grammar)
+            graph = _cached(model, Additions(additions.lexicon.subset(replaced)), grammar, meanwhile)
     else:
-        graph = _cached(model, additions, grammar)
+        graph = _cached(model, additions, grammar, meanwhile)
     origin = Origin(
         inputs=digest(_key(model, additions, grammar), model.fingerprint, preset_text(duration)),
         shipped_model=model.shipped_name,
@@ -55,11 +68,13 @@ def save_graph(
 ) -> None:
     """Write a folder that `open_graph` opens, with HCLG.fst and a drawing if they are asked for."""
     if expand and graph.origin.open_slots:
-        raise StressAsrError("a graph with an open slot cannot be expanded; fill it with `--slot NAME=FILE`")
-    origin = replace(graph.origin, model=model.graph_fingerprint, search_durations=model.search_durations_fingerprint)
+        raise InputError("a graph with an open slot cannot be expanded; fill it with `--slot NAME=FILE`")
+    fingerprint, durations = model.topology.graph_fingerprints
+    origin = replace(graph.origin, model=fingerprint, search_durations=durations)
+    graph = graph.merged()
     with replace(graph, origin=origin).saving(folder) as temporary:
         if expand:
-            model.export(graph, temporary)
+            model.topology.export(graph, temporary)
         if drawing:
             write_text(temporary / DRAWING_FILE, draw(graph, model.inventory.names))
 
@@ -67,13 +82,13 @@ def save_graph(
 def open_graph(folder: Path, model: Model, additions: Additions | None = None) -> DecodingGraph:
     graph = DecodingGraph.load(folder, model.lang.language)
     if not _belongs_to(graph.origin, model):
-        raise StressAsrError(f"{folder} was compiled for another model; run `stressasr graph` again with this one")
+        raise InputError(f"{folder} was compiled for another model; run `stressasr graph` again with this one")
     if not additions:
         return graph
     # Only the model's own n-grams take a further pronunciation of a word, beside those that are compiled in.
     differing = _replaced_words if graph.origin.own_ngrams else _differing_words
     if words := differing(graph, additions.lexicon):
-        raise StressAsrError(f"{folder} pronounces {words[0]} otherwise; run `stressasr graph` again with --lexicon")
+        raise InputError(f"{folder} pronounces {words[0]} otherwise; run `stressasr graph` again with --lexicon")
     return with_additions(graph, additions, model)
 
 
@@ -86,8 +101,8 @@ def _belongs_to(origin: Origin, model: Model) -> bool:
         return False
     if origin.shipped_model and model.shipped_name:
         return True
-    has_same_durations = origin.search_durations in (None, model.search_durations_fingerprint)
-    return has_same_durations and origin.model == model.graph_fingerprint
+    fingerprint, durations = model.topology.graph_fingerprints
+    return origin.search_durations in (None, durations) and origin.model == fingerprint
 
 
 def _replaced_words(graph: DecodingGraph, lexicon: Lexicon) -> list[str]:
@@ -101,22 +116,22 @@ def _differing_words(graph: DecodingGraph, lexicon: Lexicon) -> list[str]:
 def _key(model: Model, additions: Additions, grammar: GrammarFile) -> str:
     """Of all that LG depends on. Models that differ only in their networks or durations share it."""
     used = (FORMAT_VERSIONS["graph"], model.inventory.names, model.settings.word_cost, model.settings.silence_cost)
-    return digest(_RECIPE, repr(used), model.lexicon_fingerprint, additions.fingerprint, grammar.fingerprint)
+    return digest(_RECIPE, repr(used), model.topology.lexicon_fingerprint, additions.fingerprint, grammar.fingerprint)
 
 
-def _cached(model: Model, additions: Additions, grammar: GrammarFile) -> DecodingGraph:
+def _cached(model: Model, additions: Additions, grammar: GrammarFile, meanwhile: Task | None) -> DecodingGraph:
     def compile_now() -> DecodingGraph:
         lang = model.lang.with_words(additions.lexicon) if additions else model.lang
         if grammar.kind == "model":
             if grammar.path.is_file() and grammar.path.stat().st_size > _WORTH_ANNOUNCING:
                 log.info("compiling the graph for this model and lexicon; this happens once")
-            guesses = model.guesses()
+            guesses = model.folder.guesses()
             lang = lang.with_words(guesses.subset(word for word in guesses if word not in lang.lexicon))
         acceptor = grammar.acceptor(lang, needs_lexicon=model.inventory.has_phones)
         words = [word for word in acceptor.used_words() if word not in additions.noises and word not in grammar.slots]
         if grammar.kind == "model" and model.shipped_name:  # the few that G2P cannot read are no fault of the user's
             words = [word for word in words if word in lang.lexicon]
         check_classes_have_members(words, lang.lexicon, grammar.path)
-        return model.compiled(acceptor, model.lexicon_for(lang, words), grammar.slots)
+        return model.topology.compiled(acceptor, model.topology.lexicon_for(lang, words), grammar.slots, meanwhile)
 
     return cached_graph(_key(model, additions, grammar), model.lang.language, compile_now)

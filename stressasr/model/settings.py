@@ -1,13 +1,43 @@
-"""model.json: the kind of acoustic model, and the scales, beams and calibration that tuning chose."""
+"""model.json: the model's parts, and the scales, beams and calibration that tuning chose."""
 
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from stressasr.acoustic.kinds import KINDS
 from stressasr.common.storage import load_json, save_json, unreadable
 
 MODEL_FILE = "model.json"
+PHONES = "phones"
+CTC = "ctc"
+
+
+@dataclass(frozen=True)
+class Parts:
+    """What a model is made of."""
+
+    scorer: str = "network"  # of frames: one of `acoustic.kinds.KINDS`
+    topology: str = PHONES  # or CTC, for another toolkit's tokens
+    text_decoder: str | None = None  # one of Whisper's checkpoints
+    speech_detector: str | None = None  # the shipped model whose network says what is speech
+
+    @property
+    def kind(self) -> str:
+        """The one name that version 0.2 had for them."""
+        return self.text_decoder or self.scorer
+
+    @classmethod
+    def of(cls, stored: dict[str, Any], folder: Path) -> "Parts":
+        """From model.json. A folder of version 0.2 has only a `kind`, and one of 0.1 is known by its files."""
+        kind = stored.get("kind")
+        parts = cls(**stored.get("parts", {"scorer": "gmm" if (folder / KINDS["gmm"].file).exists() else "network"}))
+        if not all(isinstance(name, str | None) for name in (kind, *vars(parts).values())):
+            raise TypeError("a part has no name")
+        if kind is None or ("parts" in stored and kind in KINDS):
+            return parts
+        return replace(parts, scorer=kind) if kind in KINDS else replace(parts, text_decoder=parts.text_decoder or kind)
 
 
 @dataclass(frozen=True)
@@ -18,7 +48,7 @@ class Calibration:
     lattice: list[float] | None = None  # the same, with its posterior in the lattice
     align: list[float] | None = None  # an aligned word's confidence
     stress: list[float] | None = None
-    written: list[float] | None = None  # as `decode`, for the words of an attention decoder, whose costs are its own
+    written: list[float] | None = None  # as `decode`, for the words of a text decoder, whose costs are its own
 
 
 @dataclass(frozen=True)
@@ -38,11 +68,9 @@ class Settings:
     few_active: int = 0  # if set, it replaces that for the cpu engine under the model's own n-grams and beam
     spelling: list[float] = field(default_factory=lambda: [1.0, 20.0, 1.0, 2.0])  # see LetterWeights
     calibration: Calibration = Calibration()
-    kind: str | None = None  # of acoustic model
+    parts: Parts = Parts()
     silence_bonus: float = 3.0  # for each frame of an alignment, where a network has let words creep into pauses
-    filler_cost: float = (
-        5.5  # likewise: more than poor speech loses under its own words, and less than under wrong ones
-    )
+    filler_cost: float = 5.5  # likewise: above what poor speech loses under its own words, and below wrong ones
     least_lead: float = 0.0  # of a lone word's score over silence's, in each frame; 0 keeps every word
 
     def duration_weights(self, name: str) -> tuple[float, float]:
@@ -51,9 +79,9 @@ class Settings:
 
     def save(self, folder: Path) -> None:
         fields = asdict(self)
-        kind = fields.pop("kind")
+        parts = {part: name for part, name in fields.pop("parts").items() if name}
         fields["calibration"] = {name: weights for name, weights in fields["calibration"].items() if weights}
-        save_json(folder / MODEL_FILE, "model", {"kind": kind, "settings": fields})
+        save_json(folder / MODEL_FILE, "model", {"kind": self.parts.kind, "parts": parts, "settings": fields})
 
     @classmethod
     def load(cls, folder: Path) -> "Settings":
@@ -63,9 +91,9 @@ class Settings:
             calibration = Calibration(**fields.pop("calibration", {}))
             settings = replace(cls(calibration=calibration), **fields)
             settings._check_types()
+            return replace(settings, parts=Parts.of(stored, folder))
         except (KeyError, TypeError, ValueError) as error:
             raise unreadable(folder / MODEL_FILE, error) from error
-        return replace(settings, kind=stored.get("kind"))
 
     def _check_types(self) -> None:
         """The file may have been edited."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, StressAsrError
 from stressasr.common.progress import log, progress
 from stressasr.common.text import numbered_lines, read_text
 from stressasr.corpus.folders import walk_folder
@@ -56,7 +56,7 @@ def _read_json(path: Path) -> Iterator[tuple[str, list[LabelledWord]]]:
                 words.append((str(word["word"]), labelled))
             yield str(fields["id"]), words
         except (ValueError, KeyError, TypeError, RecursionError) as error:
-            raise StressAsrError(f"{path}:{number}: not a result of `stressasr align`") from error
+            raise InputError(f"{path}:{number}: not a result of `stressasr align`") from error
 
 
 def _read_textgrid(path: Path) -> Iterator[tuple[str, list[LabelledWord]]]:
@@ -64,7 +64,7 @@ def _read_textgrid(path: Path) -> Iterator[tuple[str, list[LabelledWord]]]:
     tiers = {name.lower(): tier for name, tier in parse_textgrid(read_text(path), path).items()}
     names = [name for name in tiers if re.search(r"(phones?|phonemes?|phon|segments?|mau)$", name)]
     if not names:
-        raise StressAsrError(f"{path}: no interval tier has the phones; name one `phones`")
+        raise InputError(f"{path}: no interval tier has the phones; name one `phones`")
     for name in names:
         speaker = re.sub(r"\w+$", "", name)
         words = next((tiers[n] for n in (f"{speaker}words", f"{speaker}word", "ort-mau") if n in tiers), [])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS, UnitAutomata, hmm_automata
 from stressasr.duration.distributions import DISTRIBUTIONS, MAX_FRAMES, mean_frames, smoothed
@@ -49,7 +49,7 @@ class Segments:
             seconds = [max(phone.end - phone.start, 1e-3) for word in result.words for phone in word.phones]
             rows.append(([index] * len(units), units, factors.of_sentence(words, pauses), seconds))
         if not rows:
-            raise StressAsrError("too little speech: durations need phones to fit to, and others to hold out")
+            raise InputError("too little speech: durations need phones to fit to, and others to hold out")
         return cls([result.id for result in results], *(np.concatenate(column) for column in zip(*rows, strict=True)))
 
     @property
@@ -82,7 +82,7 @@ def _shapes(word: Word, language: Language) -> Pronunciation:
     for syllable in word.syllables:
         phones = tuple(phone.phone for phone in syllable.phones)
         if unknown := set(phones) - language.phones:
-            raise StressAsrError(f"`{language.name}` has no phone {min(unknown)}; name the language with --language")
+            raise InputError(f"`{language.name}` has no phone {min(unknown)}; name the language with --language")
         at = next((index for index, phone in enumerate(phones) if phone in language.vowel_set), len(phones))
         shapes.append(SyllableShape(phones[:at], "".join(phones[at : at + 1]), phones[at + 1 :], syllable.stress))
     return tuple(shapes)

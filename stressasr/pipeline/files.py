@@ -3,15 +3,14 @@
 import json
 import os
 import pickle
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence, Sized
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from stressasr.acoustic.protocol import AcousticModel
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, StressAsrError
 from stressasr.common.files import write_text
 from stressasr.common.progress import collecting_warnings, log
 from stressasr.common.version import VERSION
@@ -24,12 +23,11 @@ from stressasr.jobs.cluster import cluster_workers
 from stressasr.jobs.run import SHARD_SECONDS, run_job, run_shards
 from stressasr.jobs.store import ShardStore
 from stressasr.jobs.workers import Job, Workers, local_workers
+from stressasr.pipeline.decode.transcriber import Decoded
 from stressasr.pipeline.options import DecodeOptions, FileName
 from stressasr.pipeline.recognizer import Recognizer
 from stressasr.pipeline.rendering import RECORDING_CTM, output_name, rendered, sorted_ctm
-from stressasr.pipeline.transcriber import Transcript
 from stressasr.results.types import Result
-from stressasr.search.hypothesis import Rescorer
 from stressasr.search.match import FULL
 
 Inputs = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -45,22 +43,6 @@ class Tally(NamedTuple):
     failed: int
 
 
-class OwnParts(NamedTuple):
-    """The caller's acoustic model and rescorers, as `Recognizer.load` takes them."""
-
-    acoustic: AcousticModel | None = None
-    rescorers: tuple[Rescorer, ...] = ()
-
-    def check_sendable(self) -> None:
-        try:
-            pickle.dumps(self)
-        except (pickle.PicklingError, AttributeError, TypeError) as error:
-            raise StressAsrError(
-                f"other processes need `acoustic` and `rescorers` that pickle can send ({error}); "
-                "define them at the top of a module, or use one job"
-            ) from error
-
-
 def decode_files(
     inputs: Inputs,
     *,
@@ -73,8 +55,20 @@ def decode_files(
     allow_pipes: bool = False,
     **flags: Any,
 ) -> Tally:
-    """`stressasr decode`, with its flags by name. `flags` are the arguments of `Recognizer.load`."""
-    options, parts = _options_of(flags, is_shared=jobs > 1 or scheduler is not None)
+    """Recognise whole collections, as `stressasr decode` does. Returns how many items were done, and how many failed.
+
+    Args:
+        inputs: one or more of: an audio file, a folder, a manifest, a Kaldi data folder, a corpus's listing.
+        format: `text`, `json`, `ctm`, `table`, `textgrid`, `eaf`, `srt`, `vtt` or `lhotse`.
+        output: the folder for the results, from which a run is resumed. Without it they are printed.
+        by_recording: in a CTM, give each segment's recording, its channel, and times on the recording's clock.
+        jobs: how many processes to run.
+        scheduler: the address of a Dask cluster to run on.
+        stats: a file for the search's time and settings.
+        allow_pipes: run the shell commands in wav.scp or a manifest.
+        flags: the arguments of `Recognizer.load`.
+    """
+    options, own = _options_of(flags, is_shared=jobs > 1 or scheduler is not None)
     kind = _kind_of(format, by_recording)
     target = output_name(kind)
     paths = _paths_of(inputs)
@@ -86,10 +80,10 @@ def decode_files(
     check_output(target, folder, most)
     sums = {"audio_seconds": 0.0, "search_seconds": 0.0}
     total = 0
-    make_job = partial(_decoding_job, parts, kind, folder and folder.absolute())
+    make_job = partial(_decoding_job, own, kind, folder and folder.absolute())
     with _decoding_workers(make_job, options, min(jobs, most), scheduler) as workers:
         # No fingerprint tells when the caller's own code has changed, so its results are not kept for resuming.
-        store = ShardStore(folder, workers.about["fingerprint"]) if folder and parts == OwnParts() else None
+        store = ShardStore(folder, workers.about["fingerprint"]) if folder and not own else None
         settings = workers.about["settings"]
         shard_seconds = SHARD_SECONDS * (_K2_SHARDS if settings["engine"] == "k2" else 1)
 
@@ -126,8 +120,17 @@ def align_files(
     allow_pipes: bool = False,
     **flags: Any,
 ) -> Tally:
-    """`stressasr align`, or with `stress` that command, as `decode_files` is for `decode`."""
-    options, parts = _options_of(flags, is_shared=jobs > 1)
+    """Align whole collections, as `stressasr align` does. Returns how many items were done, and how many failed.
+
+    `decode_files` explains `inputs`, `format`, `output`, `by_recording`, `jobs`, `allow_pipes` and `flags`.
+
+    Args:
+        text: what was said, in the place of the transcripts beside the audio.
+        transcript: the same as a file, for one recording.
+        tiers: the names of the transcripts' tiers, speakers or columns to read, if not those that look like speech.
+        stress: also judge where the stress fell, as `stressasr stress` does.
+    """
+    options, own = _options_of(flags, is_shared=jobs > 1)
     kind = _kind_of(format, by_recording)
     paths = _paths_of(inputs)
     folder = None if output is None else Path(output)
@@ -135,9 +138,7 @@ def align_files(
     utterances = with_transcript(utterances, text, transcript)
     _guarded(utterances, paths, options, output_name(kind), folder, reads_transcripts=text is None)
     check_output(output_name(kind), folder, len(utterances))
-    aligned = align_utterances(
-        utterances, options, text=text, tiers=tiers, stress=stress, jobs=jobs, acoustic=parts.acoustic
-    )
+    aligned = align_utterances(utterances, options, text=text, tiers=tiers, stress=stress, jobs=jobs, own=own)
     texts = (
         (result.id, rendered(warn_of_mismatches(result), utterance, kind, folder)) for utterance, result in aligned
     )
@@ -153,11 +154,11 @@ def align_utterances(
     tiers: Collection[str] = (),
     stress: bool = False,
     jobs: int = 1,
-    acoustic: AcousticModel | None = None,
+    own: Mapping[str, Any] | None = None,
 ) -> Iterator[tuple[Utterance, Result]]:
     """Each that can be aligned, on the channels that were heard, with its result."""
     with options.shared_among(jobs) as shared:
-        yield from run_job(partial(_alignment_job, shared, acoustic, text, tiers, stress), utterances, jobs)
+        yield from run_job(partial(_alignment_job, shared, own or {}, text, tiers, stress), utterances, jobs)
 
 
 def with_transcript(utterances: list[Utterance], text: str | None, transcript: FileName) -> list[Utterance]:
@@ -165,9 +166,9 @@ def with_transcript(utterances: list[Utterance], text: str | None, transcript: F
     if transcript is None:
         return utterances
     if text is not None:
-        raise StressAsrError("give --text or --transcript, not both")
+        raise InputError("give --text or --transcript, not both")
     if len(utterances) > 1:
-        raise StressAsrError("--transcript is for one recording; put each one's transcript beside it, under its name")
+        raise InputError("--transcript is for one recording; put each one's transcript beside it, under its name")
     return [replace(utterance, text=None, text_path=Path(transcript), voices=()) for utterance in utterances]
 
 
@@ -179,23 +180,31 @@ def warn_of_mismatches(result: Result) -> Result:
         else:
             problem = "the transcript lacks what is said here"
         name = f"{result.id}, speaker {found.speaker}" if names_speakers and found.speaker else result.id
-        log.warning("%s, %.2f to %.2f s: %s", name, found.start, found.end, problem)
+        result.warnings.append(f"{name}, {found.start:.2f} to {found.end:.2f} s: {problem}")
+        log.warning("%s", result.warnings[-1])
     return result
 
 
-def _options_of(flags: dict[str, Any], *, is_shared: bool) -> tuple[DecodeOptions, OwnParts]:
-    """`is_shared` says that other processes will need them."""
-    parts = OwnParts(flags.pop("acoustic", None), tuple(flags.pop("rescorers", None) or ()))
-    if is_shared:
-        parts.check_sendable()
+def _options_of(flags: dict[str, Any], *, is_shared: bool) -> tuple[DecodeOptions, dict[str, Any]]:
+    """With those of the caller's own parts that are given. `is_shared` says that other processes will need them."""
+    own = {name: flags.pop(name, None) for name in ("acoustic", "text_decoder")}
+    own |= {name: tuple(flags.pop(name, None) or ()) or None for name in ("rescorers", "analyses")}
+    own = {name: part for name, part in own.items() if part is not None}
+    try:
+        pickle.dumps(own if is_shared else None)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"other processes need {' and '.join(own)} that pickle can send ({error}); "
+            "define them at the top of a module, or use one job"
+        ) from error
     if "device" in flags:
         flags["device"] = str(flags["device"])
-    return DecodeOptions(**flags), parts
+    return DecodeOptions(**flags), own
 
 
 def _kind_of(format: str, by_recording: bool) -> str:
     if by_recording and format != "ctm":
-        raise StressAsrError("--by-recording is for `--format ctm`")
+        raise InputError("--by-recording is for `--format ctm`")
     return RECORDING_CTM if by_recording else format
 
 
@@ -217,7 +226,7 @@ def _guarded(
     listed = utterances if isinstance(utterances, list) else []
     outputs = output_paths(target, folder, (utterance.id for utterance in listed))
     if stats is not None and os.path.realpath(stats) in map(os.path.realpath, outputs):
-        raise StressAsrError(f"{stats} would get both the results and the statistics; name another file")
+        raise InputError(f"{stats} would get both the results and the statistics; name another file")
     if folder is not None and is_suffix(target) and not listed:
         outputs += folder.glob(f"*{target}")
     guard = Guard([*outputs, stats])
@@ -250,12 +259,12 @@ def _decoding_workers(
         yield workers
 
 
-def _decoding_job(parts: OwnParts, kind: str, folder: Path | None, options: DecodeOptions) -> Job:
-    recognizer = Recognizer(replace(options, channel=None), *parts).prepared(for_decoding=True)
+def _decoding_job(own: Mapping[str, Any], kind: str, folder: Path | None, options: DecodeOptions) -> Job:
+    recognizer = Recognizer(replace(options, channel=None), **own).prepared(for_decoding=True)
 
-    def outcome_of(utterance: Utterance, found: Transcript) -> dict[str, Any]:
+    def outcome_of(utterance: Utterance, found: Decoded) -> dict[str, Any]:
         """Its warnings go with it, so that they reach the user from a worker, and again when a run is resumed."""
-        warnings = list(found.warnings)
+        warnings = found.result.warnings
         if found.result.match not in (None, FULL):
             warnings.append(f"{found.result.id}: the speech is outside the grammar (match: {found.result.match})")
         return {
@@ -263,17 +272,17 @@ def _decoding_job(parts: OwnParts, kind: str, folder: Path | None, options: Deco
             "text": rendered(found.result, utterance, kind, folder),
             "audio_seconds": found.result.duration,
             "search_seconds": found.search_seconds,
-            "warnings": warnings,
+            "warnings": [message for message in warnings if message not in recognizer.transcriber.warnings],
         }
 
     def work(shard: Sequence[Utterance]) -> list[Any]:
         utterances = [with_channel(utterance, options.channel) for utterance in shard]
-        with collecting_warnings([]):
+        with collecting_warnings([], quietly=True):
             outcomes = recognizer.decode_all(utterances, words_only=kind == "text")
         pairs = zip(utterances, outcomes, strict=True)
         return [found if isinstance(found, StressAsrError) else outcome_of(one, found) for one, found in pairs]
 
-    decoder = recognizer.transcriber.decoder
+    decoder = recognizer.transcriber.plan.decoder
     settings = {"beam": decoder.beam, "max_active": decoder.max_active, "engine": decoder.engine.name}
     form = kind + _REVISIONS.get(kind, "")
     return Job(
@@ -282,8 +291,8 @@ def _decoding_job(parts: OwnParts, kind: str, folder: Path | None, options: Deco
 
 
 def _alignment_job(
-    options: DecodeOptions, acoustic: AcousticModel | None, text: str | None, tiers: Collection[str], stress: bool
+    options: DecodeOptions, own: Mapping[str, Any], text: str | None, tiers: Collection[str], stress: bool
 ) -> Callable[[Utterance], tuple[Utterance, Result]]:
-    recognizer = Recognizer(options, acoustic).prepared()
+    recognizer = Recognizer(options, **own).prepared()
     align = recognizer.stress if stress else recognizer.align
     return lambda utterance: (with_channel(utterance, options.channel), align(utterance, text, tiers=tiers))

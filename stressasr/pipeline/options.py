@@ -11,11 +11,12 @@ from typing import Any
 
 from stressasr.acoustic.devices import CPU
 from stressasr.acoustic.foreign import PREFIX, is_foreign
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.corpus.channels import ChannelChoice, check_choice
 from stressasr.duration.presets import load_preset
 from stressasr.graph.decoding import GRAPH_FILES
 from stressasr.lexicon.lang import LANG_FILES
+from stressasr.model.ctc import CtcOptions
 from stressasr.model.folder import is_shipped, model_files
 from stressasr.model.grammars import files_of_grammar
 
@@ -24,6 +25,8 @@ Phrases = str | os.PathLike[str] | Iterable[str] | Mapping[str, float]  # a file
 
 CTC_FRAME_SHIFT = 0.02  # seconds
 _FILE_FLAGS = ("graph", "lm", "words", "grammar", "lexicon", "rescore", "tokens", "lang", "hotwords")
+GRAMMAR_FLAGS = ("graph", "lm", "words", "grammar")
+_PER_CALL = (*GRAMMAR_FLAGS, "slots", "hotwords", "reject", "phones")
 _SLOT = "slot "  # before a slot's name, among the names of the files
 
 
@@ -58,34 +61,54 @@ class DecodeOptions:
     def __post_init__(self) -> None:
         check_choice(self.channel)
         if sum(source is not None for source in (self.graph, self.lm, self.words, self.grammar)) > 1:
-            raise StressAsrError("give only one of graph, lm, words, grammar")
+            raise InputError("give only one of graph, lm, words, grammar")
         if self.slots and self.rescore is not None:
-            raise StressAsrError("--rescore knows nothing of a slot's members; leave one of the two out")
+            raise InputError("--rescore knows nothing of a slot's members; leave one of the two out")
         if self.duration is not None:
             load_preset(self.duration)
             if self.graph is not None:
-                raise StressAsrError("a compiled graph has its own duration model; choose that in `stressasr graph`")
-            if self.is_ctc and self.duration != "hmm":
-                raise StressAsrError("a CTC model's tokens have no durations; leave out --duration")
+                raise InputError("a compiled graph has its own duration model; choose that in `stressasr graph`")
+            if self._is_ctc and self.duration != "hmm":
+                raise InputError("a CTC model's tokens have no durations; leave out --duration")
         if self.lang is not None and all(given is None for given in (self.graph, self.lm, self.words, self.grammar)):
-            raise StressAsrError("--lang brings no n-grams; add --lm, --words, --grammar or --graph")
+            raise InputError("--lang brings no n-grams; add --lm, --words, --grammar or --graph")
         if is_foreign(self.model) and (self.frame_shift != CTC_FRAME_SHIFT):
-            raise StressAsrError("a model's frames are measured as it loads; leave out --frame-shift")
+            raise InputError("a model's frames are measured as it loads; leave out --frame-shift")
         if self.normalise_samples is not None and not is_foreign(self.model):
-            raise StressAsrError("--normalise-samples is for `--model ctc:NAME`")
-        if not self.is_ctc and (self.frame_shift != CTC_FRAME_SHIFT or self.ctc_scale != 1):
-            raise StressAsrError("--frame-shift and --ctc-scale are for another toolkit's outputs; add --tokens")
-        if self.unknown_cost is not None and not (self.is_ctc and self.graph is self.words is self.grammar is None):
-            raise StressAsrError(
-                "--unknown-cost is for another toolkit's model under n-grams that are not yet compiled"
-            )
+            raise InputError("--normalise-samples is for `--model ctc:NAME`")
+        if not self._is_ctc and (self.frame_shift != CTC_FRAME_SHIFT or self.ctc_scale != 1):
+            raise InputError("--frame-shift and --ctc-scale are for another toolkit's outputs; add --tokens")
+        if self.unknown_cost is not None and not (self._is_ctc and self.graph is self.words is self.grammar is None):
+            raise InputError("--unknown-cost is for another toolkit's model under n-grams that are not yet compiled")
         for name in ("beam", "frame_shift", "ctc_scale", "unknown_cost"):
             if (value := getattr(self, name)) is not None and not value > 0:
-                raise StressAsrError(f"the {name.replace('_', ' ')} must be above 0, not {value}")
+                raise InputError(f"the {name.replace('_', ' ')} must be above 0, not {value}")
 
     @property
-    def is_ctc(self) -> bool:
+    def _is_ctc(self) -> bool:
         return is_foreign(self.model) or self.tokens is not None or self.lang is not None
+
+    @property
+    def ctc(self) -> CtcOptions | None:
+        """Those for another toolkit's model, if it is one."""
+        if not self._is_ctc:
+            return None
+        tokens, lang = (None if name is None else Path(name) for name in (self.tokens, self.lang))
+        return CtcOptions(tokens, lang, self.ctc_scale, self.frame_shift, self.unknown_cost, self.normalise_samples)
+
+    def for_call(self, request: Mapping[str, Any]) -> "DecodeOptions":
+        """With what one call asks for. A call's grammar takes the place of ours, with the flags that went with that."""
+        if unknown := request.keys() - set(_PER_CALL):
+            raise TypeError(f"a call takes {', '.join(_PER_CALL)}, and not {min(unknown)}; give that to `load`")
+        changes = {name: value for name, value in request.items() if value is not None}
+        if changes.keys() & set(GRAMMAR_FLAGS):
+            dropped = dict.fromkeys((*GRAMMAR_FLAGS, "slots", "rescore", *["duration"] * ("graph" in changes)))
+            is_closed = changes.keys() & {"words", "grammar"}
+            changes = dropped | ({"unknown_cost": None} if "lm" not in changes else {}) | changes
+            changes.setdefault("reject", self.reject and bool(is_closed))
+        elif "slots" in changes:
+            changes["slots"] = {**(self.slots or {}), **changes["slots"]}
+        return replace(self, **changes) if changes else self
 
     def input_files(self) -> list[Path]:
         """All that loading may read."""
@@ -101,7 +124,7 @@ class DecodeOptions:
     def anchored(self) -> "DecodeOptions":
         """For a cluster's workers, which have other working folders and cannot read our pipes."""
         if pipes := self._pipes():
-            raise StressAsrError(f"a cluster's workers cannot read the pipe of --{min(pipes)}; save it as a file")
+            raise InputError(f"a cluster's workers cannot read the pipe of --{min(pipes)}; save it as a file")
         moved = self._with_paths({name: path.absolute() for name, path in self._paths().items()})
         if is_foreign(self.model):
             name = str(self.model).removeprefix(PREFIX)

@@ -6,69 +6,69 @@ from contextlib import contextmanager
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stressasr.acoustic.devices import check_device
 from stressasr.acoustic.protocol import AcousticModel, Wanted
 from stressasr.acoustic.scores import checked_scores
-from stressasr.common.errors import StressAsrError
+from stressasr.analysis.protocol import Analysis
+from stressasr.common.errors import InputError, StressAsrError
 from stressasr.common.files import check_replaceable, digest
-from stressasr.common.progress import log, warn
+from stressasr.common.progress import collecting_warnings
 from stressasr.common.storage import Array
 from stressasr.corpus.channels import EACH, ChannelChoice
 from stressasr.corpus.guard import Guard
-from stressasr.corpus.utterance import Utterance
 from stressasr.features.frames import SAMPLE_RATE
-from stressasr.grammar.phrases import Weighted
 from stressasr.graph.decoding import GRAPH_FILE, GRAPH_FILES, DecodingGraph
-from stressasr.lexicon.additions import read_additions
-from stressasr.model.ctc import CtcModel
-from stressasr.model.edits import with_hotwords
-from stressasr.model.folder import ENGLISH, Model
 from stressasr.model.graphs import save_graph
-from stressasr.pipeline.annotator import Annotator
-from stressasr.pipeline.graphs import graph_for, read_phrases
+from stressasr.pipeline.decode.graphs import Graphs
+from stressasr.pipeline.decode.transcriber import Decoded, Transcriber
+from stressasr.pipeline.live.stream import Stream
+from stressasr.pipeline.loaded import LoadedModel, OwnParts
+from stressasr.pipeline.notation import Notation
 from stressasr.pipeline.options import CTC_FRAME_SHIFT, DecodeOptions, FileName, Phrases
-from stressasr.pipeline.segments import ARRAY_ID, Recording, StoredSegment, emissions_of, whole_audio
-from stressasr.pipeline.stream import Stream
-from stressasr.pipeline.transcriber import Transcriber, Transcript
+from stressasr.pipeline.segments import Recording, StoredSegment, emissions_of, whole_audio
 from stressasr.pipeline.voices import Audio, Part, merged, parts_of
 from stressasr.results.types import Result
 from stressasr.search.decoder import LATTICE_BEAM
-from stressasr.search.engines import choose_engine, compile_search
+from stressasr.search.engines import compile_search
 from stressasr.search.hypothesis import Rescorer
 from stressasr.search.lattice.lattice import Lattice
+from stressasr.text.protocol import TextDecoder
 
 if TYPE_CHECKING:
-    from stressasr.pipeline.alignment_job import Text
+    from stressasr.pipeline.align.job import Text
 
 
 class Recognizer:
-    """A model with a lexicon and a grammar. Make one with `load`.
+    """A loaded model with a default grammar. Make one with `load`. Any number of threads may share it.
 
-    Audio is a path, a file that is open or in bytes, or an array of samples at `sample_rate`. A method's
-    `channel` takes the place of `load`'s.
-    Faults in the input raise StressAsrError.
+    Faults in the input raise StressAsrError. Most methods take these arguments:
+
+    Args:
+        audio: a path, an open file, a file's bytes, or an array or list of samples.
+        sample_rate: of such samples, in hertz.
+        channel: the number of the one to hear, or `each`; in the place of `load`'s.
+        request: for this call alone, in the place of `load`'s: one of `graph`, `lm`, `words` and `grammar`; `slots`,
+            `hotwords`, `reject` and `phones`.
     """
 
     def __init__(
-        self, options: DecodeOptions, acoustic: AcousticModel | None = None, rescorers: Iterable[Rescorer] = ()
+        self,
+        options: DecodeOptions,
+        acoustic: AcousticModel | None = None,
+        rescorers: Iterable[Rescorer] = (),
+        *,
+        text_decoder: TextDecoder | None = None,
+        analyses: Iterable[Analysis] = (),
     ) -> None:
-        check_device(options.device)
-        choose_engine(options.engine, options.device)
         self.options = options
-        self.model = _open_model(options, acoustic)
-        self.lang = self.model.lang
-        self._additions = None
-        if options.lexicon is not None:
-            self._additions = read_additions(Path(options.lexicon), self.lang, skip_bad_lines=options.skip_bad_lines)
-            self.lang = self.lang.with_words(self._additions.lexicon, self._additions.guessed)
-        k2_device = options.device if options.engine == "k2" else None
-        self.annotator = Annotator(self.model, options.duration, k2_device=k2_device, phones=options.phones)
-        self._rescorers = list(rescorers)
-        self._last_hotwords: tuple[Weighted, Transcriber] | None = None  # of a call
+        self.loaded = LoadedModel.open(options, OwnParts(acoustic, text_decoder, tuple(rescorers), tuple(analyses)))
+        self.model = self.loaded.model
+        self.lang = self.loaded.lang
+        self._notation(options)  # refuses one that the language lacks
+        self._graphs = Graphs(self.loaded, options)
 
     @classmethod
     def load(
@@ -98,11 +98,40 @@ class Recognizer:
         reject: bool = False,
         normalise_samples: bool | None = None,
         acoustic: AcousticModel | None = None,
+        text_decoder: TextDecoder | None = None,
         rescorers: Iterable[Rescorer] = (),
+        analyses: Iterable[Analysis] = (),
     ) -> "Recognizer":
-        """The arguments are the flags of `stressasr decode`. The graph is compiled at the first `decode`.
+        """Load a model. Its graph is compiled at the first `decode`.
 
-        `acoustic` takes the place of the model's own acoustic model, and `rescorers` run after its own.
+        Args:
+            model: a shipped model's name, a model folder, or `ctc:NAME` for another toolkit's.
+            lexicon: a file of pronunciations, which add to the model's and win over them.
+            skip_bad_lines: leave out that file's bad lines, and go on.
+            graph: a folder from `save_graph`, in the place of the model's own n-grams.
+            lm: an ARPA file, likewise.
+            words: a file of the only words that may be said, likewise.
+            grammar: a JSGF or OpenFst grammar, likewise.
+            duration: the name of a duration model, if not the model's own.
+            engine: `cpu`, `k2`, or `auto`, which is k2 only on CUDA.
+            device: torch's name for where the networks and k2 run.
+            beam: the search's; wider is slower and surer.
+            rescore: a larger ARPA file, which rescores the lattice.
+            channel: the number of the one to hear, or `each` for a speaker on each. All are mixed by default.
+            tokens: the file of another toolkit's tokens.
+            lang: a folder from `stressasr lang`, for that toolkit's model in another language than English.
+            frame_shift: the seconds from one frame of its stored outputs to the next.
+            ctc_scale: the weight of its outputs beside the grammar.
+            unknown_cost: of spelling a word that the n-grams lack in its tokens.
+            phones: their notation in results: `plain`, `numbered` or `ipa`.
+            hotwords: phrases to favour: a file, a list, or a mapping to their weights.
+            slots: for each class or rule to fill, a file or a list of its members. None leaves one to the calls.
+            reject: under a grammar, give no words unless `match` is full.
+            normalise_samples: whether `ctc:NAME` wants a mean of 0 and a variance of 1, if not as its files say.
+            acoustic: your own scorer of frames, in the place of the model's networks.
+            text_decoder: your own writer of text, in the place of Whisper's decoder or where the model has none.
+            rescorers: your own second passes, which run after the model's.
+            analyses: your own steps on the aligned words, which run after confidence and stress.
         """
         options = DecodeOptions(
             model=model,
@@ -126,37 +155,38 @@ class Recognizer:
             phones=phones,
             hotwords=hotwords,
             slots=slots,
-            normalise_samples=normalise_samples,
             reject=reject,
+            normalise_samples=normalise_samples,
         )
-        return cls(options, acoustic, rescorers).prepared()
+        return cls(options, acoustic, rescorers, text_decoder=text_decoder, analyses=analyses).prepared()
 
     def prepared(self, *, for_decoding: bool = False) -> "Recognizer":
-        """Load now what would fail for every recording alike."""
+        """Load the scorer now, and with `for_decoding` the graph too. A failure is then one error, not each item's."""
         if for_decoding:
-            self.model.while_compiling = self._load_compiled_code
+            self._graphs.meanwhile = self._load_compiled_code
             _ = self.transcriber
-        self.model.prepare()
+        self.loaded.prepare()
         return self
 
     def _load_compiled_code(self) -> None:
         """At a first run, that takes as long as the graph does."""
-        self.model.prepare()
-        compile_search(self.model.search_automata(self.options.duration))
+        self.loaded.prepare()
+        compile_search(self.model.topology.search_automata(self.options.duration))
 
     @cached_property
     def graph(self) -> DecodingGraph:
-        hotwords = self.options.hotwords
-        return self._graph_with({} if hotwords is None else read_phrases(hotwords, self.lang, weighted=True))
+        """That of `load`'s grammar, slots and hotwords."""
+        return self._graphs.graph().merged()
 
-    @cached_property
+    @property
     def transcriber(self) -> Transcriber:
-        return Transcriber(self.model, self.lang, self.graph, self.annotator, self.options, self._rescorers)
+        """The one for calls that ask for nothing of their own."""
+        return self._graphs.transcriber(self.options)
 
     @property
     def fingerprint(self) -> str:
         """Of all that was loaded for decoding."""
-        additions = self._additions.fingerprint if self._additions else ""
+        additions = self.loaded.additions.fingerprint if self.loaded.additions else ""
         return digest(self.transcriber.fingerprint, additions, repr(self.options.channel), self.options.phones)
 
     def decode(
@@ -166,11 +196,11 @@ class Recognizer:
         sample_rate: int = SAMPLE_RATE,
         channel: ChannelChoice = None,
         hotwords: Phrases | None = None,
+        **request: Any,
     ) -> Result:
-        """The words that were said. `hotwords` take the place of `load`'s."""
-        transcriber = self._transcriber_for(hotwords)  # first, or a grammar's fault would get the audio's name
+        """The words that were said. The class explains `audio`, `sample_rate`, `channel`, `hotwords` and `request`."""
+        (outcome,) = self.decode_all([audio], sample_rate=sample_rate, channel=channel, hotwords=hotwords, **request)
         with _errors_named_after(audio):
-            (outcome,) = self._transcribed(transcriber, [audio], sample_rate, channel, words_only=False)
             if isinstance(outcome, StressAsrError):
                 raise outcome
         return outcome.result
@@ -182,42 +212,77 @@ class Recognizer:
         sample_rate: int = SAMPLE_RATE,
         channel: ChannelChoice = None,
         words_only: bool = False,
-    ) -> list[Transcript | StressAsrError]:
-        """Several recordings in shared batches. With `words_only`, times are rough and there are no confidences."""
-        return self._transcribed(self.transcriber, batch, sample_rate, channel, words_only)
+        **request: Any,
+    ) -> list[Decoded | StressAsrError]:
+        """Several recordings in shared batches. The class explains `sample_rate`, `channel` and `request`.
 
-    def decode_scores(self, scores: Array) -> Result:
-        """As `decode`, from [frames, columns]: what `scores` gave, or with `tokens` another toolkit's outputs."""
-        (outcome,) = self.transcriber.transcribe([self._stored(scores)])
+        Args:
+            batch: the audio of each. One that fails gives its error in the place of its result.
+            words_only: gives rough times and no confidences, which is faster.
+        """
+        transcriber, notation = self._asked_for(request)
+        all_parts: list[list[Part] | StressAsrError] = []
+        for audio in batch:
+            try:
+                all_parts.append(self._parts(audio, sample_rate, channel))
+            except StressAsrError as error:
+                all_parts.append(error)
+        recordings = [part.recording for parts in all_parts if isinstance(parts, list) for part in parts]
+        outcomes = iter(transcriber.transcribe(recordings, words_only=words_only))
+        return [
+            _as_one(parts, list(islice(outcomes, len(parts))), notation) if isinstance(parts, list) else parts
+            for parts in all_parts
+        ]
+
+    def decode_scores(self, scores: Array, **request: Any) -> Result:
+        """As `decode`, with the class's `request`.
+
+        Args:
+            scores: [frames, columns]: what `scores` gave, or with `tokens` another toolkit's outputs.
+        """
+        transcriber, notation = self._asked_for(request)
+        (outcome,) = transcriber.transcribe([self._stored(scores)])
         if isinstance(outcome, StressAsrError):
             raise outcome
-        return outcome.result
+        return notation.of_result(outcome.result)
 
-    def text_of(self, scores: Array) -> str:
-        """The words of `decode_scores` alone, which is far faster."""
-        return self.transcriber.text_of(self._stored(scores))
+    def text_of(self, scores: Array, **request: Any) -> str:
+        """The words alone of `decode_scores`, for the same `scores` and `request`. That is far faster."""
+        transcriber = self._asked_for(request)[0] if request else self.transcriber
+        return transcriber.text_of(self._stored(scores))
 
     def stream(
-        self, *, sample_rate: int = SAMPLE_RATE, channel: ChannelChoice = None, hotwords: Phrases | None = None
+        self,
+        *,
+        sample_rate: int = SAMPLE_RATE,
+        channel: ChannelChoice = None,
+        hotwords: Phrases | None = None,
+        **request: Any,
     ) -> Stream:
-        """For live audio: `feed` it chunks, and then `finish`."""
+        """For live audio: `feed` it chunks, and then `finish`.
+
+        The class explains `sample_rate`, `channel`, `hotwords` and `request`.
+        """
         channel = self.options.channel if channel is None else channel
         if channel == EACH:
-            raise StressAsrError("a stream hears one channel or their mix; open a stream for each")
-        if self.options.is_ctc:
-            raise StressAsrError("another toolkit's model cannot hear a stream; give it files")
-        if self.options.rescore is not None:
-            log.warning("a stream has no lattice, so it is not rescored with %s", self.options.rescore)
-        if self.model.writes_text:
-            source = "`small`" if self.model.shipped_name in ENGLISH else "this model's own network and n-grams"
-            log.warning("a stream is not heard by Whisper's decoder, so it gets the words of %s", source)
-        return Stream(self._transcriber_for(hotwords), sample_rate, channel)
+            raise InputError("a stream hears one channel or their mix; open a stream for each")
+        return Stream(*self._asked_for({"hotwords": hotwords, **request}), sample_rate, channel)
 
     def lattice(
-        self, audio: Audio, *, beam: float = LATTICE_BEAM, sample_rate: int = SAMPLE_RATE, channel: ChannelChoice = None
+        self,
+        audio: Audio,
+        *,
+        beam: float = LATTICE_BEAM,
+        sample_rate: int = SAMPLE_RATE,
+        channel: ChannelChoice = None,
+        **request: Any,
     ) -> Lattice:
-        """What may have been said: the paths that cost at most `beam` more than `decode`'s."""
-        transcriber = self.transcriber
+        """What may have been said. The class explains `audio`, `sample_rate`, `channel` and `request`.
+
+        Args:
+            beam: how much more than `decode`'s path another may cost.
+        """
+        transcriber, _ = self._asked_for(request)
         with _errors_named_after(audio):
             return transcriber.lattice(self._one_recording(audio, sample_rate, channel), beam)
 
@@ -229,13 +294,29 @@ class Recognizer:
         sample_rate: int = SAMPLE_RATE,
         channel: ChannelChoice = None,
         tiers: Collection[str] = (),
+        phones: str | None = None,
+        analyses: Iterable[Analysis] = (),
     ) -> Result:
-        """When each word, syllable and phone was said.
+        """When each word, syllable and phone was said. The class explains `audio`, `sample_rate` and `channel`.
 
-        `text` is the transcript in any format, or its file as a Path. None stands for the one beside the audio.
-        `tiers` names those to read.
+        Args:
+            text: the transcript in any format, or its file as a Path. None stands for the one beside the audio.
+            tiers: the names of its tiers, speakers or columns to read, if not those that look like speech.
+            phones: their notation, in the place of `load`'s.
+            analyses: for this call; they run before `load`'s.
         """
-        return self._align(audio, text, sample_rate, channel, tiers, judge_stress=False)
+        from stressasr.pipeline.align.job import AlignmentJob  # its readers would slow the start of `decode`
+
+        notation = self._notation(self.options.for_call({"phones": phones}))
+        choice = self.options.channel if channel is None else channel
+        job = AlignmentJob(self.loaded, self.loaded.analyses(*analyses), sample_rate, choice, tiers)
+        warnings: list[str] = []
+        with collecting_warnings(warnings):
+            given = job.given(text, audio)  # first, or its fault would get the audio's name
+            with _errors_named_after(audio):
+                result = job.run(audio, given)
+        result.warnings = warnings
+        return notation.of_result(result)
 
     def stress(
         self,
@@ -245,68 +326,51 @@ class Recognizer:
         sample_rate: int = SAMPLE_RATE,
         channel: ChannelChoice = None,
         tiers: Collection[str] = (),
+        phones: str | None = None,
     ) -> Result:
-        """As `align`, with `expected`, `heard`, `wrong` and `checked` on each word of two or more syllables."""
-        return self._align(audio, text, sample_rate, channel, tiers, judge_stress=True)
+        """As `align`, with `expected`, `heard`, `wrong` and `checked` on each word of two or more syllables.
+
+        `align` explains `audio`, `text`, `sample_rate`, `channel`, `tiers` and `phones`.
+        """
+        analyses = [self.loaded.stress]
+        return self.align(
+            audio, text, sample_rate=sample_rate, channel=channel, tiers=tiers, phones=phones, analyses=analyses
+        )
 
     def scores(self, audio: Audio, *, sample_rate: int = SAMPLE_RATE, channel: ChannelChoice = None) -> Array:
-        """float32 [frames, states]: log-likelihoods, scaled as the search adds them."""
-        if self.options.is_ctc:
-            raise StressAsrError("scores are stored for our own models; another toolkit can store its outputs")
+        """float32 [frames, states]: log-likelihoods, scaled as the search adds them.
+
+        The class explains `audio`, `sample_rate` and `channel`.
+        """
+        if not self.loaded.is_ours:
+            raise InputError("scores are stored for our own models; another toolkit can store its outputs")
         with _errors_named_after(audio):
             segment = whole_audio(self._one_recording(audio, sample_rate, channel))
             (emissions,) = emissions_of([segment], self.model, Wanted(search=True))
         return self.model.scale.scores(emissions.for_search)
 
     def save_graph(self, folder: str | Path, *, expand: bool = False, draw: bool = False) -> None:
-        """Write the graph, as `stressasr graph` does."""
+        """Write the graph, as `stressasr graph` does.
+
+        Args:
+            folder: a new or empty one, or one that holds a graph.
+            expand: also write it out in full, for other toolkits' decoders.
+            draw: also draw it, if it is small.
+        """
         folder = Path(folder)
         Guard(folder / name for name in GRAPH_FILES).check(self.options.input_files())
         check_replaceable(folder, GRAPH_FILE)
         save_graph(self.graph, self.model, folder, expand=expand, drawing=draw)
 
-    @cached_property
-    def _plain_graph(self) -> DecodingGraph:
-        return graph_for(self.model, self.lang, self.options, self._additions)
+    def _asked_for(self, request: Mapping[str, Any]) -> tuple[Transcriber, Notation]:
+        options = self.options.for_call(request)
+        return self._graphs.transcriber(options), self._notation(options)
 
-    def _graph_with(self, hotwords: Weighted) -> DecodingGraph:
-        return with_hotwords(self._plain_graph, hotwords, self.lang, self.model) if hotwords else self._plain_graph
-
-    def _transcriber_for(self, hotwords: Phrases | None) -> Transcriber:
-        if hotwords is None:
-            return self.transcriber
-        phrases = read_phrases(hotwords, self.lang, weighted=True)
-        last = self._last_hotwords
-        if last is None or last[0] != phrases:
-            graph = self._graph_with(phrases)
-            last = (phrases, Transcriber(self.model, self.lang, graph, self.annotator, self.options, self._rescorers))
-            self._last_hotwords = last
-        return last[1]
-
-    def _transcribed(
-        self,
-        transcriber: Transcriber,
-        batch: Sequence[Audio],
-        sample_rate: int,
-        channel: ChannelChoice,
-        words_only: bool,
-    ) -> list[Transcript | StressAsrError]:
-        all_parts: list[list[Part]] = []
-        for audio in batch:
-            try:
-                all_parts.append(self._parts(audio, sample_rate, channel))
-            except StressAsrError as error:
-                all_parts.append([Part(Utterance(ARRAY_ID, problem=str(error)))])
-        recordings = [part.recording for parts in all_parts for part in parts]
-        outcomes = iter(transcriber.transcribe(recordings, words_only=words_only))
-        transcripts = [_merged_transcript(parts, list(islice(outcomes, len(parts)))) for parts in all_parts]
-        for transcript in transcripts:
-            for message in transcript.warnings if isinstance(transcript, Transcript) else ():
-                warn(message)
-        return transcripts
+    def _notation(self, options: DecodeOptions) -> Notation:
+        return Notation(options.phones, self.lang.language)
 
     def _stored(self, scores: Array) -> StoredSegment:
-        return StoredSegment(checked_scores(np.asarray(scores), self.model.score_reader.columns))
+        return StoredSegment(checked_scores(np.asarray(scores), self.model.topology.score_reader.columns))
 
     def _parts(self, audio: Audio, sample_rate: int, channel: ChannelChoice) -> list[Part]:
         return parts_of(audio, sample_rate, self.options.channel if channel is None else channel)
@@ -314,57 +378,21 @@ class Recognizer:
     def _one_recording(self, audio: Audio, sample_rate: int, channel: ChannelChoice) -> Recording:
         parts = self._parts(audio, sample_rate, channel)
         if len(parts) > 1:
-            raise StressAsrError("a lattice or scores are of one speaker; name a channel")
+            raise InputError("a lattice or scores are of one speaker; name a channel")
         return parts[0].recording
 
-    def _align(
-        self,
-        audio: Audio,
-        text: "Text",
-        sample_rate: int,
-        channel: ChannelChoice,
-        tiers: Collection[str],
-        *,
-        judge_stress: bool,
-    ) -> Result:
-        from stressasr.pipeline.alignment_job import AlignmentJob  # its readers would slow the start of `decode`
 
-        choice = self.options.channel if channel is None else channel
-        job = AlignmentJob(self.model, self.lang, self.annotator, judge_stress, sample_rate, choice, tiers)
-        given = job.given(text, audio)  # first, or its fault would get the audio's name
-        with _errors_named_after(audio):
-            return job.run(audio, given)
-
-
-def _open_model(options: DecodeOptions, acoustic: AcousticModel | None) -> Model:
-    if not options.is_ctc:
-        return Model(options.model, options.device, acoustic)
-    if acoustic is not None:
-        raise StressAsrError("`acoustic` scores a model folder's units; leave out `tokens`, `lang` and `ctc:NAME`")
-    tokens, lang = (None if name is None else Path(name) for name in (options.tokens, options.lang))
-    return CtcModel(
-        options.model,
-        options.device,
-        tokens,
-        lang,
-        scale=options.ctc_scale,
-        frame_seconds=options.frame_shift,
-        unknown_cost=options.unknown_cost,
-        normalise_samples=options.normalise_samples,
-    )
-
-
-def _merged_transcript(
-    parts: Sequence[Part], outcomes: Sequence[Transcript | StressAsrError]
-) -> Transcript | StressAsrError:
-    transcripts = []
+def _as_one(
+    parts: Sequence[Part], outcomes: Sequence[Decoded | StressAsrError], notation: Notation
+) -> Decoded | StressAsrError:
+    """A recording's outcome, from those of its speakers' parts."""
+    decoded = []
     for outcome in outcomes:
         if isinstance(outcome, StressAsrError):
             return outcome
-        transcripts.append(outcome)
-    result = merged(parts, [transcript.result for transcript in transcripts])
-    warnings = [message for transcript in transcripts for message in transcript.warnings]
-    return Transcript(result, sum(transcript.search_seconds for transcript in transcripts), warnings)
+        decoded.append(outcome)
+    result = merged(parts, [one.result for one in decoded])
+    return Decoded(notation.of_result(result), sum(one.search_seconds for one in decoded))
 
 
 @contextmanager
@@ -374,5 +402,5 @@ def _errors_named_after(audio: Audio) -> Iterator[None]:
         yield
     except StressAsrError as error:
         if isinstance(audio, str | os.PathLike):
-            raise StressAsrError(f"{audio}: {error}") from error
+            raise error.at(audio) from error
         raise

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, StressAsrError
 from stressasr.corpus.channels import heard_channels
 from stressasr.corpus.folders import SCORES_SUFFIX
 from stressasr.corpus.utterance import Channels, Utterance
@@ -20,7 +20,7 @@ def output_name(kind: str) -> str:
     if kind == "lhotse":
         return SUPERVISIONS_FILE
     if kind not in (*FORMATS, RECORDING_CTM):
-        raise StressAsrError(f"no format {kind}; choose {', '.join(FORMATS)} or lhotse")
+        raise InputError(f"no format {kind}; choose {', '.join(FORMATS)} or lhotse")
     return FORMATS["ctm" if kind == RECORDING_CTM else kind][1]
 
 

@@ -1,13 +1,13 @@
 """From a recording to segments, and from those to emissions."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stressasr.acoustic.protocol import Emissions, Wanted
 from stressasr.acoustic.scores import checked_scores, load_scores
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.progress import progress
 from stressasr.common.storage import Array
 from stressasr.corpus.audio import audio_blocks, load_audio
@@ -15,10 +15,10 @@ from stressasr.corpus.folders import SCORES_SUFFIX
 from stressasr.corpus.limits import MAX_SECONDS, MAX_STREAMED_SECONDS
 from stressasr.corpus.matrices import is_matrix, read_matrix
 from stressasr.corpus.samples import Samples, within_full_scale
-from stressasr.corpus.utterance import Utterance
+from stressasr.corpus.utterance import Seconds, Utterance
 from stressasr.features.frames import HOP, SAMPLE_RATE
 from stressasr.features.pauses import pieces
-from stressasr.model.folder import Model
+from stressasr.model.model import Model
 
 ARRAY_ID = "audio"
 _PROGRESS_LABEL = "pieces of a long recording"
@@ -27,6 +27,8 @@ _PROGRESS_LABEL = "pieces of a long recording"
 @dataclass(frozen=True)
 class AudioSegment:
     samples: Samples  # at SAMPLE_RATE
+    start: Seconds = 0.0  # in its recording
+    speaker: str | None = None
 
     @property
     def frames(self) -> int:
@@ -36,6 +38,8 @@ class AudioSegment:
 @dataclass(frozen=True)
 class StoredSegment:
     rows: Array  # float32 [frames, columns], of a .npy file or an archive
+    start: Seconds = 0.0
+    speaker: str | None = None
 
     @property
     def frames(self) -> int:
@@ -52,31 +56,43 @@ def id_of(recording: Decodable) -> str:
 
 
 def whole_audio(recording: Recording) -> AudioSegment:
-    return AudioSegment(load_audio(recording, SAMPLE_RATE)) if isinstance(recording, Utterance) else recording
+    if isinstance(recording, AudioSegment):
+        return recording
+    return AudioSegment(load_audio(recording, SAMPLE_RATE), speaker=recording.speaker)
 
 
-def segments_of(recording: Decodable, model: Model, *, may_cut: bool) -> Iterable[Segment]:
+def segments_of(recording: Decodable, model: Model, *, may_cut: bool) -> Iterator[Segment]:
     """With `may_cut`, a long recording is cut in its pauses, as it is read. Otherwise it is one segment."""
+    speaker = recording.speaker
+    reader = model.topology.score_reader
     if isinstance(recording, Utterance) and _holds_scores(recording):
-        recording = StoredSegment(checked_scores(_stored_rows(recording), model.score_reader.columns))
+        recording = StoredSegment(checked_scores(_stored_rows(recording), reader.columns))
+    start = 0.0
     if isinstance(recording, StoredSegment):
-        rows = [recording.rows]
-        stored = progress(pieces(rows, model.score_reader.speech_levels, step=1), _PROGRESS_LABEL) if may_cut else rows
-        return map(StoredSegment, stored)
+        whole = [recording.rows]
+        for rows in progress(pieces(whole, reader.speech_levels, step=1), _PROGRESS_LABEL) if may_cut else whole:
+            yield StoredSegment(rows, start, speaker)
+            start = round(start + len(rows) * model.acoustic.frame_seconds, 9)
+        return
+    blocks: Iterable[Samples]
     if isinstance(recording, Utterance):
-        blocks: Iterable[Samples] = audio_blocks(
-            recording, SAMPLE_RATE, MAX_STREAMED_SECONDS if may_cut else MAX_SECONDS
-        )
+        blocks = audio_blocks(recording, SAMPLE_RATE, MAX_STREAMED_SECONDS if may_cut else MAX_SECONDS)
     else:
         blocks = [recording.samples]
-    cut = progress(pieces(blocks), _PROGRESS_LABEL) if may_cut else [np.concatenate(list(blocks))]
-    return (AudioSegment(within_full_scale(samples)) for samples in cut)
+    for samples in progress(pieces(blocks), _PROGRESS_LABEL) if may_cut else [np.concatenate(list(blocks))]:
+        yield AudioSegment(within_full_scale(samples), start, speaker)
+        start = round(start + len(samples) / SAMPLE_RATE, 9)
 
 
 def emissions_of(batch: Sequence[Segment], model: Model, wanted: Wanted) -> list[Emissions]:
+    """Those of audio hold its samples too."""
     audio = [segment.samples for segment in batch if isinstance(segment, AudioSegment)]
     emitted = iter(model.acoustic.emit(audio, wanted) if audio else ())
-    return [next(emitted) if isinstance(one, AudioSegment) else model.score_reader.emissions(one.rows) for one in batch]
+    reader = model.topology.score_reader
+    return [
+        replace(next(emitted), samples=one.samples) if isinstance(one, AudioSegment) else reader.emissions(one.rows)
+        for one in batch
+    ]
 
 
 def _holds_scores(utterance: Utterance) -> bool:
@@ -86,6 +102,6 @@ def _holds_scores(utterance: Utterance) -> bool:
 
 def _stored_rows(utterance: Utterance) -> Array:
     if utterance.channels not in (None, (0,)) or utterance.start or utterance.duration:
-        raise StressAsrError("stored scores have no channels or segments; choose those in `stressasr scores`")
+        raise InputError("stored scores have no channels or segments; choose those in `stressasr scores`")
     (path,) = utterance.audio_files
     return read_matrix(path, utterance.byte_range.start) if utterance.byte_range else load_scores(path)

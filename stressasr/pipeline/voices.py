@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, NamedTuple, cast
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.corpus.channels import EACH, ChannelChoice, check_choice, with_channel
 from stressasr.corpus.containers import HEAD_BYTES, is_container
 from stressasr.corpus.samples import GivenSamples, as_bytes, as_frames, convert_samples
@@ -32,7 +32,7 @@ def rereadable(audio: Audio) -> str | os.PathLike[str] | GivenSamples | Utteranc
     if content is None:
         return cast(GivenSamples, audio)
     if content and not is_container(content[:HEAD_BYTES]):
-        raise StressAsrError(
+        raise InputError(
             "these bytes are no audio file; if they are raw samples, give `numpy.frombuffer(content, 'int16')`"
         )
     return Utterance(ARRAY_ID, content=content)
@@ -46,9 +46,9 @@ def _content_of(file: IO[bytes]) -> bytes:
             file.seek(0)
             content = file.read()
     except (OSError, ValueError, TypeError) as error:
-        raise StressAsrError(f"the file cannot be read ({error}); open it with the mode 'rb'") from error
+        raise InputError(f"the file cannot be read ({error}); open it with the mode 'rb'") from error
     if not isinstance(content, bytes):
-        raise StressAsrError("the file gives no bytes; open it with the mode 'rb'")
+        raise InputError("the file gives no bytes; open it with the mode 'rb'")
     return content
 
 
@@ -64,7 +64,9 @@ def parts_of(audio: Audio, sample_rate: int, channel: ChannelChoice) -> list[Par
         return [Part(AudioSegment(convert_samples(audio, sample_rate, SAMPLE_RATE, channel)))]
     count = as_frames(audio).shape[1]
     segments = [AudioSegment(convert_samples(audio, sample_rate, SAMPLE_RATE, number)) for number in range(count)]
-    return [Part(one, Voice(str(number), (number,)) if count > 1 else None) for number, one in enumerate(segments)]
+    if count == 1:
+        return [Part(segments[0])]
+    return [Part(replace(one, speaker=str(n)), Voice(str(n), (n,))) for n, one in enumerate(segments)]
 
 
 def merged(parts: Sequence[Part], results: Sequence[Result]) -> Result:
@@ -73,7 +75,11 @@ def merged(parts: Sequence[Part], results: Sequence[Result]) -> Result:
     for (_, voice), result in zip(parts, results, strict=True):
         if voice is None:
             return result
-        whole.words += [replace(word, speaker=voice.speaker, channel=voice.channels[0]) for word in result.words]
+        for word in result.words:
+            word.speaker = voice.speaker
+            word.channel = voice.channels[0]
+        whole.words += result.words
+        whole.warnings += [message for message in result.warnings if message not in whole.warnings]
         whole.mismatches += [replace(mismatch, speaker=voice.speaker) for mismatch in result.mismatches]
         whole.tags = None if result.tags is None else [*(whole.tags or ()), *result.tags]
     matches = {result.match for result in results if result.words} or {results[0].match}

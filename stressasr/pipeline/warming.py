@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from stressasr.acoustic.protocol import Wanted
 from stressasr.common.progress import log
 from stressasr.features.frames import SAMPLE_RATE
 from stressasr.pipeline.recognizer import Recognizer
@@ -18,7 +17,7 @@ def warm(recognizer: Recognizer) -> None:
     sound = np.convolve(buzz, np.hanning(9) / 20, "same").astype(np.float32)
     log.info("compiling the code for times and confidence")
     recognizer.decode(sound)
-    if not recognizer.model.has_own_units:
+    if not recognizer.loaded.is_ours:
         return
     log.info("compiling the code for alignment and stress")
     _judge_a_word(recognizer, sound)
@@ -34,8 +33,8 @@ def _judge_a_word(recognizer: Recognizer, sound: np.ndarray) -> None:
     words = recognizer.lang.words_of(_UNKNOWN_WORD)
     lexicon = recognizer.lang.lexicon_for(words, quietly=True)
     words = [word for word in words if word in lexicon]
-    (emissions,) = recognizer.model.acoustic.emit([sound], Wanted(timing=True, prosody=True))
-    annotator = recognizer.annotator
-    annotator.aligner.align(emissions.log_posteriors, words, lexicon)
-    placed = annotator.aligner.place(emissions.log_posteriors, words, [lexicon[word] for word in words])
-    list(annotator.stress_evidence(placed, emissions, lexicon))
+    loaded = recognizer.loaded
+    (emissions,) = loaded.model.acoustic.emit([sound], loaded.stress.wanted)
+    loaded.aligner.align(emissions.log_posteriors, words, lexicon)
+    placed = loaded.aligner.place(emissions.log_posteriors, words, [lexicon[word] for word in words])
+    list(loaded.stress.evidence(placed, emissions))

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from stressasr.common.files import atomic_file
-from stressasr.phonetics.analysis import MEASURES, Contrasts, Token, vowel_loops
+from stressasr.phonetics.contrasts import MEASURES, Contrasts, MeasuredPhone, vowel_loops
 from stressasr.results.tables import markdown, with_interval
 
 _KINDS = {"vowels": True, "consonants": False}
 
 
-def tables(contrasts: Contrasts, tokens: Sequence[Token]) -> str:
+def tables(contrasts: Contrasts, tokens: Sequence[MeasuredPhone]) -> str:
     differences = [
         [name, f"{(contrasts.is_vowel == vowels).sum():,}"]
         + [with_interval(*contrasts.difference(vowels, measure), "+.1f") for measure in range(len(MEASURES))]

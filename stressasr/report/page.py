@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import LimitError
 from stressasr.common.files import write_text
 from stressasr.corpus.samples import Samples
 from stressasr.features.frames import SAMPLE_RATE
@@ -42,7 +42,7 @@ class Report:
         if self._samples + len(samples) <= room:
             return
         if self._folder is None or len(samples) > room:
-            raise StressAsrError(f"a page holds at most {MAX_MINUTES} minutes; make several, or use a TextGrid")
+            raise LimitError(f"a page holds at most {MAX_MINUTES} minutes; make several, or use a TextGrid")
         write_text(self._folder / self._name, self.html())
         self._name = next(self._names)
         self._sections = []

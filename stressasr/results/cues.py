@@ -6,7 +6,7 @@ The libraries for these formats give no places, which retiming needs, and they d
 import re
 from typing import NamedTuple
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, StressAsrError
 
 Span = tuple[int, int]
 
@@ -87,4 +87,4 @@ def _without_identifier(body: str, is_numbered: bool) -> str:
 
 def _error(source: str, heading: re.Match[str], problem: str) -> StressAsrError:
     line = source.count("\n", 0, heading.start()) + 1
-    return StressAsrError(f"line {line}: {problem}")
+    return InputError(f"line {line}: {problem}")

@@ -176,6 +176,6 @@ def _sort_slots(slots: Element) -> None:
     times = {}
     time = 0
     for slot in slots:
-        time = int(slot.get("TIME_VALUE", time))
+        time = int(slot.get("TIME_VALUE", time)) if slot.tag == "TIME_SLOT" else time
         times[slot] = time
     slots[:] = sorted(slots, key=times.__getitem__)

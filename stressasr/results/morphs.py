@@ -1,7 +1,6 @@
 """From recognised morphs back to words."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 from stressasr.results.types import Syllable, Word
 
@@ -21,14 +20,16 @@ def joined_words(morphs: Iterable[Word], vowels: frozenset[str]) -> list[Word]:
     words: list[Word] = []
     for morph in morphs:
         if not (words and continues(morph.word)):
-            words.append(replace(morph, word=joined_text([morph.word])[0]))
+            words.append(morph.copied())
+            words[-1].word = joined_text([morph.word])[0]
             continue
         word, syllables = words[-1], [*words[-1].syllables, *morph.syllables]
         at = len(word.syllables) - 1
         if len(pair := syllables[at : at + 2]) == 2 and any(vowels.isdisjoint(p.phone for p in s.phones) for s in pair):
             stress, phones = max(pair[0].stress, pair[1].stress), pair[0].phones + pair[1].phones
             syllables[at : at + 2] = [Syllable(pair[0].start, pair[1].end, stress, phones)]
-        words[-1] = Word(
-            word.word + morph.word[1:], word.start, morph.end, min(word.confidence, morph.confidence), syllables
-        )
+        word.word += morph.word[1:]
+        word.end = morph.end
+        word.confidence = min(word.confidence, morph.confidence)
+        word.syllables = syllables
     return words

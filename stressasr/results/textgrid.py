@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, StressAsrError
 from stressasr.results.types import Interval, Result, Tier, Word
 
 # Praat reads the free-standing strings and numbers, and passes over all else: so do we, for long and short files alike.
@@ -128,7 +128,7 @@ def parse_textgrid(text: str, source: object) -> dict[str, list[Interval]]:
     try:
         tiers = parse_tiers(text)
     except StressAsrError as error:
-        raise StressAsrError(f"{source}: {error}") from error
+        raise error.at(source) from error
     by_name: dict[str, list[Interval]] = {}
     for tier in tiers:
         if not tier.has_points:
@@ -155,7 +155,7 @@ def parse_tiers(text: str) -> list[Tier]:
         for number in values.tier_numbers() if is_chronological else ():
             tiers[number - 1].intervals.append(values.interval(tiers[number - 1].has_points))
     except (StopIteration, AttributeError, TypeError, ValueError, OverflowError, IndexError) as error:
-        raise StressAsrError("not a whole TextGrid; save it from Praat as a text file") from error
+        raise InputError("not a whole TextGrid; save it from Praat as a text file") from error
     return tiers
 
 

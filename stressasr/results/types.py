@@ -1,11 +1,12 @@
 """A result: words made of syllables made of phones. Times are seconds from the start of the utterance."""
 
 import re
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
 
 STRESS_MARK = re.compile(r"(?<![\d^])[\^ˈ](?=[^\W\d_])")  # in a transcript, before a syllable
 _NOT_IN_JSON = ("is_joined", "shown")
+_Part = TypeVar("_Part")
 
 
 class Interval(NamedTuple):
@@ -79,13 +80,28 @@ class Word:
         return [phone for syllable in self.syllables for phone in syllable.phones]
 
     def shifted(self, seconds: float) -> "Word":
-        """A copy that is so much later."""
+        """A copy that is `seconds` later, with all else that the word, its syllables and its phones hold."""
+        word = self.copied()
+        parts: list[Word | Syllable | Phone] = [word, *word.syllables, *word.phones]
+        for part in parts:
+            part.start += seconds
+            part.end += seconds
+        return word
 
-        syllables = []
-        for syllable in self.syllables:
-            phones = [Phone(phone.phone, phone.start + seconds, phone.end + seconds) for phone in syllable.phones]
-            syllables.append(Syllable(syllable.start + seconds, syllable.end + seconds, syllable.stress, phones))
-        return replace(self, start=self.start + seconds, end=self.end + seconds, syllables=syllables)
+    def copied(self) -> "Word":
+        """With syllables and phones of its own."""
+        word = _copy_of(self)
+        word.syllables = list(map(_copy_of, self.syllables))
+        for syllable in word.syllables:
+            syllable.phones = list(map(_copy_of, syllable.phones))
+        return word
+
+
+def _copy_of(part: _Part) -> _Part:
+    """As `copy.copy`, at a third of its time."""
+    copy = object.__new__(type(part))
+    vars(copy).update(vars(part))
+    return copy
 
 
 class Token(NamedTuple):
@@ -126,6 +142,7 @@ class Result:
     tags: list[str] | None = None  # under a JSGF grammar that has any
     subtitles: Subtitles | None = field(default=None, repr=False)  # the transcript, if it was such a file
     elan: ElanDocument | None = field(default=None, repr=False)  # likewise
+    warnings: list[str] = field(default_factory=list)  # about this item, as the log has them
 
     @property
     def text(self) -> str:
@@ -162,7 +179,7 @@ class Result:
         """The object that `--format json` prints."""
         fields: dict[str, Any] = {"id": self.id, "text": self.text, "duration": self.duration, "words": self.words}
         fields |= {"match": self.match, "tags": self.tags}
-        return _plain(fields | ({"mismatches": self.mismatches} if self.mismatches else {}))
+        return _plain(fields | {"mismatches": self.mismatches or None, "warnings": self.warnings or None})
 
 
 def _plain(value: Any) -> Any:
@@ -170,6 +187,8 @@ def _plain(value: Any) -> Any:
         return value
     if isinstance(value, float):
         return round(value, 4)
+    if hasattr(value, "tolist"):  # NumPy's, from an analysis
+        return _plain(value.tolist())
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     fields = value if isinstance(value, dict) else vars(value)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.results.error_rates import Errors
 from stressasr.results.tables import markdown, with_interval
 from stressasr.scoring.systems import Scored
@@ -51,4 +51,4 @@ def _change(errors: Errors, base: Errors) -> str:
 
 def _check_comparable(system: Scored, base: Scored | None) -> None:
     if base and base.by_segment != system.by_segment:
-        raise StressAsrError(f"only one of {system.name} and {base.name} has times; give both as CTM, or both as text")
+        raise InputError(f"only one of {system.name} and {base.name} has times; give both as CTM, or both as text")

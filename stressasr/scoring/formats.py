@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from stressasr.common.errors import StressAsrError, raise_problems
+from stressasr.common.errors import InputError, raise_problems
 from stressasr.common.text import numbered_lines, read_text
 from stressasr.corpus.folders import read_table
 from stressasr.corpus.listings import parse_trn_line
@@ -87,7 +87,7 @@ def _read_trn(path: Path, lines: Lines) -> dict[str, str]:
     for number, line in lines:
         name, text = parse_trn_line(line) or ("", "")
         if texts.setdefault(one_field(name), text) != text:
-            raise StressAsrError(f"{path}:{number}: the id {name} comes twice; give each line its own")
+            raise InputError(f"{path}:{number}: the id {name} comes twice; give each line its own")
     return texts
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, StressAsrError
 from stressasr.common.progress import log
 from stressasr.common.text import read_text
 from stressasr.corpus.transcripts.lookup import TEXT_FILE, table_of
@@ -48,7 +48,7 @@ class Reference:
         pairs = [pair for name, segments in said.items() for pair in pair_up(segments, heard_by_id.get(name, []))]
         errors = self._errors(pairs)
         if not errors["WER"].counts[:, 0].any() or not said.keys() & heard_by_id.keys():
-            raise StressAsrError(f"{self._path} has no words, or shares no id with {path}")
+            raise InputError(f"{self._path} has no words, or shares no id with {path}")
         # A CTM has no line for a recording in which nothing was heard.
         missing = sorted(said.keys() - heard_by_id)
         if missing:
@@ -67,10 +67,10 @@ class Reference:
         for path in paths:
             source = path / TEXT_FILE if (path / TEXT_FILE).is_file() else path
             if source.exists() and os.path.samefile(source, self._file or self._path):
-                raise StressAsrError(f"{source} is the reference itself; name the true transcripts first")
+                raise InputError(f"{source} is the reference itself; name the true transcripts first")
             found = read_transcription(source)
             if repeated := segments.keys() & found.segments:
-                raise StressAsrError(f"{path}: another part has {min(repeated)} too; name one of them")
+                raise InputError(f"{path}: another part has {min(repeated)} too; name one of them")
             segments |= found.segments
         return Transcription(segments, found.is_timed)
 
@@ -101,9 +101,7 @@ def _by_time(said: Sequence[Segment], heard: Sequence[Segment]) -> Iterator[tupl
     """As in sclite, a word belongs to the first segment of its channel that ends after its middle, or else the last."""
     channels = sorted({segment.channel for segment in said})
     if len(channels) > 1 and (unknown := {word.channel for word in heard} - set(channels)):
-        raise StressAsrError(
-            f"the hypothesis has a channel {min(unknown)}, and the reference only {', '.join(channels)}"
-        )
+        raise InputError(f"the hypothesis has a channel {min(unknown)}, and the reference only {', '.join(channels)}")
     names_agree = len(channels) > 1 or channels[0] in {word.channel for word in heard}
     for channel in channels:
         segments = [segment for segment in said if segment.channel == channel]

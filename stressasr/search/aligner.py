@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import LimitError
 from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS, UnitAutomata
 from stressasr.graph.chain import chain
@@ -67,7 +67,7 @@ class Aligner:
     ) -> Alignment:
         """The audio chooses among each slot's readings. `is_guessed` tells the words that are slow to pronounce."""
         if len(slots) > MAX_WORDS:
-            raise StressAsrError(f"the transcript has {len(slots):,} words, over the limit of {MAX_WORDS:,}; split it")
+            raise LimitError(f"the transcript has {len(slots):,} words, over the limit of {MAX_WORDS:,}; split it")
         variants_of = cache(variants_of)
         kept = self._plausible_slots(log_posteriors, slots, lambda word: [] if is_guessed(word) else variants_of(word))
         script = ScriptGraph([slots[index] for index in kept], variants_of)

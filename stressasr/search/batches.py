@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 from stressasr.acoustic.devices import device_type, free_memory, release_cached_memory
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import LimitError, StressAsrError
 from stressasr.common.memory import tells_of_no_memory
 
 _BYTES_PER_STATE = 100  # k2's, for each active state in each frame
@@ -64,7 +64,7 @@ class Batcher:
         except (MemoryError, RuntimeError) as error:
             if isinstance(error, RuntimeError) and not tells_of_no_memory(str(error)):
                 raise
-            failure = StressAsrError("out of memory; split the recording, or use a narrower --beam")
+            failure = LimitError("out of memory; split the recording, or use a narrower --beam")
             if half:
                 self.frames = min(self.frames, longest * half)
         if not half:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from stressasr.acoustic.protocol import Emissions
 from stressasr.acoustic.scores import ScoreScale
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import LimitError
 from stressasr.common.storage import Array
 from stressasr.graph.decoding import DecodingGraph
 from stressasr.lexicon.units import UnitInventory
@@ -66,5 +66,5 @@ class Decoder:
 def required_lattice(hypothesis: Hypothesis) -> Lattice:
     """Only a grammar's audio is left so long that it has none."""
     if hypothesis.lattice is None:
-        raise StressAsrError(f"under a grammar, a lattice has at most {MAX_LATTICE_FRAMES:,} frames; split it")
+        raise LimitError(f"under a grammar, a lattice has at most {MAX_LATTICE_FRAMES:,} frames; split it")
     return hypothesis.lattice

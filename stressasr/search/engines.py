@@ -3,7 +3,7 @@
 import numpy as np
 
 from stressasr.acoustic.devices import device_type
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, InstallError
 from stressasr.duration.automata import PARTS, UnitAutomata, hmm_automata
 from stressasr.graph.graph import NO_WORD, Graph, Transducer
 from stressasr.search.cpu.engine import CpuEngine
@@ -20,24 +20,25 @@ def choose_engine(name: str, device: str) -> str:
     if name == "auto":
         return "k2" if device_type(device) == "cuda" and k2_problem() is None else "cpu"
     if name not in ("cpu", "k2"):
-        raise StressAsrError(f"no engine {name}; choose auto, cpu or k2")
+        raise InputError(f"no engine {name}; choose auto, cpu or k2")
     if name == "k2" and (problem := k2_problem()):
-        raise StressAsrError(f"{problem}. Use `--engine cpu`, or get it: {HOW_TO_GET_K2}")
+        raise InstallError(f"{problem}. Use `--engine cpu`, or get it: {HOW_TO_GET_K2}")
     return name
 
 
 def make_engine(name: str, graph: Graph, device: str) -> Engine:
+    """For k2, the graph has no overlay."""
     if name == "k2":
         return K2Process(graph, device)
-    engine = CpuEngine(graph)
-    engine.search(np.zeros((1, PARTS * graph.automata.num_units), np.float32), 1.0, 1)  # loads the compiled code
-    return engine
+    compile_search(graph.automata)
+    return CpuEngine(graph)
 
 
 def compile_search(automata: UnitAutomata) -> None:
-    """The cpu engine's code for these automata, before there is a graph."""
+    """Load the cpu engine's code for these automata, by a search that takes no memory."""
     loop = np.zeros(1, int)
-    make_engine("cpu", Graph.of(Transducer(0, loop, loop, loop, loop, np.zeros(1), np.zeros(1)), automata), "cpu")
+    graph = Graph.of(Transducer(0, loop, loop, loop, loop, np.zeros(1), np.zeros(1)), automata)
+    CpuEngine(graph).search(np.zeros((1, PARTS * automata.num_units), np.float32), 1.0, 1)
 
 
 def check_engine(name: str, device: str) -> bool:

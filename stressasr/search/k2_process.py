@@ -13,7 +13,7 @@ import weakref
 from collections.abc import Sequence
 from dataclasses import replace
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import LimitError
 from stressasr.common.helper import Helper, LibraryError
 from stressasr.common.storage import Array
 from stressasr.graph.graph import Graph
@@ -36,9 +36,7 @@ class K2Process:
         try:
             self._load()
         except MemoryError as error:
-            raise StressAsrError(
-                "k2 ran out of memory for this graph; use `--engine cpu`, which needs far less"
-            ) from error
+            raise LimitError("k2 ran out of memory for this graph; use `--engine cpu`, which needs far less") from error
 
     def search(self, scores: Array, beam: float, max_active: int, lattice_beam: float = 0.0) -> BestPath:
         return self.search_all([scores], beam, max_active, lattice_beam)[0]

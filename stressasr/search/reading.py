@@ -30,19 +30,20 @@ class SpokenWord:
 
 def word_labels(graph: Graph, path: BestPath) -> list[int]:
     """The words that the path outputs. A search keeps no epsilons, so those between its arcs are found again."""
-    sources = (np.searchsorted(graph.offsets, path.arcs.astype(np.int32), "right") - 1).tolist()
+    sources = graph.sources_of(path.arcs).tolist()
     labels = []
     node = sources[0] if path.continued and sources else graph.start
-    targets = graph.arcs["target"][path.arcs].tolist()
-    words = graph.arc_words[path.arcs].tolist()
+    targets = graph.arcs_at(path.arcs)["target"].tolist()
+    words = graph.words_at(path.arcs).tolist()
     for source, target, word in zip(sources, targets, words, strict=True):
         if source != node:
             labels += epsilon_paths(graph, node)[source][1]
         labels.append(word)
         node = target
     if path.complete:
-        endings = epsilon_paths(graph, node).items()
-        labels += min((cost + graph.final_cost[end], words) for end, (cost, words) in endings)[1]
+        endings = epsilon_paths(graph, node)
+        pairs = zip(graph.final_costs_at(np.array(list(endings))), endings.values(), strict=True)
+        labels += min((cost + final_cost, words) for final_cost, (cost, words) in pairs)[1]
     return [label for label in labels if label != NO_WORD]
 
 
@@ -53,13 +54,14 @@ def epsilon_paths(graph: Graph, start: int) -> dict[int, tuple[float, list[int]]
     while waiting:
         node = waiting.pop()
         so_far, words = best[node]
-        for index in range(graph.offsets[node], graph.offsets[node + 1]):
-            cost, unit, _, target = graph.arcs[index].item()
-            if unit != EPSILON:
-                break
-            if target not in best or so_far + cost < best[target][0]:
-                best[target] = (so_far + cost, [*words, int(graph.arc_words[index])])
-                waiting.append(target)
+        for arcs, arc_words in graph.arcs_from(node):
+            for index in range(len(arcs)):
+                cost, unit, _, target = arcs[index].item()
+                if unit != EPSILON:
+                    break
+                if target not in best or so_far + cost < best[target][0]:
+                    best[target] = (so_far + cost, [*words, int(arc_words[index])])
+                    waiting.append(target)
     return best
 
 
@@ -68,7 +70,7 @@ def spoken_words(graph: DecodingGraph, inventory: UnitInventory, path: BestPath)
 
     A last word that the audio cuts short is left out.
     """
-    arcs = graph.lg.arcs[path.arcs]
+    arcs = graph.lg.arcs_at(path.arcs)
     units = arcs["unit"].tolist()
     if inventory.spells_words:
         found = list(inventory.words_in(units))

@@ -14,7 +14,7 @@ _WORST_FIT = 1.5  # unscaled log-likelihood by which a word's mean frame may be 
 def doubtful_repeats(findings: Findings, scores: Array) -> set[int]:
     """The slots around each repeat that fits its frames poorly, or that has words missing beside it."""
     said = {found.slot for found in findings.words}
-    doubtful = set()
+    doubtful: set[int] = set()
     for found in findings.earlier_tries:
         around = range(max(found.slot - LONGEST_REPEAT, 0), min(found.slot + LONGEST_REPEAT + 1, len(findings.slots)))
         lacks_words = any(slot not in said and findings.slots[slot].doubtful is None for slot in around)

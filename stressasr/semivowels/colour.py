@@ -7,7 +7,7 @@ from stressasr.common.storage import Array
 from stressasr.semivowels.parameters import BAND_CENTRES, Parameters
 
 HERTZ = np.arange(200, 4001, 200)  # for a man's vocal tract
-# From `python -m tools.fit_r_colour CORPORA`: up to 2 kHz, and above.
+# From `python -m tools.studies.fit_r_colour CORPORA`: up to 2 kHz, and above.
 WEIGHTS = np.concatenate(
     [
         [-0.14, 0.25, 0.01, -0.11, 0.04, 0.15, 0.0, 0.1, 0.22, 0.13],

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.storage import Array
 from stressasr.features.formants import track_formants
 from stressasr.features.frames import FRAMES_PER_SECOND, SAMPLE_RATE
@@ -56,7 +56,7 @@ def measure(samples: Array) -> Parameters:
     sonorant = _sonorant_regions(voicing, np.maximum(low, voicing - 10) - noise, f0)
     sonorant &= np.ptp(np.percentile(mid, [2, 98])) > _LEAST_RANGE  # a hum is periodic too, but steady
     if sonorant.any() and top < _LEAST_TOP:
-        raise StressAsrError(f"the audio lacks the band from {top:.0f} to {HIGH_BAND[1]} Hz, and with it F3")
+        raise InputError(f"the audio lacks the band from {top:.0f} to {HIGH_BAND[1]} Hz, and with it F3")
     formants = track_formants(power, _HERTZ, sonorant, 5000 * tract_scale_of_pitch(f0), top)
     changes = _channel_changes(power, top)
     rises, falls = np.maximum(changes, 0).mean(1), np.maximum(-changes, 0).mean(1)

@@ -7,11 +7,11 @@ from torch import Tensor
 
 from stressasr.acoustic.network import NetworkModel
 from stressasr.acoustic.torch_network import Network
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.text import numbered_lines, read_text
 from stressasr.duration.automata import PARTS
 from stressasr.lexicon.units import SILENCE_NAME, UnitInventory
-from stressasr.model.folder import Model
+from stressasr.model.model import Model
 
 PhoneMap = dict[str, list[str]]
 
@@ -19,7 +19,7 @@ PhoneMap = dict[str, list[str]]
 def network_of(model: Model) -> Network:
     """The model's network, to be trained further."""
     if not isinstance(model.acoustic, NetworkModel) or model.acoustic.weights.shape.encoded:
-        raise StressAsrError("--start-from takes a network that is not on top of an encoder")
+        raise InputError("--start-from takes a network that is not on top of an encoder")
     return Network.of(model.acoustic.weights)
 
 
@@ -30,11 +30,11 @@ def read_phone_map(path: Path, inventory: UnitInventory, model: Model) -> PhoneM
         if not line.lstrip().startswith("#"):
             phone, *others = line.split()
             if len(others) not in (1, 2) or not known.issuperset(others):
-                raise StressAsrError(f"{path}:{number}: give a phone, and then one or two phones of {model.folder}")
+                raise InputError(f"{path}:{number}: give a phone, and then one or two phones of {model.folder}")
             nearest[phone] = others
     nearest = {long: nearest[short] for long, short in inventory.language.long.items() if short in nearest} | nearest
     if lacking := sorted({unit.phone for unit in inventory.units} - nearest.keys()):
-        raise StressAsrError(f"{path} has no line for {' '.join(lacking)}")
+        raise InputError(f"{path} has no line for {' '.join(lacking)}")
     return nearest
 
 

@@ -10,7 +10,7 @@ import torch
 from numpy.random import Generator
 
 from stressasr.acoustic.protocol import Encoder
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import LimitError
 from stressasr.common.progress import progress
 from stressasr.common.storage import Array, load_arrays, save_arrays
 from stressasr.corpus.audio import load_audio
@@ -41,7 +41,7 @@ class Encoding:
 
 def check_hours(examples: Sequence[Example], copies: int) -> None:
     if copies * sum(len(example.measured) for example in examples) > MAX_HOURS * 360_000:
-        raise StressAsrError(
+        raise LimitError(
             f"training on an encoder takes at most {MAX_HOURS} hours, with all --copies; use `prepare --every`"
         )
 

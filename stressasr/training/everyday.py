@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.random import Generator
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, StressAsrError
 from stressasr.common.progress import progress
 from stressasr.common.storage import Array
 from stressasr.corpus.audio import load_audio
@@ -45,7 +45,7 @@ class Everyday:
     def __init__(self, noises: Sequence[Measurements]) -> None:
         self.noises = [noise for noise in noises if len(noise) >= _SHORTEST_NOISE and noise.power.any()]
         if not self.noises:
-            raise StressAsrError("--noise needs a recording of half a second or more that is not silent")
+            raise InputError("--noise needs a recording of half a second or more that is not silent")
         # A long recording is drawn more often than a short one, but does not crowd it out.
         shares = np.sqrt([len(noise) for noise in self.noises])
         self._shares = shares / shares.sum()
@@ -57,7 +57,7 @@ class Everyday:
             try:
                 noises.append(measure(load_audio(recording, SAMPLE_RATE)))
             except StressAsrError as error:
-                raise StressAsrError(f"{recording.label}: {error}") from error
+                raise error.at(recording.label) from error
         return cls(noises)
 
     def pieces(self, measured: Measurements, columns: Array, random: Generator) -> Iterator[tuple[Array, Array]]:

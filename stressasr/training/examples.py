@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import torch
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, LimitError, StressAsrError
 from stressasr.common.progress import log, progress
 from stressasr.common.storage import Array
 from stressasr.corpus.audio import load_audio
@@ -46,11 +46,11 @@ def load_examples(utterances: Sequence[Utterance], lang: Lang) -> tuple[list[Exa
         examples.append(Example(utterance.id, measured, words, []))
         frames += len(measured)
         if frames > MAX_HOURS * 360_000:
-            raise StressAsrError(f"training holds its data in memory, and takes at most {MAX_HOURS} hours")
+            raise LimitError(f"training holds its data in memory, and takes at most {MAX_HOURS} hours")
     lexicon = lang.lexicon_for(word for example in examples for word in example.words)
     variants = {word: lexicon[word] for word in lexicon}
     for example in examples:
         example.variants = [variants[word] for word in example.words if word in variants]
     if not any(example.variants for example in examples):
-        raise StressAsrError("nothing to train on: no utterance has both audio and words")
+        raise InputError("nothing to train on: no utterance has both audio and words")
     return examples, len(utterances) - len(examples)

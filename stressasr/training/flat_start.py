@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.progress import log
 from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS
@@ -31,7 +31,7 @@ def flat_start(examples: Sequence[Example], inventory: UnitInventory) -> None:
     for example in chosen:
         example.columns = _spread_evenly(example, inventory)
     if all(example.columns is None for example in chosen):
-        raise StressAsrError("every transcript has too many words for its audio; check that they belong together")
+        raise InputError("every transcript has too many words for its audio; check that they belong together")
     state_of = (PARTS * torch.tensor(inventory.phone_ids)[:, None] + torch.arange(PARTS)).flatten()
     # Given parts of its own, silence learns the fading ends of words and takes them over.
     state_of[SILENCE * PARTS : (SILENCE + 1) * PARTS] = SILENCE * PARTS

@@ -18,7 +18,7 @@ from stressasr.common.progress import log, progress
 from stressasr.common.storage import Array, load_arrays, save_arrays
 from stressasr.features.inputs import network_inputs
 from stressasr.lexicon.units import UnitInventory
-from stressasr.model.folder import Model
+from stressasr.model.model import Model
 from stressasr.training.adaptation import PhoneMap, mapped_output_layer, network_of
 from stressasr.training.batches import epoch_batches, epoch_frames
 from stressasr.training.everyday import Everyday

@@ -7,7 +7,7 @@ import torch
 
 from stressasr.acoustic.gmm import GmmModel
 from stressasr.acoustic.network import NetworkModel
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.jit import jit
 from stressasr.common.progress import progress
 from stressasr.common.storage import Array
@@ -18,7 +18,7 @@ from stressasr.features.inputs import network_inputs
 from stressasr.graph.chain import chain
 from stressasr.graph.graph import NO_WORD, Graph
 from stressasr.lexicon.units import SILENCE, UnitInventory
-from stressasr.model.folder import Model
+from stressasr.model.model import Model
 from stressasr.search.cpu.engine import CpuEngine
 from stressasr.search.cpu.lanes import Lanes
 from stressasr.training.examples import Example
@@ -44,18 +44,18 @@ def realign(
             choices = [variant.syllables for variants in example.variants for variant in variants]
             example.said = [choices[label] for label in graph.arc_words[path.arcs] if label != NO_WORD]
     if all(example.columns is None for example in examples):
-        raise StressAsrError("no transcript fits its audio; check that they belong together")
+        raise InputError("no transcript fits its audio; check that they belong together")
 
 
 def align_with(model: Model, examples: Sequence[Example], inventory: UnitInventory) -> None:
     """The model may have other units, but must have the phones."""
     if lacking := inventory.language.phones - model.lang.language.phones:
-        raise StressAsrError(f"{model.folder} cannot align this speech: it has no phone {min(lacking)}")
+        raise InputError(f"{model.folder} cannot align this speech: it has no phone {min(lacking)}")
     acoustic = model.acoustic
     if not isinstance(acoustic, GmmModel | NetworkModel) or (
         isinstance(acoustic, NetworkModel) and acoustic.weights.shape.encoded
     ):
-        raise StressAsrError(f"{model.folder} is on top of an encoder; name a model that is not")
+        raise InputError(f"{model.folder} is on top of an encoder; name a model that is not")
 
     def score(example: Example) -> Array:
         inputs = network_inputs(example.measured)
@@ -66,7 +66,7 @@ def align_with(model: Model, examples: Sequence[Example], inventory: UnitInvento
         scores[:, columns] = acoustic.log_likelihoods(inputs, columns)
         return scores
 
-    realign(examples, score, model.inventory, model.durations)
+    realign(examples, score, model.inventory, model.folder.durations)
     relabel(examples, inventory)
 
 

@@ -20,9 +20,10 @@ from stressasr.features.frames import SAMPLE_RATE
 from stressasr.grammar.estimate import estimate
 from stressasr.grammar.ngrams import END, START, UNKNOWN, NgramModel
 from stressasr.lexicon.lang import G2P_FILE, Lang
-from stressasr.model.folder import DURATIONS_FILE, GUESSES_FILE, LM_FILE, PREDICTOR_FILE, SEARCH_DURATIONS_FILE, Model
+from stressasr.model.folder import DURATIONS_FILE, GUESSES_FILE, LM_FILE, PREDICTOR_FILE, SEARCH_DURATIONS_FILE
 from stressasr.model.grammars import check_classes_have_members
-from stressasr.model.settings import MODEL_FILE, Settings
+from stressasr.model.model import Model
+from stressasr.model.settings import MODEL_FILE, Parts, Settings
 from stressasr.training.adaptation import PhoneMap
 from stressasr.training.classical import train_classical
 from stressasr.training.encoded import Encoding, check_hours, encode_examples
@@ -80,7 +81,7 @@ def train_model(utterances: Sequence[Utterance], lang: Lang, lm: NgramModel | No
         trainer = Trainer(encoded, lang.inventory, plan.shape, plan.device, seed=plan.seed)
         acoustic = _train(trainer, plan, folder, fingerprint, None)
     else:
-        others = [read_bytes(model.acoustic_file) for model in (plan.start, plan.aligner) if model]
+        others = [read_bytes(model.folder.scorer_file) for model in (plan.start, plan.aligner) if model]
         others += [repr(plan.nearest).encode()] if plan.nearest else []
         others += [noise.f0.tobytes() for noise in everyday.noises] if everyday else []
         others += [name.encode() for name in sorted(plan.twice)]
@@ -96,7 +97,7 @@ def train_model(utterances: Sequence[Utterance], lang: Lang, lm: NgramModel | No
         count_durations(examples, len(acoustic.log_prior) // PARTS).save(temporary / DURATIONS_FILE)
         lm.save(temporary / LM_FILE)
         lang.lexicon_for(unknown).save(temporary / GUESSES_FILE)
-        Settings(kind=kind).save(temporary)
+        Settings(parts=Parts(kind)).save(temporary)
     return failures + _count_unaligned(examples)
 
 
@@ -110,18 +111,18 @@ def train_on_encoder(utterances: Sequence[Utterance], base: Model, plan: Plan, f
     check_hours(examples, 1)
     encoding = Encoding(load_encoder(plan.shape.encoder, plan.device), _beside(folder, "encoded"), data)
     encoded = encode_examples(examples, utterances, encoding)
-    fingerprint = digest(data, read_bytes(base.acoustic_file), repr(plan.shape), str(plan.epochs))
+    fingerprint = digest(data, read_bytes(base.folder.scorer_file), repr(plan.shape), str(plan.epochs))
     trainer = Trainer(encoded, inventory, plan.shape, plan.device, seed=plan.seed)
     network = _train(trainer, plan, folder, fingerprint, None)
     with atomic_folder(folder, MODEL_FILE, _STALE) as temporary:
         base.lang.save(temporary)
         network.save(temporary / KINDS["network"].file)
         is_tied = isinstance(base.acoustic, GmmModel)  # its durations are then those of other units
-        durations = count_durations(examples, len(inventory)) if is_tied else base.durations
+        durations = count_durations(examples, len(inventory)) if is_tied else base.folder.durations
         durations.save(temporary / DURATIONS_FILE)
         for name in (LM_FILE, GUESSES_FILE):
-            shutil.copyfile(base.shared_folder / name, temporary / name)
-        Settings(kind="network").save(temporary)
+            shutil.copyfile(base.folder.shared_path / name, temporary / name)
+        Settings().save(temporary)
     return failures + _count_unaligned(examples)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import minimize
 
+from stressasr.analysis.confidence import FitConfidence
 from stressasr.common.progress import progress
 from stressasr.common.storage import Array
 from stressasr.model.settings import Calibration, Settings
@@ -19,31 +20,31 @@ _PULL = 1.0  # towards the untuned weights, which then stand where there is litt
 
 
 def calibrate(trials: Trials, settings: Settings) -> Calibration:
-    annotator = trials.annotator
     items = trials.items
     decoded = trials.respelt(trials.decode(settings, CONFIDENCE_BEAM), settings)
     words = [hypothesis.words for hypothesis in decoded]
-    rows = np.concatenate(
-        [
-            annotator.recognition_evidence(one.words, item.emissions, one.lattice)[1]
-            for item, one in zip(items, decoded, strict=True)
-        ]
-    )
+    transcriber = trials.transcriber()
+    passages = (transcriber.aligned(one, item.emissions) for item, one in zip(items, decoded, strict=True))
+    rows = np.concatenate(list(map(FitConfidence(trials.model).evidence, passages)))
     return Calibration(
         decode=_fit_confidence(items, words, rows[:, : len(confidence.UNTUNED)], confidence.UNTUNED),
         lattice=_fit_confidence(items, words, rows, confidence.UNTUNED_WITH_LATTICE),
         align=_fit_to_aligned(trials, _aligned_with_wrong_words(trials)),
         stress=_fit_stress(trials),
-        written=calibrate_written(trials, settings) if trials.model.writes_text else None,
+        written=calibrate_written(trials, settings),
     )
 
 
-def calibrate_written(trials: Trials, settings: Settings) -> list[float]:
-    return _fit_to_aligned(trials, [hypothesis.words for hypothesis in trials.dictated(trials.decode(settings))])
+def calibrate_written(trials: Trials, settings: Settings) -> list[float] | None:
+    """None for a model that has no text decoder."""
+    if (decoder := trials.model.text_decoder) is None:
+        return None
+    return _fit_to_aligned(trials, [found.words for found in trials.written(trials.decode(settings), decoder)])
 
 
 def _fit_to_aligned(trials: Trials, aligned: list[list[SpokenWord]]) -> list[float]:
-    rows = [trials.annotator.evidence(own, item.emissions) for item, own in zip(trials.items, aligned, strict=True)]
+    fit = confidence.Confidence(trials.model.inventory.phone_ids)
+    rows = [fit.evidence(own, item.emissions.log_posteriors) for item, own in zip(trials.items, aligned, strict=True)]
     return _fit_confidence(trials.items, aligned, np.concatenate(rows), confidence.UNTUNED)
 
 
@@ -54,7 +55,7 @@ def _aligned_with_wrong_words(trials: Trials) -> list[list[SpokenWord]]:
     aligned = []
     for item in progress(trials.items, "calibrating alignment"):
         words = [spoken[random.integers(len(spoken))] if random.random() < _SWAPPED_SHARE else w for w in item.words]
-        aligned.append(trials.annotator.aligner.align(item.emissions.log_posteriors, words, lexicon).words)
+        aligned.append(trials.loaded.aligner.align(item.emissions.log_posteriors, words, lexicon).words)
     return aligned
 
 
@@ -77,8 +78,8 @@ def _fit_stress(trials: Trials) -> list[float]:
     lexicon = trials.model.lang.lexicon_for(word for item in trials.items for word in item.words)
     cases = []
     for item in progress(trials.items, "calibrating stress"):
-        words = trials.annotator.aligner.align(item.emissions.log_posteriors, item.words, lexicon).words
-        for index, expected, evidence in trials.annotator.stress_evidence(words, item.emissions, lexicon):
+        words = trials.loaded.aligner.align(item.emissions.log_posteriors, item.words, lexicon).words
+        for index, expected, evidence in trials.loaded.stress.evidence(words, item.emissions):
             if len(expected) == 1 and words[index].word in trials.model.lang.lexicon:
                 cases.append((evidence, expected[0]))
     most = max((len(evidence) for evidence, _ in cases), default=2)

@@ -10,7 +10,7 @@ import numpy as np
 from stressasr.common.progress import log
 from stressasr.duration.presets import load_preset
 from stressasr.model.settings import Settings
-from stressasr.pipeline.rescorers import duration_rescorer
+from stressasr.pipeline.decode.rescorers import duration_rescorer
 from stressasr.search.decoder import LATTICE_BEAM
 from stressasr.search.hypothesis import Hypothesis
 from stressasr.tuning.trials import Trials

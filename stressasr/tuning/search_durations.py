@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stressasr.acoustic.protocol import Wanted
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.storage import Array
 from stressasr.corpus.audio import load_audio
 from stressasr.corpus.transcripts.lookup import required_text
@@ -18,7 +18,8 @@ from stressasr.graph.chain import chain
 from stressasr.graph.graph import NO_WORD, Graph
 from stressasr.jobs.run import run_job
 from stressasr.lexicon.units import SILENCE
-from stressasr.model.folder import PREDICTOR_FILE, SEARCH_DURATIONS_FILE, Model
+from stressasr.model.folder import PREDICTOR_FILE, SEARCH_DURATIONS_FILE
+from stressasr.model.model import Model
 from stressasr.search.cpu.engine import CpuEngine
 from stressasr.search.segments import segment_scores
 
@@ -30,18 +31,18 @@ def fit_search_durations(model: Model, utterances: Sequence[Utterance]) -> int:
     """Write the counts and the predictor into the model's folder. Returns how many utterances could be used."""
     factors = Factors(model.lang.language)
     settings = model.settings
-    automata = model.automata("hmm").scaled(settings.duration_scale)
+    automata = model.topology.automata("hmm").scaled(settings.duration_scale)
 
     def measure(utterance: Utterance) -> tuple[Array, Array, Array]:
         words = model.lang.words_of(required_text(utterance))
         said = [(word, model.lang.variants(word)) for word in words]
         if not said or not all(variants for _, variants in said):
-            raise StressAsrError("the transcript has no words, or one that cannot be pronounced")
+            raise InputError("the transcript has no words, or one that cannot be pronounced")
         (emissions,) = model.acoustic.emit([load_audio(utterance, SAMPLE_RATE)], Wanted(search=True))
         scores = model.scale.scores(emissions.for_search)
         graph = Graph.of(chain([variants for _, variants in said], model.inventory, settings.silence_cost), automata)
         if not (path := CpuEngine(graph).search(scores, _BEAM, _MAX_ACTIVE)).complete:
-            raise StressAsrError("its words do not fit its audio")
+            raise InputError("its words do not fit its audio")
         units = graph.arcs["unit"][path.arcs]
         labels = graph.arc_words[path.arcs]
         choices = [(word, variant.syllables) for word, variants in said for variant in variants]
@@ -51,9 +52,9 @@ def fit_search_durations(model: Model, utterances: Sequence[Utterance]) -> int:
 
     measured = list(run_job(lambda: measure, utterances))
     if not measured:
-        raise StressAsrError("nothing to fit durations to: no utterance has both audio and words")
+        raise InputError("nothing to fit durations to: no utterance has both audio and words")
     units, parts, levels = (np.concatenate(column) for column in zip(*measured, strict=True))
-    DurationCounts.of(units, parts, len(model.inventory)).save(model.folder / SEARCH_DURATIONS_FILE)
+    DurationCounts.of(units, parts, len(model.inventory)).save(model.folder.path / SEARCH_DURATIONS_FILE)
     seconds = parts[units != SILENCE].sum(1) / FRAMES_PER_SECOND
-    DurationPredictor.fit(factors, levels, seconds).save(model.folder / PREDICTOR_FILE)
+    DurationPredictor.fit(factors, levels, seconds).save(model.folder.path / PREDICTOR_FILE)
     return len(measured)

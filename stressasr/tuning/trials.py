@@ -9,18 +9,20 @@ from stressasr.common.progress import progress
 from stressasr.graph.decoding import DecodingGraph
 from stressasr.graph.graph import NO_WORD, Graph
 from stressasr.lexicon.units import SILENCE
-from stressasr.model.folder import Model
 from stressasr.model.grammars import GrammarFile
 from stressasr.model.graphs import build_graph
+from stressasr.model.model import Model
 from stressasr.model.settings import Settings
-from stressasr.pipeline.annotator import Annotator
+from stressasr.pipeline.decode.plan import plan_decode
+from stressasr.pipeline.decode.rescorers import greedy_rescorer, letter_rescorer
+from stressasr.pipeline.decode.transcriber import Transcriber
+from stressasr.pipeline.loaded import LoadedModel
 from stressasr.pipeline.options import DecodeOptions
-from stressasr.pipeline.rescorers import attention_rescorer, letter_rescorer
-from stressasr.pipeline.transcriber import Transcriber
 from stressasr.results.error_rates import Errors
 from stressasr.results.morphs import joined_text
 from stressasr.search.hypothesis import Hypothesis
 from stressasr.search.rescore.letters import LetterWeights
+from stressasr.text.protocol import TextDecoder
 
 
 @dataclass
@@ -44,7 +46,7 @@ class Trials:
         """The default graph is that of the model's own n-grams."""
         self.model = model
         self.items = items
-        self.annotator = Annotator(model)
+        self.loaded = LoadedModel(model)
         self.graph = graph or build_graph(model, GrammarFile.choose(model))
         self._count_letters = count_letters
         self._threads = threads
@@ -54,25 +56,29 @@ class Trials:
         self._letter_rescorer = letter_rescorer(model, model.lang, self.graph)
 
     def decode(self, settings: Settings, lattice_beam: float = 0.0) -> list[Hypothesis]:
-        """Without letters or attention, which would hide the search's errors from the tuning."""
-        self.model.settings = settings
-        lg = replace(self._with_costs(settings), automata=self.model.search_automata())
+        """Without letters or a text decoder, which would hide the search's errors from the tuning."""
+        self.model.folder.settings = settings
+        lg = replace(self._with_costs(settings), automata=self.model.topology.search_automata())
         self.graph = replace(self.graph, lg=lg, origin=replace(self.graph.origin, duration=settings.duration))
-        transcriber = Transcriber(self.model, self.model.lang, self.graph, self.annotator, DecodeOptions(engine="cpu"))
+        transcriber = self.transcriber()
 
         def search(item: Item) -> Hypothesis:
-            plain = replace(item.emissions, letters=None, attention=None)
+            plain = replace(item.emissions, letters=None, samples=None)
             return transcriber.search([plain], lattice_beam)[0]
 
         with ThreadPoolExecutor(self._threads) as pool:
             return list(pool.map(search, self.items))
 
+    def transcriber(self) -> Transcriber:
+        """Under the settings that were tried last."""
+        return Transcriber(self.loaded, plan_decode(self.loaded, self.graph, DecodeOptions(engine="cpu")))
+
     def respelt(self, found: Sequence[Hypothesis], settings: Settings) -> list[Hypothesis]:
         self._letter_rescorer.weights = LetterWeights(*settings.spelling)
         return [self._letter_rescorer(one, item.emissions) for one, item in zip(found, self.items, strict=True)]
 
-    def dictated(self, found: Sequence[Hypothesis]) -> list[Hypothesis]:
-        rescorer = attention_rescorer(self.model, self.model.lang, self.graph, lambda: self.annotator.aligner)
+    def written(self, found: Sequence[Hypothesis], decoder: TextDecoder) -> list[Hypothesis]:
+        rescorer = greedy_rescorer(self.loaded, self.graph, decoder)
         pairs = progress(zip(found, self.items, strict=True), "rescoring", len(found))
         return [rescorer(one, item.emissions) for one, item in pairs]
 

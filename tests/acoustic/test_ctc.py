@@ -37,7 +37,7 @@ def test_the_topology_admits_just_the_labellings_that_collapse_to_the_word(seed,
     grammar = write(tmp_path / "g.jsgf", "public <s> = ALL;")
     recognizer = Recognizer.load(tokens=write(tmp_path / "tokens", "\n".join(tokens)), grammar=grammar)
     model = recognizer.model
-    decoder = recognizer.transcriber.decoder
+    decoder = recognizer.transcriber.plan.decoder
     log_probs = log_softmax(np.random.default_rng(seed).normal(0, 3, (7, 3)), axis=1)
     best = max(
         log_probs[range(7), labels].sum()
@@ -45,7 +45,7 @@ def test_the_topology_admits_just_the_labellings_that_collapse_to_the_word(seed,
         if [label for label, _ in itertools.groupby(labels) if label] == [1, 2, 2]
     )
     score = decoder.engine.search(
-        model.scale.scores(model.score_reader.emissions(log_probs).for_search), 1e3, 1000
+        model.scale.scores(model.topology.score_reader.emissions(log_probs).for_search), 1e3, 1000
     ).score
     assert score == pytest.approx(best - model.settings.word_cost, abs=0.06)
 

@@ -10,7 +10,7 @@ from stressasr.acoustic.protocol import Wanted
 from stressasr.acoustic.torch_network import Network
 from stressasr.acoustic.weights import SEARCH_HEAD, TIMING_HEAD, NetworkShape
 from stressasr.features.inputs import NUM_INPUTS
-from stressasr.model.folder import Model
+from stressasr.model.model import Model
 from tests.helpers import samples_of
 
 PHONES = [0, 1, 1, 2]
@@ -75,11 +75,11 @@ def test_the_blocks_give_in_stretches_what_they_give_at_once(seed):
 def test_the_shipped_model_scores_real_speech_alike_on_both(head, speech):
     batch = [samples_of(speech / "0870.wav")]
     wanted = Wanted(search=True, timing=True)
-    acoustic = Model("small").acoustic
+    acoustic = Model.open("small").acoustic
     (in_8_bits,) = acoustic.emit(batch, wanted)
     acoustic.runner = OnnxNetwork(acoustic.weights, quantised=False)
     (onnx,) = acoustic.emit(batch, wanted)
-    (by_torch,) = Model("small", "cpu:0").acoustic.emit(batch, wanted)  # any name but `cpu` is torch's
+    (by_torch,) = Model.open("small", "cpu:0").acoustic.emit(batch, wanted)  # any name but `cpu` is torch's
     exact = getattr(by_torch, head)
     np.testing.assert_allclose(getattr(onnx, head), exact, atol=1e-3)
     assert not np.array_equal(getattr(onnx, head), exact)

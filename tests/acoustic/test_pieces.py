@@ -47,8 +47,8 @@ def test_the_best_path_is_that_of_brute_force(engine, seed, tmp_path, monkeypatc
         if not before and set(said) <= set(words):
             total = log_probs[range(6), labels].sum() - cost * len(said)
             totals[" ".join(said)] = max(total, totals.get(" ".join(said), -np.inf))
-    emissions = recognizer.model.score_reader.emissions(log_probs)
-    decoder = recognizer.transcriber.decoder
+    emissions = recognizer.model.topology.score_reader.emissions(log_probs)
+    decoder = recognizer.transcriber.plan.decoder
     assert decoder.engine.search(emissions.for_search, 1e3, 1000).score == pytest.approx(max(totals.values()), abs=1e-3)
     assert " ".join(word.word for word in decoder.decode([emissions])[0].words) == max(totals, key=totals.get)
 
@@ -117,7 +117,7 @@ def test_a_word_outside_the_ngrams_is_spelt_and_blanks_are_skipped(tmp_path):
     columns = ["_", *PIECES]
     recognizer = Recognizer.load(tokens=listed(["<blk>", *PIECES], tmp_path), lm=SAMPLES / "small.arpa")
     rows = peaks("▁ z o r ng" + " _" * 500 + " ▁ q u x", columns)
-    assert len(recognizer.model.score_reader.emissions(rows).for_search) == 11
+    assert len(recognizer.model.topology.score_reader.emissions(rows).for_search) == 11
     np.save(tmp_path / "a.npy", rows)
     words = recognizer.decode(tmp_path / "a.npy").words
     assert [(word.word, word.start, word.end) for word in words] == [("ZORNG", 0, 0.1), ("QUX", 10.1, 10.18)]

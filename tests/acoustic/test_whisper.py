@@ -7,13 +7,8 @@ import numpy as np
 import pytest
 
 from stressasr import Recognizer, StressAsrError
-from stressasr.acoustic.encoders import whisper_encoder
-from stressasr.acoustic.encoders.whisper import Whisper
-from stressasr.acoustic.encoders.whisper_encoder import BASE, WhisperEncoder
 from stressasr.model.settings import Settings
 from tests.helpers import OTHER_SENTENCE, SENTENCE, STORED, json_lines, need, need_module, program, samples_of, write
-
-WRITTEN = " He was not an ill-disposed young man."
 
 
 @pytest.fixture(scope="module")
@@ -25,67 +20,8 @@ def medium():
 
 
 @pytest.fixture(scope="module")
-def base(medium):
-    return medium.model.acoustic.whisper
-
-
-@pytest.fixture(scope="module")
 def clip(speech):
     return samples_of(speech / "0880.wav")
-
-
-def probabilities(model, clip):
-    """Of each token after each beginning of the sentence."""
-    drafts = [model.hear(clip)]
-    for token in model.vocabulary.tokens_of(WRITTEN):
-        drafts.append(drafts[-1].then([token]))
-    model.hear(clip[:1000])  # or the encoder would keep its answer for the next test
-    return np.exp([draft.log_probs for draft in drafts])
-
-
-def distance(one, other):
-    return np.abs(one - other).sum(1).mean() / 2
-
-
-def test_a_few_steps_of_padding_do_what_all_of_them_do(base, clip, monkeypatch):
-    sparse = probabilities(base, clip)
-    monkeypatch.setattr(whisper_encoder, "_FAR_PADDING", 0)
-    unpadded = probabilities(base, clip)
-    monkeypatch.setattr(whisper_encoder, "_NEAR_PADDING", 1500)
-    whole = probabilities(base, clip)
-    assert distance(sparse, whole) < 0.05 < distance(unpadded, whole)
-
-
-def test_8_bits_change_little(base, clip):
-    exact = probabilities(Whisper(WhisperEncoder(BASE, quantised=False), quantised=False), clip)
-    assert 0 < distance(probabilities(base, clip), exact) < 0.05
-
-
-def test_a_text_scores_the_same_at_once_as_token_by_token(base, clip):
-    tokens = base.vocabulary.tokens_of(WRITTEN)
-    one_by_one = np.log(probabilities(base, clip)[np.arange(len(tokens)), tokens]).sum()
-    assert base.hear(clip).log_prob(tokens) == pytest.approx(one_by_one, abs=0.3)
-
-
-def test_text_is_cut_into_the_pieces_of_whispers_own_tokenizer(base):
-    expected = [
-        23453,
-        6092,
-        311,
-        25118,
-        1943,
-        380,
-        3171,
-        12,
-        67,
-        7631,
-        1744,
-        11,
-        3552,
-        1413,
-        13,
-    ]  # from Hugging Face's tokenizers
-    assert base.vocabulary.tokens_of(" Dashwood's café isn't ill-disposed, 25 times.") == expected
 
 
 def test_words_have_their_written_form_and_an_alignments_times(medium, recognizer, clip):
@@ -186,7 +122,7 @@ def test_words_that_the_graph_chose_keep_smalls_confidence(medium, clip, few_wor
 
 
 def test_tuning_calibrates_only_whispers_words(medium, run, speech, tmp_path):
-    model = shutil.copytree(medium.model.shared_folder, tmp_path / "model")
+    model = shutil.copytree(medium.model.folder.shared_path, tmp_path / "model")
     before = replace(medium.model.settings, calibration=replace(medium.model.settings.calibration, written=None))
     before.save(model)
     assert run("tune", speech, "--model", model, "--written")[0] == 0

@@ -7,7 +7,7 @@ import soundfile
 import soxr
 
 from stressasr import Recognizer
-from stressasr.model.folder import Model
+from stressasr.model.model import Model
 from stressasr.results.error_rates import Errors
 from stressasr.search.reading import word_labels
 from tests.helpers import SENTENCE, need_module, write
@@ -34,12 +34,12 @@ def test_the_engines_agree_on_real_speech(duration, run, speech, tmp_path):
     need_module("k2")
     lm = None
     if duration != "hmm":  # written out for k2, the model's own n-grams take gigabytes
-        words = sorted(Model("small").lang.lexicon)[::30]
+        words = sorted(Model.open("small").lang.lexicon)[::30]
         run("lm", write(tmp_path / "text", "\n".join(words)), speech, "-o", lm := tmp_path / "lm.arpa")
     ours, k2 = (Recognizer.load(engine=name, lm=lm, duration=duration, beam=22) for name in ("cpu", "k2"))
     for path in sorted(speech.glob("*.wav")):
         scores = ours.scores(path)
-        a, b = (one.transcriber.decoder.engine.search(scores, 22, 50_000) for one in (ours, k2))
+        a, b = (one.transcriber.plan.decoder.engine.search(scores, 22, 50_000) for one in (ours, k2))
         # By units and not by arcs, since a pause costs the same before a back-off as after it.
         assert ours.graph.lg.arcs["unit"][a.arcs].tolist() == k2.graph.lg.arcs["unit"][b.arcs].tolist()
         assert word_labels(ours.graph.lg, a) == word_labels(k2.graph.lg, b)

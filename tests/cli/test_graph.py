@@ -9,7 +9,7 @@ import pytest
 
 from stressasr import Recognizer
 from stressasr.lexicon.lang import Lang
-from stressasr.model.folder import Model
+from stressasr.model.model import Model
 from tests.helpers import SAMPLES, SENTENCE, need_program, write
 
 
@@ -36,7 +36,7 @@ def test_the_same_inputs_give_the_same_bytes_and_the_graph_decodes(run, words, s
 
 def test_a_damaged_graph_or_another_model_s_is_refused(run, words, speech, tmp_path):
     run("graph", "--words", words, "-o", tmp_path / "g")
-    other = Path(shutil.copytree(Model("small").folder, tmp_path / "model"))
+    other = Path(shutil.copytree(Model.open("small").folder.path, tmp_path / "model"))
     write(other / "model.json", re.sub(r'"word_cost": [^,]*', '"word_cost": 9', (other / "model.json").read_text()))
     assert "another model" in run("decode", speech, "--graph", tmp_path / "g", "--model", other)[2]
     (tmp_path / "g/arcs.npy").write_bytes((tmp_path / "g/arcs.npy").read_bytes()[:-4] + b"\xff\xff\xff\x7f")

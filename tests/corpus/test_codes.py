@@ -4,7 +4,7 @@ import pytest
 
 from stressasr import StressAsrError
 from stressasr.corpus.transcripts.formats import parse_transcript
-from stressasr.pipeline.script import slots_of
+from stressasr.pipeline.align.script import slots_of
 from stressasr.results.textgrid import format_textgrid
 from stressasr.results.types import Interval, Result, Tier
 

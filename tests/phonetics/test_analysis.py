@@ -3,7 +3,7 @@ import pytest
 
 from stressasr.duration.plu import Plu
 from stressasr.duration.plu_training import trained_loops
-from stressasr.phonetics.analysis import Contrasts, Token
+from stressasr.phonetics.contrasts import Contrasts, MeasuredPhone
 
 
 def test_the_contrast_is_not_fooled_by_which_phones_are_stressed():
@@ -13,7 +13,7 @@ def test_the_contrast_is_not_fooled_by_which_phones_are_stressed():
         is_loud = random.random() < 0.5
         stressed = random.random() < (0.9 if is_loud else 0.1)
         values = [100, 20 * is_loud + 2 * stressed + random.normal(), 20 * is_loud + random.normal(), 0]
-        return Token("AA" if is_loud else "IY", True, False, stressed, values, np.zeros((1, 3)))
+        return MeasuredPhone("AA" if is_loud else "IY", True, False, stressed, values, np.zeros((1, 3)))
 
     contrasts = Contrasts.of([[token() for _ in range(30)] for _ in range(100)])
     for measure, truth in ((1, 2), (2, 0)):

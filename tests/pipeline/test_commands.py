@@ -9,8 +9,9 @@ from stressasr import Recognizer, StressAsrError
 from stressasr.grammar.phrases import parse_phrases, phrase_acceptor
 from stressasr.graph import splice
 from stressasr.graph.graph import EPSILON, NO_WORD, Graph
-from stressasr.pipeline.graphs import read_phrases
+from stressasr.pipeline.decode.graphs import read_phrases
 from stressasr.search.cpu.engine import CpuEngine
+from stressasr.search.reading import word_labels
 from tests.helpers import (
     SENTENCE,
     json_lines,
@@ -97,10 +98,14 @@ def test_a_spliced_loop_is_searched_as_one_sorted_in(seed):
     nodes = base.num_nodes + np.arange(len(loop.final_cost))
     nodes[loop.start] = node
     whole = base.transducer().with_arcs(nodes[loop.source], nodes[loop.target], loop.unit, loop.word, loop.cost)
-    spliced = splice.with_loop(base, node, loop)
+    overlaid = splice.with_loop(base, node, loop)
+    spliced = splice.merged(overlaid)
     scores = random.normal(0, 2, (25, 12)).astype("f4")
-    found = [CpuEngine(graph).search(scores, 1e4, 1000).score for graph in (spliced, Graph.of(whole, base.automata))]
-    assert found[0] == pytest.approx(found[1], abs=1e-3)
+    graphs = (Graph.of(whole, base.automata), overlaid, spliced)
+    expected, *found = (CpuEngine(graph).search(scores, 1e4, 1000) for graph in graphs)
+    assert [path.score for path in found] == pytest.approx([expected.score] * 2, abs=1e-3)
+    assert word_labels(overlaid, found[0]) == word_labels(spliced, found[1])
+    assert overlaid.arcs is base.arcs
     for first, end in itertools.pairwise(spliced.offsets):
         arcs = spliced.arcs[first:end]
         order = np.where(arcs["unit"] == EPSILON, -1e9, arcs["cost"])
@@ -109,7 +114,7 @@ def test_a_spliced_loop_is_searched_as_one_sorted_in(seed):
 
 
 def best_score(recognizer, scores):
-    return recognizer.transcriber.decoder.engine.search(scores, 200, 100_000).score
+    return recognizer.transcriber.plan.decoder.engine.search(scores, 200, 100_000).score
 
 
 def test_a_filled_slot_scores_as_the_rule_written_out(speech, tmp_path):

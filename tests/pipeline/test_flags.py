@@ -50,7 +50,12 @@ def test_a_flag_has_its_effect_beside_any_other_or_is_refused(varied, other, cho
         recognizer = Recognizer.load(TOY, **{varied: value, other: choices[other][0]})
         graph = recognizer.graph.lg
         best = recognizer.lattice(SAMPLES).nbest(1)
-        return graph.arcs.tobytes(), graph.automata.transitions.tobytes(), recognizer.transcriber.decoder.beam, best
+        return (
+            graph.arcs.tobytes(),
+            graph.automata.transitions.tobytes(),
+            recognizer.transcriber.plan.decoder.beam,
+            best,
+        )
 
     if {varied, other} <= GRAMMARS or {varied, other} in REFUSED:
         with pytest.raises(StressAsrError):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from stressasr import Recognizer, StressAsrError, align_files, decode_files
+from stressasr import InputError, Recognizer, StressAsrError, align_files, decode_files
 from tests.helpers import SENTENCE, ffmpeg, samples_of
 from tests.pipeline.test_own_parts import MODEL, OCTAVE_DOWN, WORDS, ToneMeter
 
@@ -66,7 +66,7 @@ def test_one_bad_array_fails_alone(listed, speech):
     clip = samples_of(speech / "0880.wav")
     first, *bad, last = listed.decode_all([clip, np.full(16_000, np.nan), clip[:10], None, clip])
     assert (first.result.text, last.result.text) == (SENTENCE, SENTENCE)
-    assert [type(outcome) for outcome in bad] == [StressAsrError] * 3
+    assert [type(outcome) for outcome in bad] == [InputError] * 3
 
 
 def without_young(hypothesis, emissions):

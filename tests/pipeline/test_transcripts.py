@@ -3,7 +3,7 @@ import pytest
 import soundfile
 
 from stressasr import Recognizer
-from stressasr.pipeline.speakers import own_channels
+from stressasr.pipeline.align.speakers import own_channels
 from stressasr.results.textgrid import parse_textgrid
 from tests.helpers import (
     OTHER_SENTENCE,

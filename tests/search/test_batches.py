@@ -40,8 +40,10 @@ def test_on_k2_a_short_clip_beside_a_long_one_gets_its_result_alone(device, run,
     clips = [clips[1][:9000], np.concatenate(clips[:2]), clips[1][:500], *clips[2:]]
     recognizer = Recognizer.load(engine="k2", device=device, lm=tmp_path / "lm.arpa")
     transcriber, sizes = recognizer.transcriber, []
-    search_all = transcriber.decoder.engine.search_all
-    transcriber.decoder.engine.search_all = lambda batch, *rest: sizes.append(len(batch)) or search_all(batch, *rest)
+    search_all = transcriber.plan.decoder.engine.search_all
+    transcriber.plan.decoder.engine.search_all = lambda batch, *rest: (
+        sizes.append(len(batch)) or search_all(batch, *rest)
+    )
     together = [transcript.result for transcript in recognizer.decode_all(clips)]
     assert max(sizes) > 2
     assert together[0].text == "HE WAS"

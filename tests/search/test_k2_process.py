@@ -35,7 +35,7 @@ def capped(recognizer, tmp_path, monkeypatch):
 def test_a_batch_that_runs_out_of_memory_is_split_and_rescued(capped, speech, capfd, monkeypatch):
     clip = samples_of(speech / "0880.wav")[:16_000]
     alone = capped.decode(clip).text
-    engine = capped.transcriber.decoder.engine
+    engine = capped.transcriber.plan.decoder.engine
     search_all = engine.search_all
     sizes = []
     monkeypatch.setattr(engine, "search_all", lambda batch, *rest: sizes.append(len(batch)) or search_all(batch, *rest))

@@ -22,7 +22,6 @@ from stressasr.graph.lexicon_fst import Costs
 from stressasr.lexicon.formats import parse_lexicon
 from stressasr.lexicon.language import load_language
 from stressasr.lexicon.units import UnitInventory, UnitOptions
-from stressasr.pipeline.rescorers import Rescorers
 from stressasr.search.cpu.engine import CpuEngine
 from stressasr.search.decoder import Decoder
 from stressasr.search.engines import make_engine
@@ -67,7 +66,8 @@ def decode(seed, engine="cpu", lattice_beam=50.0, rescorers=()):
         decoding, INVENTORY, ScoreScale(1, 0, np.zeros(1, "f4")), searcher, beam=math.inf, max_active=10_000
     )
     (found,) = decoder.decode([emissions], lattice_beam)
-    found = Rescorers(rescorers)(found, emissions)
+    for rescorer in rescorers:
+        found = rescorer(found, emissions)
     return found.words, found.lattice
 
 

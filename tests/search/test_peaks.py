@@ -30,14 +30,14 @@ def test_it_finds_the_general_searchs_best_path(kind, flags, tmp_path, monkeypat
     monkeypatch.setattr("stressasr.acoustic.ctc._TRAILING_COST", 0)
     monkeypatch.setattr("stressasr.search.cpu.peaks._FIRST_LINKS", 8)
     recognizer = loaded(TOKENS[kind], tmp_path, beam=1000, ctc_scale=1.5, **flags)
-    reader = recognizer.model.score_reader
+    reader = recognizer.model.topology.score_reader
     search = PeakSearch(recognizer.graph.lg, 1.5, 1000, 1000)
     for seed in range(20):
         random = np.random.default_rng(seed)
         logits = random.normal(0, 4, (random.integers(3, 30), len(TOKENS[kind]))).astype("f4")
         scores = reader.token_scores(log_softmax(logits, axis=1))
         emissions = reader.emissions(logits, skip_blanks=False)
-        general = recognizer.transcriber.decoder.engine.search(1.5 * emissions.for_search, 1000, 1000)
+        general = recognizer.transcriber.plan.decoder.engine.search(1.5 * emissions.for_search, 1000, 1000)
         assert search.search(scores).score + 1.5 * scores.rows.max(1).sum() == pytest.approx(general.score, abs=0.01)
         assert recognizer.text_of(logits) == recognizer.decode_scores(logits).text
 

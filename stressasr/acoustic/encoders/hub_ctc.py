@@ -8,8 +8,8 @@ import numpy as np
 from safetensors import SafetensorError, safe_open
 
 from stressasr.acoustic.encoders.wav2vec2_onnx import OnnxLayers, Shape
-from stressasr.acoustic.runtime import GraphBuilder, Session
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
+from stressasr.common.onnx_runtime import GraphBuilder, Session
 from stressasr.common.storage import Array
 from stressasr.corpus.samples import Samples
 
@@ -26,7 +26,7 @@ class HubNetwork(OnnxLayers):
         unusual += [key for key in ("hidden_act", "feat_extract_activation") if config.get(key, "gelu") != "gelu"]
         if kind not in FAMILY or unusual:
             what = f"`{kind}` with {unusual[0]}" if kind in FAMILY else f"`{kind}`"
-            raise StressAsrError(f"we build only {' and '.join(FAMILY)}, not {what}; export it to ONNX")
+            raise InputError(f"we build only {' and '.join(FAMILY)}, not {what}; export it to ONNX")
         try:
             shape = Shape(
                 channels=config["conv_dim"][-1],
@@ -39,7 +39,7 @@ class HubNetwork(OnnxLayers):
             )
             super().__init__(self._weight, shape)
         except (KeyError, TypeError, IndexError, SafetensorError) as error:
-            raise StressAsrError(f"not a whole model with a CTC head ({error})") from error
+            raise InputError(f"not a whole model with a CTC head ({error})") from error
 
     def __call__(self, samples: Samples) -> Array:
         return self.transform(self._convolutions(samples[None, None])[0], ())[1]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressasr.acoustic.runtime import GraphBuilder, Session, Value
+from stressasr.common.onnx_runtime import GraphBuilder, Session, Value
 from stressasr.common.storage import Array
 
 CONVOLUTIONS = 7

@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, LimitError
 from stressasr.corpus.transcripts.segments import Segment, Transcript, blanked
 
 _MOST_TIMES = 99  # that `[x N]` may ask for
@@ -39,7 +39,7 @@ def read_chat(text: str, wanted: Collection[str]) -> Transcript:
     """`wanted` names the speakers to read, if not all."""
     lines = [line for line in _MAIN_LINE.finditer(text) if not wanted or line["speaker"] in wanted]
     if not lines:
-        raise StressAsrError(f"no line begins as `*{next(iter(wanted), 'CHI')}:` does, so it has no words in CHAT")
+        raise InputError(f"no line begins as `*{next(iter(wanted), 'CHI')}:` does, so it has no words in CHAT")
     segments = [segment for line in lines for segment in _segments(line)]
     return Transcript(segments, text, has_exact_times=all(segment.start is not None for segment in segments))
 
@@ -57,7 +57,7 @@ def _segments(line: re.Match[str]) -> Iterator[Segment]:
     done = 0
     for repeated in _REPEATED.finditer(text) if "[x" in text else ():
         if len(repeated[2]) > len(str(_MOST_TIMES)):
-            raise StressAsrError(f"`[x {repeated[2][:20]}]` is over the limit of {_MOST_TIMES} repetitions")
+            raise LimitError(f"`[x {repeated[2][:20]}]` is over the limit of {_MOST_TIMES} repetitions")
         start, end = repeated.span("said")
         yield part(done, end)
         yield from [part(start, end)] * (int(repeated[2]) - 1)

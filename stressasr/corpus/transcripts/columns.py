@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.corpus.transcripts.plain import CLOCK
 from stressasr.corpus.utterance import Seconds
 from stressasr.results.cues import seconds_of
@@ -93,7 +93,7 @@ def columns_of(header: Cells, rows: Sequence[Cells], wanted: Collection[str] = (
         texts = [column for column in free if not _roles([_cell(header, column)])]  # ELAN gives each tier a column
     elif not texts and len(worded) > 1 and "start" in roles:
         names = ", ".join(f"`{_cell(header, column)[:40]}`" for column in worded[:10])
-        raise StressAsrError(f"the header names no column `text`; rename one of {names}, or give it with --tier")
+        raise InputError(f"the header names no column `text`; rename one of {names}, or give it with --tier")
     if not texts:
         others = [column for column in free if column not in (start, end)]
         texts = _guessed_text(rows, worded, others, start)

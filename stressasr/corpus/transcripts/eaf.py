@@ -6,7 +6,7 @@ from dataclasses import replace
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.corpus.transcripts.segments import Transcript
 from stressasr.corpus.transcripts.tier_choice import TierFacts
 from stressasr.corpus.transcripts.tiers import from_tiers
@@ -23,7 +23,7 @@ Times = tuple[Seconds, Seconds]
 def read_eaf(text: str, wanted: Collection[str], audio_name: str = "") -> Transcript:
     """Its times are on the clock of the recording with that file name."""
     if "<!ENTITY" in text:
-        raise StressAsrError("it defines XML entities, which ELAN never does; save it from ELAN")
+        raise InputError("it defines XML entities, which ELAN never does; save it from ELAN")
     try:
         root = parse_document(text)
         origin = time_origin(linked_media(root, audio_name))
@@ -31,7 +31,7 @@ def read_eaf(text: str, wanted: Collection[str], audio_name: str = "") -> Transc
         tiers = [Tier(tier.attrib["TIER_ID"], list(_intervals(tier, times))) for tier in root.iterfind("TIER")]
     except (ElementTree.ParseError, KeyError, ValueError, OverflowError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise StressAsrError(f"not a whole ELAN file ({cause}); save it from ELAN") from error
+        raise InputError(f"not a whole ELAN file ({cause}); save it from ELAN") from error
     transcript = from_tiers(tiers, text, wanted, _facts_of(root))
     segments = [segment for segment in transcript.segments if not _NO_WORDS.fullmatch(segment.text)]
     return replace(transcript, segments=segments, elan=ElanDocument(text, origin))

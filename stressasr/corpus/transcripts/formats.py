@@ -6,7 +6,7 @@ from collections.abc import Collection
 from itertools import islice
 from pathlib import Path
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import LimitError, StressAsrError
 from stressasr.common.text import read_bytes, tidied, untidied_text
 from stressasr.corpus.transcripts.chat import read_chat
 from stressasr.corpus.transcripts.eaf import read_eaf
@@ -39,7 +39,7 @@ def read_transcript(
     """The arguments are those of `parse_transcript`."""
     too_large = f"over the limit of {MAX_TRANSCRIPT_BYTES >> 20} MB for a transcript; split it"
     if os.path.isfile(path) and path.stat().st_size > MAX_TRANSCRIPT_BYTES:
-        raise StressAsrError(f"{path}: {too_large}")
+        raise LimitError(f"{path}: {too_large}")
     content = read_bytes(path, MAX_TRANSCRIPT_BYTES, too_large)
     untidied = None if content.startswith(BINARY_MARK) else untidied_text(content, path)
     del content
@@ -48,7 +48,7 @@ def read_transcript(
             return read_binary_textgrid(path, tiers)
         return _parse(tidied(untidied), untidied, tiers, path.suffix, audio_name, most_words)
     except StressAsrError as error:
-        raise StressAsrError(f"{path}: {error}") from error
+        raise error.at(path) from error
 
 
 def parse_transcript(

@@ -4,8 +4,8 @@ import os
 from collections.abc import Collection
 from pathlib import Path
 
-from stressasr.common.errors import StressAsrError
-from stressasr.common.progress import log
+from stressasr.common.errors import InputError, StressAsrError
+from stressasr.common.progress import warn
 from stressasr.common.text import read_text, without_entities
 from stressasr.corpus.folders import read_table
 from stressasr.corpus.inputs import find_utterances
@@ -25,7 +25,7 @@ def find_transcript(
     utterance: Utterance, tiers: Collection[str] = (), most_words: int | None = None
 ) -> Transcript | None:
     if utterance.text_warning:
-        log.warning("%s: %s", utterance.id, utterance.text_warning)
+        warn(f"{utterance.id}: {utterance.text_warning}")
     if utterance.text is not None:
         return Transcript.of(utterance.text)
     if utterance.text_path is None:
@@ -36,13 +36,13 @@ def find_transcript(
 
 def require_transcript(utterance: Utterance, tiers: Collection[str] = (), most_words: int | None = None) -> Transcript:
     if utterance.problem:
-        raise StressAsrError(utterance.problem)
+        raise InputError(utterance.problem)
     transcript = find_transcript(utterance, tiers, most_words)
     if transcript is None:
         if utterance.path is not None and not os.path.exists(utterance.path):
-            raise StressAsrError("No such file or directory")
+            raise InputError("No such file or directory")
         kinds = ".txt, .lab, .TextGrid, .eaf, .cha, .srt or .vtt"
-        raise StressAsrError(f"no transcript; put a {kinds} of the same name beside the audio")
+        raise InputError(f"no transcript; put a {kinds} of the same name beside the audio")
     return transcript
 
 
@@ -83,7 +83,7 @@ def table_of(corpus: Path) -> Path | None:
     if any(item.text is not None or item.text_path for item in found):
         return None
     if found and (corpus / SHARDS_FOLDER).is_dir():
-        raise StressAsrError(f"{corpus} has no transcripts: its `text` is what `decode` heard there")
+        raise InputError(f"{corpus} has no transcripts: its `text` is what `decode` heard there")
     return corpus / TEXT_FILE
 
 
@@ -97,7 +97,7 @@ def transcripts_by_id(corpus: Path) -> dict[str, str]:
             has_text = utterance.text is not None
             transcripts[one_field(utterance.id)] = (text_of if has_text else required_text)(utterance) or ""
         except StressAsrError as error:
-            raise StressAsrError(f"{utterance.label}: {error}") from error
+            raise error.at(utterance.label) from error
     return transcripts
 
 

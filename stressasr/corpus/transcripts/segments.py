@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, LimitError, StressAsrError
 from stressasr.corpus.utterance import Seconds
 from stressasr.results.types import ElanDocument, Subtitles, Tier
 
@@ -24,9 +24,9 @@ class Segment:
 
     def __post_init__(self) -> None:
         if not all(math.isfinite(time) for time in (self.start or 0, self.end or 0)):
-            raise StressAsrError("a time is not a number")
+            raise InputError("a time is not a number")
         if self.start is not None and self.end is not None and self.end < self.start:
-            raise StressAsrError(f"the text at {self.start:.2f} s ends before it starts; correct its times")
+            raise InputError(f"the text at {self.start:.2f} s ends before it starts; correct its times")
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Transcript:
 
 
 def too_many_words(limit: int) -> StressAsrError:
-    return StressAsrError(f"the transcript has more words than the limit of {limit:,}; split it")
+    return LimitError(f"the transcript has more words than the limit of {limit:,}; split it")
 
 
 def blanked(text: str) -> str:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError, StressAsrError
 from stressasr.corpus.transcripts.markup import read_markup
 from stressasr.corpus.transcripts.plain import Line, lines_of, read_labels
 from stressasr.corpus.transcripts.rolling import drop_repeats
@@ -24,7 +24,7 @@ def read_subtitles(text: str, untidied: str, *, is_vtt: bool) -> Transcript:
     cues = parse_cues(text, is_vtt=is_vtt)
     if not cues and text.split() and not text.lstrip().startswith("WEBVTT"):
         kind = "WebVTT" if is_vtt else "SubRip"
-        raise StressAsrError(f"not {kind}: each cue needs a line such as 00:00:01,000 --> 00:00:03,500")
+        raise InputError(f"not {kind}: each cue needs a line such as 00:00:01,000 --> 00:00:03,500")
     order = sorted(range(len(cues)), key=lambda index: cues[index].start)
     by_cue = [_lines_of_cue(cues[index], text) for index in order]
     drop_repeats(by_cue)

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from itertools import accumulate, islice
 from typing import NamedTuple
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.corpus.transcripts.columns import Cells, Columns, columns_of, names_times, time_in
 from stressasr.corpus.transcripts.segments import Segment, Transcript
 from stressasr.corpus.transcripts.tiers import from_tiers
@@ -47,7 +47,7 @@ def read_table(text: str, wanted: Collection[str] = ()) -> Transcript | None:
             rows = list(_rows(text, separator))[first:]
             return _transcript(header, rows, columns, separator, text, wanted)
     if any(_first_data_row(heads[separator]) == 1 for separator in named):
-        raise StressAsrError("the table has a header with times, but no rows with a text")
+        raise InputError("the table has a header with times, but no rows with a text")
     return None
 
 
@@ -119,9 +119,9 @@ def _transcript(
         cells = cells + [""] * (last_column + 1 - len(cells))
         times = columns.times_of(cells)
         if times is None and not names_times(cells):  # tables that were joined repeat their header
-            raise StressAsrError(f"line {line} lacks the start and the end that the table's other rows have")
+            raise InputError(f"line {line} lacks the start and the end that the table's other rows have")
         if times is not None and times[1] < times[0]:
-            raise StressAsrError(f"line {line} ends before it starts; correct its times")
+            raise InputError(f"line {line} ends before it starts; correct its times")
         speaker = None if columns.speaker is None else cells[columns.speaker].strip() or None
         for column in columns.texts:
             if times is not None and cells[column].strip():

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Collection
 from pathlib import Path
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.corpus.transcripts.segments import Transcript
 from stressasr.corpus.transcripts.tiers import from_tiers
 from stressasr.results.textgrid import parse_tiers
@@ -25,7 +25,7 @@ def read_binary_textgrid(path: Path, wanted: Collection[str]) -> Transcript:
         tiers = [_tier(tier.name, tier.tier_type, tier.intervals) for tier in grid.tiers]
     except Exception as error:  # pympi raises the base class too
         cause = "cut short" if isinstance(error, struct.error) else "not a binary TextGrid that we can read"
-        raise StressAsrError(f"{cause}; save it from Praat as a text file") from error
+        raise InputError(f"{cause}; save it from Praat as a text file") from error
     return from_tiers(tiers, "", wanted)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from html import escape
 
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.progress import listed
 from stressasr.corpus.transcripts.segments import Segment, Transcript
 from stressasr.corpus.transcripts.tier_choice import TierFacts, labelled, speakers_of, speech_tiers
@@ -23,7 +23,7 @@ def from_tiers(
     chosen = _named(tiers, wanted) if wanted else speech_tiers(spoken, speakers, facts)
     if not chosen:
         names = listed([tier.name for tier in tiers], _TIERS_LISTED)
-        raise StressAsrError(f"no interval tier has the words; name one `words`, or give --tier (it has: {names})")
+        raise InputError(f"no interval tier has the words; name one `words`, or give --tier (it has: {names})")
     segments = []
     searched = 0
     for tier in tiers:
@@ -48,7 +48,7 @@ def _named(tiers: Sequence[Tier], wanted: Collection[str]) -> list[Tier]:
     """A folder's files may have different speakers, so one of the names is enough."""
     chosen = [tier for tier in tiers if tier.name.strip() in wanted and not tier.has_points]
     if not chosen:
-        raise StressAsrError(f"no interval tier is named {' or '.join(wanted)}; it has {_quoted(tiers)}")
+        raise InputError(f"no interval tier is named {' or '.join(wanted)}; it has {_quoted(tiers)}")
     return chosen
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS
-from stressasr.graph.graph import Graph
+from stressasr.graph.graph import Graph, Overlay
 from stressasr.search.cpu.lanes import Lanes, aligned
 from stressasr.search.cpu.tokens import CELL, ENTRY, TOKEN
 
@@ -19,6 +19,7 @@ class Fst(NamedTuple):
 
     offsets: Array  # int32 [nodes + 1]: where each node's arcs begin
     arcs: Array  # ARC [arcs]
+    overlay: Overlay
     entry: Array  # float32 [units, width]
     exit: Array  # float32 [units, width]
     forward: Array  # float32 [units, patterns, width]: the weights of the moves into each lane
@@ -26,7 +27,7 @@ class Fst(NamedTuple):
 
     @classmethod
     def of(cls, graph: Graph, lanes: Lanes) -> "Fst":
-        return cls(graph.offsets, graph.arcs, lanes.entry, lanes.exit, lanes.forward, lanes.backward)
+        return cls(graph.offsets, graph.arcs, graph.overlay, lanes.entry, lanes.exit, lanes.forward, lanes.backward)
 
 
 class LookAhead(NamedTuple):
@@ -84,6 +85,6 @@ class Nodes(NamedTuple):
         return cls(
             tokens=np.empty(graph.num_nodes, TOKEN),
             token_of=np.full(graph.num_nodes, -1, np.int32),
-            stack=np.empty(len(graph.arcs) + 1, np.int32),
-            entries=np.empty(len(graph.arcs) + 1, ENTRY),
+            stack=np.empty(graph.num_arcs + 1, np.int32),
+            entries=np.empty(graph.num_arcs + 1, ENTRY),
         )

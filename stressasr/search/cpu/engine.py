@@ -166,8 +166,8 @@ class Search:
         graph = self.graph
         tally = self.tallies[0]
         room = (self._nodes.tokens, self._nodes.token_of, self._nodes.stack)
-        tokens = last_tokens(graph.offsets, graph.arcs, self.slots.exits, tally["exits"], *room)
-        totals = tokens["score"] - graph.final_cost[tokens["node"]]
+        tokens = last_tokens(graph.offsets, graph.arcs, graph.overlay, self.slots.exits, tally["exits"], *room)
+        totals = tokens["score"] - graph.final_costs_at(tokens["node"])
         links = tokens["link"]
         complete = bool(np.isfinite(totals).any())
         if not complete:

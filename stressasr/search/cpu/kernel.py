@@ -14,7 +14,7 @@ from stressasr.duration.automata import PARTS
 from stressasr.graph.graph import EPSILON
 from stressasr.search.cpu.arrays import Fst, LookAhead, Nodes, Slots
 from stressasr.search.cpu.lanes import ALIVE, DEAD, Topology
-from stressasr.search.cpu.tokens import reach_nodes
+from stressasr.search.cpu.tokens import arc_at, arc_numbers, count_layers, reach_nodes
 
 # With fewer slots alive the beam widens, so that a small grammar is not lost for want of one poor phone.
 MIN_ACTIVE = 24
@@ -89,7 +89,7 @@ def advance_kernel(topology: Topology) -> Callable[..., float]:
         segment_beam: float,
     ) -> float:
         """Search `frames` more frames. Returns what was taken from all scores, to keep float32 exact."""
-        offsets, arcs, entry, exit, weights, _ = fst
+        offsets, arcs, overlay, entry, exit, weights, _ = fst
         emitted, ahead, on_entry, at_node = tables
         cells, scores, tags, active, free, cell_of, exits = slots
         tokens, token_of, stack, entries = nodes
@@ -128,26 +128,32 @@ def advance_kernel(topology: Topology) -> Callable[..., float]:
             floor = max(threshold - at_node[i], ALIVE)
             # Branches here cannot be foreseen. So each list is always written to, and counts only what is wanted.
             num_entries = 0
-            for index in range(reach_nodes(offsets, arcs, exits, num_exits, floor, tokens, token_of, stack)):
-                token = tokens[index]
-                for arc_index in range(offsets[token.node], offsets[token.node + 1]):
-                    arc = arcs[arc_index]
-                    visits += 1
-                    if arc.unit == EPSILON:
-                        continue
-                    score = token.score - arc.cost
-                    if score < floor:
-                        break
-                    entering = entries[num_entries]
-                    entering.arc = arc_index
-                    entering.score = score
-                    entering.link = token.link
-                    num_entries += score + on_entry[i, arc.unit] >= threshold
+            reached = reach_nodes(offsets, arcs, overlay, exits, num_exits, floor, tokens, token_of, stack)
+            for layer in range(count_layers(overlay)):
+                own_arcs = overlay.arcs if layer else arcs
+                before = len(arcs) * layer
+                for index in range(reached):
+                    token = tokens[index]
+                    first, end = arc_numbers(offsets, overlay, token.node, layer)
+                    for arc_index in range(first, end):
+                        arc = own_arcs[arc_index - before]
+                        visits += 1
+                        if arc.unit == EPSILON:
+                            continue
+                        score = token.score - arc.cost
+                        if score < floor:
+                            break
+                        entering = entries[num_entries]
+                        entering.arc = arc_index
+                        entering.score = score
+                        entering.link = token.link
+                        num_entries += score + on_entry[i, arc.unit] >= threshold
 
             for index in range(num_entries):
-                prefetch(cell_of, arcs[entries[min(index + _ENTRIES_AHEAD, num_entries - 1)].arc].slot)
+                coming = entries[min(index + _ENTRIES_AHEAD, num_entries - 1)].arc
+                prefetch(cell_of, arc_at(arcs, overlay, coming).slot)
                 entering = entries[index]
-                arc = arcs[entering.arc]
+                arc = arc_at(arcs, overlay, entering.arc)
                 at = cell_of[arc.slot]
                 if at < 0:
                     if num_free == 0:
@@ -189,9 +195,8 @@ def advance_kernel(topology: Topology) -> Callable[..., float]:
             for index in range(kept):
                 at = active[index]
                 cell = cells[at]
-                prefetch(
-                    arcs, offsets[cell.target]
-                )  # a large graph is not in the cache, and the path may soon be there
+                # A large graph is not in the cache, and the path may soon be there.
+                prefetch(arcs, offsets[min(cell.target, len(offsets) - 1)])
                 unit = cell.unit
                 lanes = at * width
                 new, new_tags = relax(

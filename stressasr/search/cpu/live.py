@@ -88,12 +88,10 @@ class LiveSearch:
         """Of the best path, which should be in a pause."""
         graph = self._graph.lg
         chain = self._leaders_chain()
-        node = int(graph.arcs["target"][self._search.links["arc"][chain[-1]]]) if len(chain) else graph.start
+        node = int(graph.arcs_at(self._search.links["arc"][chain[-1:]])["target"][0]) if len(chain) else graph.start
         nodes = list(epsilon_paths(graph, node))
-        may_go_on = any(
-            (graph.arcs["unit"][graph.offsets[one] : graph.offsets[one + 1]] > SILENCE).any() for one in nodes
-        )
-        return Prospects(bool(np.isfinite(graph.final_cost[nodes]).any()), may_go_on)
+        may_go_on = any((arcs["unit"] > SILENCE).any() for one in nodes for arcs, _ in graph.arcs_from(one))
+        return Prospects(bool(np.isfinite(graph.final_costs_at(np.array(nodes))).any()), may_go_on)
 
     def _leaders_chain(self) -> Array:
         slots = self._search.slots

@@ -1,10 +1,12 @@
 """The cpu engine's work at the graph's nodes, which is the same for every duration model."""
 
+from typing import Any
+
 import numpy as np
 
 from stressasr.common.jit import jit
 from stressasr.common.storage import Array
-from stressasr.graph.graph import EPSILON
+from stressasr.graph.graph import EPSILON, Overlay
 from stressasr.search.cpu.lanes import ALIVE, DEAD
 
 # A path that stands at a node, between two frames.
@@ -26,6 +28,28 @@ NO_LINK = -1
 
 
 @jit(inline="always")
+def arc_numbers(offsets: Array, overlay: Overlay, node: int, layer: int) -> tuple[int, int]:
+    """The first and the end of the node's arcs: in the graph itself for layer 0, and in its overlay for layer 1."""
+    own_nodes = len(offsets) - 1
+    if layer == 0:
+        return offsets[min(node, own_nodes)], offsets[min(node + 1, own_nodes)]
+    place = overlay.start if node == overlay.node else node - own_nodes
+    if place < 0:
+        return 0, 0
+    return offsets[own_nodes] + overlay.offsets[place], offsets[own_nodes] + overlay.offsets[place + 1]
+
+
+@jit(inline="always")
+def arc_at(arcs: Array, overlay: Overlay, number: int) -> Any:
+    return arcs[number] if number < len(arcs) else overlay.arcs[number - len(arcs)]
+
+
+@jit(inline="always")
+def count_layers(overlay: Overlay) -> int:
+    return 2 if len(overlay.arcs) else 1
+
+
+@jit(inline="always")
 def _reach(tokens: Array, count: int, token_of: Array, node: int, score: float, link: int) -> tuple[int, int]:
     """Bring a path to a node. Returns the new count, and the token's index, or -1 if a better path is there."""
     index = token_of[node]
@@ -44,6 +68,7 @@ def _reach(tokens: Array, count: int, token_of: Array, node: int, score: float, 
 def reach_nodes(
     offsets: Array,
     arcs: Array,
+    overlay: Overlay,
     exits: Array,
     num_exits: int,
     floor: np.float32,
@@ -64,8 +89,10 @@ def reach_nodes(
         while depth:
             depth -= 1
             token = tokens[stack[depth]]
-            for index in range(offsets[token.node], offsets[token.node + 1]):
-                arc = arcs[index]
+            # A node of the graph gains no epsilons, and one of the overlay has no other arcs.
+            first, end = arc_numbers(offsets, overlay, token.node, int(token.node >= len(offsets) - 1))
+            for index in range(first, end):
+                arc = arc_at(arcs, overlay, index)
                 score = token.score - arc.cost
                 if arc.unit != EPSILON or score < floor:
                     break
@@ -80,9 +107,16 @@ def reach_nodes(
 
 @jit()
 def last_tokens(
-    offsets: Array, arcs: Array, exits: Array, num_exits: int, tokens: Array, token_of: Array, stack: Array
+    offsets: Array,
+    arcs: Array,
+    overlay: Overlay,
+    exits: Array,
+    num_exits: int,
+    tokens: Array,
+    token_of: Array,
+    stack: Array,
 ) -> Array:
-    return tokens[: reach_nodes(offsets, arcs, exits, num_exits, ALIVE, tokens, token_of, stack)]
+    return tokens[: reach_nodes(offsets, arcs, overlay, exits, num_exits, ALIVE, tokens, token_of, stack)]
 
 
 @jit()

@@ -12,8 +12,9 @@ import numpy as np
 from stressasr.common.jit import jit
 from stressasr.common.storage import Array
 from stressasr.graph.decoding import DecodingGraph
-from stressasr.graph.graph import EPSILON, NO_WORD
+from stressasr.graph.graph import EPSILON, NO_WORD, Overlay
 from stressasr.lexicon.units import SILENCE
+from stressasr.search.cpu.tokens import arc_numbers, count_layers
 from stressasr.search.lattice.acyclic import costs_from_both_ends
 from stressasr.search.lattice.lattice import PHONE, WORD_ARC, Lattice
 from stressasr.search.path import SEGMENT, BestPath
@@ -40,8 +41,8 @@ class LatticeBuilder:
     def _between_words(self) -> Array:
         """bool [nodes]. Determinization moves the labels, but a silence can only come between words."""
         found = np.zeros(self._graph.num_nodes, bool)
-        silences = np.flatnonzero(self._graph.arcs["unit"] == SILENCE)
-        found[np.searchsorted(self._graph.offsets, silences, "right") - 1] = True
+        for first, arcs in ((0, self._graph.arcs), (len(self._graph.arcs), self._graph.overlay.arcs)):
+            found[self._graph.sources_of(first + np.flatnonzero(arcs["unit"] == SILENCE))] = True
         return found
 
     def build(self, scores: Array, path: BestPath, beam: float) -> Lattice:
@@ -65,7 +66,7 @@ class LatticeBuilder:
         graph = self._graph
         size = self._graph.num_nodes
         total = len(scores)
-        held = graph.arcs.take(segments["arc"])  # for records, far faster than an index
+        held = graph.arcs_at(segments["arc"])
         openings = segments["start"].astype(np.int64) * graph.num_slots + held["slot"]
         order = np.argsort(spans := openings * (total + 1) + segments["end"])
         first = order[np.diff(spans[order], prepend=-1) > 0]
@@ -80,11 +81,13 @@ class LatticeBuilder:
         )
         opened_units = np.zeros((total + 1, graph.automata.num_units), bool)
         opened_units[segments["start"], held["unit"]] = True
-        found = _follow_arcs(graph.offsets, graph.arcs, reached, openings, opened_units, ends, seen_at, opened)
+        found = _follow_arcs(
+            graph.offsets, graph.arcs, graph.overlay, reached, openings, opened_units, ends, seen_at, opened
+        )
         seen_at[graph.start] = seen_at[held["target"]] = opened[held["slot"]] = -1
         seen_at[found[found[:, 3] < 0, 1] % size] = -1
         self._marks.clean = seen_at, opened
-        source, target, arc, segment = found[_leads_to_end(found, graph.final_cost, total)].T
+        source, target, arc, segment = found[_leads_to_end(found, graph.final_cost, size, total)].T
         free = segment < 0
         acoustic = np.zeros(len(segment))
         timed = segments.take(segment[~free])
@@ -98,14 +101,15 @@ class LatticeBuilder:
         order = np.lexsort((depth, keys // size))
         (frames, nodes) = np.divmod(keys[order], size)
         rank = np.argsort(order)
-        finals = np.flatnonzero((frames == total) & np.isfinite(graph.final_cost[nodes]))
+        finals = np.flatnonzero((frames == total) & np.isfinite(graph.final_costs_at(nodes)))
+        taken_arcs = graph.arcs_at(arc)
         steps = np.zeros(len(arc) + len(finals), _STEP)
         for name, taken, ending in (
             ("source", rank[source], finals),
             ("target", rank[target], len(keys)),
-            ("unit", graph.arcs["unit"][arc], EPSILON),
-            ("word", graph.arc_words[arc], NO_WORD),
-            ("graph", graph.arcs["cost"][arc], graph.final_cost[nodes[finals]]),
+            ("unit", taken_arcs["unit"], EPSILON),
+            ("word", graph.words_at(arc), NO_WORD),
+            ("graph", taken_arcs["cost"], graph.final_costs_at(nodes[finals])),
             ("acoustic", acoustic, 0),
         ):
             steps[name][: len(arc)] = taken
@@ -117,6 +121,7 @@ class LatticeBuilder:
 def _follow_arcs(
     offsets: Array,
     arcs: Array,
+    overlay: Overlay,
     reached: Array,
     openings: Array,
     opened_units: Array,
@@ -129,6 +134,8 @@ def _follow_arcs(
     count = 0
     size = len(seen_at)
     slots = len(opened)
+    layers = count_layers(overlay)
+    overlaid = overlay.arcs
     waiting = np.empty(size, np.int32)
     index = segment = 0
     while index < len(reached):
@@ -149,41 +156,43 @@ def _follow_arcs(
         while depth:
             depth -= 1
             node = waiting[depth]
-            for at in range(offsets[node], offsets[node + 1]):
-                arc = arcs[at]
-                taken = last = -1
-                if arc.unit == EPSILON:
-                    last = 0
-                    if seen_at[arc.target] < frame:
-                        seen_at[arc.target] = frame
-                        waiting[depth] = arc.target
-                        depth += 1
-                elif first == segment:
-                    break
-                elif not opened_units[frame, arc.unit]:  # most arcs, which then need no look at the large array
-                    continue
-                elif opened[arc.slot] >= first:
-                    taken = last = opened[arc.slot]
-                    while last < segment and openings[last] == openings[taken]:
-                        last += 1
-                for one in range(taken, last):
-                    if count == len(found):
-                        found = np.concatenate((found, found))
-                    target = frame * size + arc.target if one < 0 else ends[one]
-                    found[count, 0] = frame * size + node
-                    found[count, 1] = target
-                    found[count, 2] = at
-                    found[count, 3] = one
-                    count += 1
+            for layer in range(layers):
+                first_arc, end_arc = arc_numbers(offsets, overlay, node, layer)
+                for at in range(first_arc, end_arc):
+                    arc = arcs[at] if layer == 0 else overlaid[at - len(arcs)]
+                    taken = last = -1
+                    if arc.unit == EPSILON:
+                        last = 0
+                        if seen_at[arc.target] < frame:
+                            seen_at[arc.target] = frame
+                            waiting[depth] = arc.target
+                            depth += 1
+                    elif first == segment:
+                        break
+                    elif not opened_units[frame, arc.unit]:  # most arcs, which then need no look at the large array
+                        continue
+                    elif opened[arc.slot] >= first:
+                        taken = last = opened[arc.slot]
+                        while last < segment and openings[last] == openings[taken]:
+                            last += 1
+                    for one in range(taken, last):
+                        if count == len(found):
+                            found = np.concatenate((found, found))
+                        target = frame * size + arc.target if one < 0 else ends[one]
+                        found[count, 0] = frame * size + node
+                        found[count, 1] = target
+                        found[count, 2] = at
+                        found[count, 3] = one
+                        count += 1
     return found[:count]
 
 
 @jit()
-def _leads_to_end(found: Array, final_cost: Array, total: int) -> Array:
+def _leads_to_end(found: Array, final_cost: Array, size: int, total: int) -> Array:
     """bool [steps], for what `_follow_arcs` found. Most steps are dead ends, and need not be scored or sorted."""
-    size = len(final_cost)
     leads = np.zeros(len(found), np.bool_)
     last = found[:, 1][found[:, 1] >= total * size]
+    last = last[last % size < len(final_cost)]  # no node of an overlay is final
     alive = set(last[np.isfinite(final_cost[last % size])])
     end = len(found)
     while end:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stressasr.common.arrays import gather_rows, offsets_of
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import LimitError
 from stressasr.common.memory import require_memory
 from stressasr.common.storage import Array
 from stressasr.grammar.ngrams import UNKNOWN
@@ -49,7 +49,7 @@ class Lattice:
         import pynini
 
         if not 1 <= n <= MAX_NBEST:
-            raise StressAsrError(f"an n-best list has from 1 to {MAX_NBEST:,} entries, not {n}")
+            raise LimitError(f"an n-best list has from 1 to {MAX_NBEST:,} entries, not {n}")
         # Each arc's cost becomes what it loses against the best, since OpenFst adds in single precision.
         after = costs_from_both_ends(*self._weighted(), False)[1]
         lost = self.costs + after[self.arcs["target"]] - after[self.arcs["source"]]
@@ -62,7 +62,7 @@ class Lattice:
         return sorted(found, key=lambda entry: entry[1])
 
     def oracle(self, words: Sequence[str]) -> str:
-        """The transcript in the lattice that has the fewest errors against these words."""
+        """The transcript in the lattice that has the fewest errors against the reference's `words`."""
         need = 12 * len(self.frames) * (len(words) + 1)
         require_memory(need, "the oracle of this recording", lambda _: "split the recording and its transcript")
         ids = {word: label for label, word in enumerate(self.words)}
@@ -73,7 +73,7 @@ class Lattice:
     def to_kaldi(self, name: str, ids: dict[str, int]) -> str:
         """An entry of Kaldi's text archive of compact lattices. A frame's unit + 1 stands for its transition id.
 
-        `ids` numbers the words from 1, and gets those that it lacks.
+        `name` is the entry's key. `ids` numbers the words from 1, and gets those that it lacks.
         """
         lines = [one_field(name)]
         labels = [*(ids.setdefault(word, len(ids) + 1) for word in self.words), 0]
@@ -108,7 +108,7 @@ class Lattice:
         return np.exp(after[0] - before[self.arcs["source"]] - self.costs - after[self.arcs["target"]])
 
     def word_posteriors(self, words: Sequence[SpokenWord]) -> Array:
-        """How likely each word is on average over its frames (Wessel et al. 2001)."""
+        """How likely each of the `words` is on average over its frames (Wessel et al. 2001)."""
         of_arc = self.arcs["word"] + 1
         ids = {word: row for row, word in enumerate(self.words, 1)}
         unknown = ids.get(UNKNOWN, len(ids) + 1)  # which word pieces may spell in any way
@@ -133,18 +133,20 @@ class Lattice:
         return Lattice([self.words[label] for label in labels[1:].tolist()], self.frames[states], arcs, self.phones)
 
     def retimed(self, frames_at: Callable[[Array], Array]) -> "Lattice":
+        """With other times: `frames_at` turns an array of its frames into the new ones."""
         phones = self.phones.copy()
         for name in ("start", "end"):
             phones[name] = frames_at(phones[name])
         return replace(self, frames=frames_at(self.frames), phones=phones)
 
     def with_costs(self, name: str, costs: Array) -> "Lattice":
+        """With these `costs`, one for each arc, in the arcs' field of this `name`."""
         arcs = self.arcs.copy()
         arcs[name] = costs
         return replace(self, arcs=arcs)
 
     def led_by(self, words: Sequence[SpokenWord]) -> "Lattice":
-        """With these words as its best path. They lack from it, or tie with homophones, or came from a later pass."""
+        """With `words` as its best path. It may lack them, if they came from a later pass, or tie with homophones."""
         best = self.nbest(2)
         if best[0][0] == " ".join(word.word for word in words) and all(c > best[0][1] + _LEAD for _, c in best[1:]):
             return self
@@ -164,7 +166,7 @@ class Lattice:
 
     @classmethod
     def of(cls, words: Sequence[SpokenWord], vocabulary: list[str], frames: int) -> "Lattice":
-        """One path, with no acoustic costs. Its words begin with the vocabulary."""
+        """One path of `words`, so many `frames` long, with no acoustic costs. Its labels begin with `vocabulary`."""
         ids = {word: index for index, word in enumerate(vocabulary)}
         times = [0]
         phones: list[tuple[int, int, int]] = []
@@ -190,7 +192,7 @@ class Lattice:
 
     @classmethod
     def joined(cls, lattices: Sequence["Lattice"]) -> "Lattice":
-        """One after another."""
+        """The `lattices` one after another."""
         frames = [np.zeros(1, np.int64)]
         arcs = []
         phones = []

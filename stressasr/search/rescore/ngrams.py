@@ -7,7 +7,7 @@ import numpy as np
 
 from stressasr.acoustic.protocol import Emissions
 from stressasr.common.arrays import offsets_of
-from stressasr.common.errors import StressAsrError
+from stressasr.common.errors import InputError
 from stressasr.common.jit import jit
 from stressasr.common.storage import Array
 from stressasr.grammar.acceptor import BACKOFF, ngram_acceptor
@@ -36,7 +36,7 @@ class NgramRescorer:
         self._grammar = (grammar.start, offsets, grammar.label, grammar.target, grammar.cost, grammar.final_cost)
         self._ids = model.word_ids
         if not any(word in self._ids for word in graph.words):
-            raise StressAsrError("the model for rescoring shares no word with the graph; check their language")
+            raise InputError("the model for rescoring shares no word with the graph; check their language")
         self._graph = graph
         self._inventory = inventory
         self._word_cost = word_cost

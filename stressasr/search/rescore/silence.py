@@ -14,7 +14,7 @@ from stressasr.search.reading import SpokenWord
 _LEAST_SPEECH = 0.5  # the mean probability of speech, in the surest word of a phrase
 PHRASE_GAP = 30  # frames
 _LONGEST_FAINT = 2  # words
-_SILENCE_HANDICAP = 0.15  # for each frame; a network that has learnt noises takes a clipped word for one
+SILENCE_HANDICAP = 0.15  # for each frame; a network that has learnt noises takes a clipped word for one
 
 
 def drop_words_of_blank_audio(hypothesis: Hypothesis, emissions: Emissions) -> Hypothesis:
@@ -43,9 +43,8 @@ def drop_faint_phrases(hypothesis: Hypothesis, emissions: Emissions, least_lead:
     return replace(hypothesis, words=kept)
 
 
-def drop_words_of_non_speech(hypothesis: Hypothesis, emissions: Emissions) -> Hypothesis:
-    """All the words go if silence explains each one's frames better than its own phones do."""
-    handicap = _SILENCE_HANDICAP if emissions.shows_edges else 0
+def drop_words_of_non_speech(hypothesis: Hypothesis, emissions: Emissions, handicap: float) -> Hypothesis:
+    """All the words go if silence explains each one's frames better than its own phones do, by the handicap."""
     if any(_leads(word, hypothesis).mean() > -handicap for word in hypothesis.words):
         return hypothesis
     return replace(hypothesis, words=[])

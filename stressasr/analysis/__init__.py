@@ -1,0 +1,1 @@
+"""Steps that add to aligned words: confidence, stress, and measurements of phones."""

@@ -1,0 +1,83 @@
+"""A model: the parts that its folder declares, loaded."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from stressasr.acoustic.devices import CPU
+from stressasr.acoustic.kinds import KINDS, add_detector, whisper_encoder_for
+from stressasr.acoustic.protocol import AcousticModel, Emissions, Wanted
+from stressasr.acoustic.scores import ScoreScale
+from stressasr.common.files import digest
+from stressasr.features.frames import SAMPLE_RATE
+from stressasr.lexicon.lang import Lang
+from stressasr.lexicon.units import UnitInventory
+from stressasr.model.folder import ModelFolder, model_file
+from stressasr.model.settings import Parts, Settings
+from stressasr.model.topology import PhoneTopology, Topology, scale_of
+from stressasr.text.protocol import TextDecoder
+from stressasr.whisper.checkpoints import CHECKPOINTS
+from stressasr.whisper.decoder import WhisperDecoder
+
+
+@dataclass
+class Model:
+    """Make one with `open`, or with `ctc.open_ctc_model`."""
+
+    folder: ModelFolder  # for another toolkit's model, the one that lends its n-grams
+    parts: Parts
+    lang: Lang
+    acoustic: AcousticModel  # the scorer of frames
+    topology: Topology
+    device: str = CPU
+    shipped_name: str | None = None
+    foreign_fingerprints: tuple[str, ...] = ()  # of what it has from outside the folder
+
+    @classmethod
+    def open(cls, name: str | Path, device: str = CPU, acoustic: AcousticModel | None = None) -> "Model":
+        """Networks and downloads are loaded when they are first needed.
+
+        Args:
+            name: a shipped model's, or a folder.
+            device: torch's name for where its networks run.
+            acoustic: takes the place of its scorer, and of the text decoder and the speech detector beside that.
+        """
+        folder = ModelFolder(name)
+        parts = folder.settings.parts
+        if acoustic is None:
+            acoustic = KINDS[parts.scorer].load(folder.scorer_file, folder.lang.inventory, device)
+        else:
+            parts = Parts()
+        if parts.speech_detector:
+            add_detector(acoustic, model_file(parts.speech_detector, KINDS["network"].file), device)
+        return cls(folder, parts, folder.lang, acoustic, PhoneTopology(folder, acoustic), device, folder.shipped_name)
+
+    @property
+    def settings(self) -> Settings:
+        return self.topology.settings
+
+    @property
+    def inventory(self) -> UnitInventory:
+        return self.acoustic.inventory
+
+    @property
+    def scale(self) -> ScoreScale:
+        return scale_of(self.settings, self.acoustic)
+
+    @property
+    def fingerprint(self) -> str:
+        return digest(self.folder.fingerprint, repr(self.settings), *self.foreign_fingerprints)
+
+    @cached_property
+    def text_decoder(self) -> TextDecoder | None:
+        """Whisper runs on the CPU, whatever the device."""
+        if self.parts.text_decoder is None:
+            return None
+        encoder = whisper_encoder_for(self.acoustic, CHECKPOINTS[self.parts.text_decoder])
+        return WhisperDecoder(encoder, self.lang.language.name)
+
+    def try_scorer(self, wanted: Wanted) -> Emissions:
+        """Of a moment of silence. That loads the scorer's runtime and downloads, so their failure is one error."""
+        return self.acoustic.emit([np.zeros(SAMPLE_RATE // 10, np.float32)], wanted)[0]

@@ -1,0 +1,1 @@
+"""Alignment: from a transcript and its audio to timed words."""

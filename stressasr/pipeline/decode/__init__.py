@@ -1,0 +1,1 @@
+"""Recognition: from audio or stored scores to words."""

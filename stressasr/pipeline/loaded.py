@@ -1,0 +1,143 @@
+"""What is loaded once, and then serves every call and stream."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from stressasr.acoustic.devices import check_device
+from stressasr.acoustic.protocol import AcousticModel, Emissions, Wanted
+from stressasr.analysis.confidence import FitConfidence, PeakConfidence
+from stressasr.analysis.protocol import Analysis
+from stressasr.analysis.stress import StressAnalysis
+from stressasr.analysis.timing import WordTimer
+from stressasr.common.errors import InputError
+from stressasr.duration.automata import UnitAutomata
+from stressasr.lexicon.additions import Additions, read_additions
+from stressasr.model.ctc import open_ctc_model
+from stressasr.model.model import Model
+from stressasr.model.settings import PHONES
+from stressasr.pipeline.options import DecodeOptions
+from stressasr.search.aligner import Aligner
+from stressasr.search.engines import choose_engine
+from stressasr.search.hypothesis import Rescorer
+from stressasr.search.rescore.silence import SILENCE_HANDICAP
+from stressasr.search.tolerance import TokenTolerance, Tolerance
+from stressasr.text.protocol import TextDecoder
+
+
+@dataclass(frozen=True)
+class OwnParts:
+    """What the caller brings, as `Recognizer.load` takes it."""
+
+    acoustic: AcousticModel | None = None
+    text_decoder: TextDecoder | None = None
+    rescorers: tuple[Rescorer, ...] = ()
+    analyses: tuple[Analysis, ...] = ()
+
+    def __bool__(self) -> bool:
+        return self.acoustic is not None or self.text_decoder is not None or bool(self.rescorers or self.analyses)
+
+
+@dataclass(frozen=True)
+class EdgeRules:
+    """What follows from whether a scorer shows its units' edges, or only a peak somewhere in each."""
+
+    timer: WordTimer
+    confidence: Analysis
+    realigns: bool  # recognised words, for exact times
+    needs_lattice: bool  # for a recognised word's confidence
+    silence_handicap: float  # in each frame, beside a word's own units
+
+
+class LoadedModel:
+    """A model with the user's lexicon and parts, and the steps that depend on no grammar. Threads may share it.
+
+    Args:
+        model: as its folder declares it.
+        additions: the user's words.
+        own: the caller's parts. Its acoustic model is in `model` already.
+        duration: the name of the duration model for alignments.
+        k2_device: where k2 aligns transcripts, if it is to.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        additions: Additions | None = None,
+        own: OwnParts | None = None,
+        duration: str | None = None,
+        k2_device: str | None = None,
+    ) -> None:
+        self.model = model
+        self.additions = additions
+        self.lang = model.lang.with_words(additions.lexicon, additions.guessed) if additions else model.lang
+        self.own = own or OwnParts()
+        self.is_ours = model.parts.topology == PHONES  # and not another toolkit's
+        self._duration = duration
+        self._k2_device = k2_device
+
+    @classmethod
+    def open(cls, options: DecodeOptions, own: OwnParts) -> "LoadedModel":
+        check_device(options.device)
+        choose_engine(options.engine, options.device)
+        if options.ctc is None:
+            model = Model.open(options.model, options.device, own.acoustic)
+        elif own.acoustic is None and own.text_decoder is None:
+            model = open_ctc_model(options.model, options.device, options.ctc)
+        else:
+            raise InputError(
+                "`acoustic` and `text_decoder` go with a model folder; leave out `tokens`, `lang` and `ctc:NAME`"
+            )
+        additions = None
+        if options.lexicon is not None:
+            additions = read_additions(Path(options.lexicon), model.lang, skip_bad_lines=options.skip_bad_lines)
+        return cls(model, additions, own, options.duration, options.device if options.engine == "k2" else None)
+
+    def prepare(self) -> None:
+        """Load the scorer now. Another toolkit's was loaded as its frames were measured."""
+        if self.is_ours:
+            self.model.try_scorer(Wanted(search=True))
+
+    @property
+    def text_decoder(self) -> TextDecoder | None:
+        """Asking loads it."""
+        return self.model.text_decoder if self.own.text_decoder is None else self.own.text_decoder
+
+    @property
+    def scorer_brings_decoder(self) -> bool:
+        """Whether the caller's acoustic model gives `attention`, as version 0.2 let it."""
+        return self._own_sample is not None and self._own_sample.attention is not None
+
+    @cached_property
+    def _own_sample(self) -> Emissions | None:
+        """The caller's acoustic model declares no parts, so its emissions must show what it is."""
+        return None if self.own.acoustic is None else self.model.try_scorer(Wanted(search=True, text=True))
+
+    @cached_property
+    def edges(self) -> EdgeRules:
+        shows_edges = self.is_ours if self._own_sample is None else self._own_sample.shows_edges
+        timer = WordTimer(self.model.acoustic.frame_seconds, self.model.inventory.has_phones, shows_edges)
+        if shows_edges:
+            return EdgeRules(timer, FitConfidence(self.model), True, False, SILENCE_HANDICAP)
+        return EdgeRules(timer, PeakConfidence(), realigns=False, needs_lattice=True, silence_handicap=0.0)
+
+    @cached_property
+    def aligner(self) -> Aligner:
+        scorer = self.model.acoustic
+        settings = self.model.settings
+        tolerance: Tolerance = TokenTolerance()
+        if self.is_ours:
+            tolerance = Tolerance(scorer.inventory, scorer.log_prior, settings.silence_bonus, settings.filler_cost)
+        return Aligner(scorer.inventory, self._automata, tolerance, scorer.frame_seconds, self._k2_device)
+
+    @cached_property
+    def stress(self) -> StressAnalysis:
+        return StressAnalysis(self.model, self.lang, self._automata)
+
+    def analyses(self, *asked: Analysis) -> list[Analysis]:
+        """Confidence, then those that a command asks for, and then the caller's own."""
+        return [self.edges.confidence, *asked, *self.own.analyses]
+
+    @cached_property
+    def _automata(self) -> UnitAutomata:
+        return self.model.topology.automata(self._duration)

@@ -1,0 +1,1 @@
+"""Searches over the tokens of a `TextDecoder`."""

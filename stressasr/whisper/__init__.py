@@ -1,0 +1,1 @@
+"""Whisper (Radford et al. 2023), frozen: its checkpoints, encoder, decoder and tokens."""

@@ -1,0 +1,1 @@
+"""The accuracy figures of the docs."""

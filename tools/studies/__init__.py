@@ -1,0 +1,1 @@
+"""The studies of stress, duration and semivowels."""
