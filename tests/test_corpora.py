@@ -10,12 +10,14 @@ from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.results.error_rates import Errors
 from stressasr.semivowels.rules import load_rules
 from tests.helpers import need_module
-from tools import measure, measure_transcripts, samples, semivowel_study
+from tools import samples
 from tools.bench.whisper import corpora_of, words_of
+from tools.measure import grammars, lexica, phonetics, recognition, transcripts
+from tools.studies import semivowels
 
 
 def test_word_error_rate(corpora):
-    figures = measure.recognition(corpora)
+    figures = recognition.recognition(corpora)
     assert figures["WER"].value <= 15.4
     assert figures["out of vocabulary"].value < 0.9
     assert figures["confidence AUC"].value >= 0.87
@@ -32,51 +34,51 @@ def test_word_error_rate_on_common_voice(model, minutes, most, corpora):
 
 
 def test_the_large_model_on_a_sample(corpora):
-    figures = measure.large(corpora, every=25)
+    figures = recognition.large(corpora, every=25)
     assert figures["WER, large"].value <= 2.1
     assert figures["WER, letters through our graph"].value <= 2.5
 
 
 def test_the_syllabifier_agrees_with_the_syllabified_cmudict(corpora):
-    assert measure.syllables(corpora)["words split alike"].value >= 92.5
+    assert lexica.syllables(corpora)["words split alike"].value >= 92.5
 
 
 def test_ten_new_words_are_recognised(corpora):
-    assert measure.new_words(corpora)["recognised"].value >= 84
+    assert recognition.new_words(corpora)["recognised"].value >= 84
 
 
 def test_vowel_edges(corpora):
-    figures = measure.vowel_edges(corpora)
+    figures = phonetics.vowel_edges(corpora)
     assert figures["mean distance, ms"].value <= 9.2
     assert figures["within 25 ms"].value >= 97
 
 
 def test_heard_stress_with_a_right_and_a_wrong_lexicon(corpora):
-    figures = measure.heard_stress(corpora, every=3)
+    figures = phonetics.heard_stress(corpora, every=3)
     assert min(figures[f"heard, with the {name} lexicon"].value for name in ("right", "wrong")) >= 95.5
 
 
 def test_learners_stress(corpora):
-    assert measure.learners(corpora)["AUC"].value >= 0.84
+    assert phonetics.learners(corpora)["AUC"].value >= 0.84
 
 
 def test_an4_under_a_grammar(corpora):
-    assert measure.an4(corpora)["WER"].value <= 3.5
+    assert grammars.an4(corpora)["WER"].value <= 3.5
 
 
 def test_digits_at_8_khz(corpora):
     # The aim on cheap microphones is 10 too, and docs/results.md shows that we miss it. That floor guards what we have.
-    figures = measure.digits(corpora)
+    figures = grammars.digits(corpora)
     assert figures["wrong, clean"].value <= 2.6
     assert figures["wrong"].value <= 13
 
 
 def test_words_keep_their_places_among_music(corpora):
-    assert measure_transcripts.music(corpora)["words within 150 ms"].value >= 97
+    assert transcripts.music(corpora)["words within 150 ms"].value >= 97
 
 
 def test_fast_speech_keeps_its_words_and_a_sentence_too_many_is_flagged(corpora):
-    figures = measure_transcripts.fast_speech(corpora)
+    figures = transcripts.fast_speech(corpora)
     assert figures["words called absent"].value < 1
     assert figures["a sentence too many is flagged"].value == 100
 
@@ -93,9 +95,9 @@ def test_half_an_hour_aligns_with_one_transcript(run, corpora, tmp_path):
 
 def test_semivowels_on_a_sample_of_the_test_speakers(corpora):
     utterances = samples.librispeech(corpora, "test")[::8]
-    speech = semivowel_study.labelled(utterances)
-    found, *reported = semivowel_study.events_of(speech, load_rules())
-    figures = semivowel_study.headline(speech.tokens, found["time"], *reported)
+    speech = semivowels.labelled(utterances)
+    found, *reported = semivowels.events_of(speech, load_rules())
+    figures = semivowels.headline(speech.tokens, found["time"], *reported)
     # Espy-Wilson has 90 for /r/ and 87 for /w l/, on clearer tokens: see docs/semivowels.md. The sample has 51 of /y/.
     least = {"/w/ detected": 95, "/l/ detected": 96, "/r/ detected": 97, "/y/ detected": 84}
     least |= {"/r/ called r": 81, "/y/ called y": 66, "/w/ and /l/ called w, l or w-l": 79}
@@ -103,4 +105,4 @@ def test_semivowels_on_a_sample_of_the_test_speakers(corpora):
     assert figures["nasals called semivowels"].value < 31
     assert figures["voiceless called semivowels"].value <= 10
     assert figures["vowels called semivowels"].value < 42
-    assert min(figure.value for figure in semivowel_study.against_praat(utterances[::5]).values()) > 70
+    assert min(figure.value for figure in semivowels.against_praat(utterances[::5]).values()) > 70

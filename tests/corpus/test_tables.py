@@ -80,3 +80,7 @@ def test_a_text_is_not_guessed_among_named_columns():
 def test_a_bad_table_is_refused_with_its_cause(text, cause):
     with pytest.raises(StressAsrError, match=cause):
         parse_transcript(text)
+
+
+def test_a_header_may_be_shorter_than_the_rows():
+    assert rows_of("sep=;\nname\nAnn;1;2;yes\nBob;3;4;no") == [("Ann", 1, 2, "yes"), ("Bob", 3, 4, "no")]

@@ -89,7 +89,7 @@ def columns_of(header: Cells, rows: Sequence[Cells], wanted: Collection[str] = (
     texts = [column for column, name in enumerate(header) if name.strip() in wanted]
     if not texts and "text" in roles:
         texts = [roles["text"]]
-    if not texts and header and _bare(header[start]) == "begin" and " - " in header[start]:
+    if not texts and _bare(_cell(header, start)) == "begin" and " - " in _cell(header, start):
         texts = [column for column in free if not _roles([_cell(header, column)])]  # ELAN gives each tier a column
     elif not texts and len(worded) > 1 and "start" in roles:
         names = ", ".join(f"`{_cell(header, column)[:40]}`" for column in worded[:10])
