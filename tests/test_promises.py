@@ -98,7 +98,7 @@ def test_the_variables_still_place_the_cache(tmp_path, monkeypatch):
 def test_the_output_keeps_its_fields(run, speech):
     (result,) = json_lines(run("stress", speech / "0880.wav")[1])
     word = result["words"][5]
-    assert list(result) == ["id", "text", "duration", "words"]
+    assert list(result)[:4] == ["id", "text", "duration", "words"]
     assert list(word)[:8] == FIELDS[Word].split()
     assert list(word["syllables"][0]) == FIELDS[Syllable].split()
     assert list(word["syllables"][0]["phones"][0]) == FIELDS[Phone].split()

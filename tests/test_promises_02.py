@@ -180,7 +180,7 @@ def test_a_stored_shard_opens():
 
 @pytest.mark.parametrize(("job", "model"), [("decode", "small"), ("stress", "small"), ("medium", "medium")])
 def test_the_released_words_and_times_on_dev(job, model, corpora):
-    """A sample of dev. Other processors round otherwise, so a time may be a frame off."""
+    """A sample of dev. Other processors round otherwise, so a time may be a frame off. `medium` now mends some words."""
     stored = json.loads(gzip.decompress((RELEASED / "dev.json.gz").read_bytes()))[job]
     recognizer = Recognizer.load(model)
     same = []
@@ -190,4 +190,4 @@ def test_the_released_words_and_times_on_dev(job, model, corpora):
             near = (word for word in words if max(abs(100 * word.start - start), abs(100 * word.end - end)) < 1.5)
             same.append(any(word.word == text for word in near))
     assert len(same) > 300
-    assert np.mean(same) >= 0.97
+    assert np.mean(same) >= (0.95 if model == "medium" else 0.97)

@@ -12,6 +12,11 @@ def device_type(device: str) -> str:
     return device.partition(":")[0]
 
 
+def torch_device_for(device: str) -> str | None:
+    """None for the CPU, where networks run on ONNX Runtime."""
+    return None if device == CPU else device
+
+
 def check_device(device: str) -> None:
     if device != CPU and (problem := device_problem(device)):
         raise InstallError(f"the device {device} does not work here: {problem}; `stressasr doctor` lists those that do")

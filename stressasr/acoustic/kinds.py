@@ -9,7 +9,6 @@ from stressasr.acoustic.gmm import GmmModel
 from stressasr.acoustic.network import NetworkModel
 from stressasr.acoustic.protocol import AcousticModel
 from stressasr.lexicon.units import UnitInventory
-from stressasr.whisper.checkpoints import Checkpoint
 from stressasr.whisper.encoder import WhisperEncoder
 
 
@@ -27,9 +26,7 @@ def add_detector(scorer: AcousticModel, network: Path, device: str) -> None:
         scorer.detector = NetworkModel.load(network, scorer.inventory, device)
 
 
-def whisper_encoder_for(scorer: AcousticModel, checkpoint: Checkpoint) -> WhisperEncoder:
-    """The one that the scorer stands on, if it has that checkpoint, so that one pass serves both. Or else a new one."""
+def whisper_encoder_of(scorer: AcousticModel, name: str) -> WhisperEncoder | None:
+    """The one that the scorer stands on, if it is the pinned checkpoint of this name. One pass then serves both."""
     encoder = scorer.encoder if isinstance(scorer, NetworkModel) else None
-    if isinstance(encoder, WhisperFrames) and encoder.whisper.checkpoint == checkpoint:
-        return encoder.whisper
-    return WhisperEncoder(checkpoint)
+    return encoder.whisper if isinstance(encoder, WhisperFrames) and encoder.name == name else None

@@ -21,9 +21,9 @@ class FitConfidence:
         self._fit = confidence.Confidence(model.inventory.phone_ids)
 
     def __call__(self, passage: AlignedPassage) -> AlignedPassage:
-        return _with_confidences(
-            passage, confidence.logistic(self.evidence(passage) @ np.array(self._weights(passage)))
-        )
+        by_fit = confidence.logistic(self.evidence(passage) @ np.array(self._weights(passage)))
+        by_decoder = np.exp([-word.cost for word in passage.spoken])
+        return _with_confidences(passage, np.where([word.is_foreign for word in passage.spoken], by_decoder, by_fit))
 
     def evidence(self, passage: AlignedPassage) -> Array:
         """[words, kinds of evidence]."""

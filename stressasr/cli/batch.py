@@ -40,7 +40,7 @@ def add_alignment_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_engine(parser)
     options.add_device(parser)
     options.add_jobs(parser)
-    options.add_results(parser, "json", "ctm", "textgrid", "table", "srt", "vtt", "eaf")
+    options.add_results(parser, "json", "ctm", "textgrid", "table", "srt", "vtt", "eaf", "txt", several=True)
     options.add_phones(parser)
     options.add_by_recording(parser)
     parser.add_argument(
@@ -58,7 +58,7 @@ def run_alignment(args: argparse.Namespace) -> int:
         transcript=args.transcript,
         tiers=args.tiers,
         stress=args.command == "stress",
-        format=args.format,
+        format=options.formats_of(args),
         output=args.output,
         by_recording=args.by_recording,
         jobs=args.jobs,

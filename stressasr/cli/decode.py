@@ -15,7 +15,9 @@ _RAW_RATE = 16_000
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_decoding(parser)
-    options.add_results(parser, "text", "json", "ctm", "textgrid", "table", "lhotse", "srt", "vtt", "eaf")
+    options.add_results(
+        parser, "text", "json", "ctm", "textgrid", "table", "lhotse", "srt", "vtt", "eaf", "txt", several=True
+    )
     options.add_phones(parser)
     parser.add_argument("--reject", action="store_true", help="under a grammar, give no words unless `match` is full")
     options.add_by_recording(parser)
@@ -38,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
         log.warning("--sample-rate is for raw samples on standard input; each file is read at its own rate")
     done, failed = decode_files(
         args.inputs,
-        format=args.format,
+        format=options.formats_of(args),
         output=args.output,
         by_recording=args.by_recording,
         jobs=args.jobs,

@@ -4,6 +4,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from stressasr.common.progress import log
+
 
 def positive(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
@@ -36,7 +38,7 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
-    about = "small (the default), medium, best, large, nl, fi, a model folder, or ctc:NAME for another toolkit's"
+    about = "small (the default), medium, best, large, nl, fi, a model folder, whisper:NAME, or ctc:NAME"
     parser.add_argument("--model", default="small", metavar="M", help=about)
 
 
@@ -110,9 +112,28 @@ def add_phones(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--phones", choices=("plain", "numbered", "ipa"), default="plain", help=about)
 
 
-def add_results(parser: argparse.ArgumentParser, *formats: str) -> None:
-    parser.add_argument("--format", choices=formats, default=formats[0], help=f"default: {formats[0]}")
+class _Formats(argparse.Action):
+    def __call__(
+        self, parser: argparse.ArgumentParser, given: argparse.Namespace, value: Any, flag: Any = None
+    ) -> None:
+        given.format = value
+        given.formats = [*given.formats, value]
+
+
+def add_results(parser: argparse.ArgumentParser, *formats: str, several: bool = False) -> None:
+    """With `several`, the command asks `formats_of`."""
+    about = f"may be repeated, with -o (default: {formats[0]})" if several else f"default: {formats[0]}"
+    parser.add_argument("--format", action=_Formats, choices=formats, default=formats[0], help=about)
+    parser.set_defaults(formats=[])
     parser.add_argument("-o", "--output", type=Path, metavar="DIR", help="write there, not to standard output")
+
+
+def formats_of(args: argparse.Namespace) -> list[str]:
+    """Only one can be printed, and that is the last."""
+    formats = args.formats or [args.format]
+    if args.output is None and len(set(formats)) > 1:
+        log.warning("only the format %s is printed; name a folder with -o to get each of them", formats[-1])
+    return formats if args.output is not None else formats[-1:]
 
 
 def add_output(parser: argparse.ArgumentParser, kind: str = "DIR") -> None:
@@ -156,6 +177,9 @@ def add_decoding(parser: argparse.ArgumentParser) -> None:
     add_device(parser)
     parser.add_argument("--beam", type=float, metavar="B", help="wider is slower and surer (default: the model's)")
     add_jobs(parser)
+    about = "a code such as de, or auto, for a model that has Whisper's decoder (default: the model's own)"
+    parser.add_argument("--language", metavar="CODE", help=about)
+    parser.add_argument("--verbatim", action="store_true", help="have Whisper keep fillers and repetitions")
     ctc = add_tokens(parser)
     about = "seconds from one of its frames to the next (default: 0.02)"
     ctc.add_argument("--frame-shift", type=above_zero, default=0.02, metavar="S", help=about)

@@ -71,6 +71,7 @@ class GraphBuilder:
         self._inputs: list[Value] = []
         self._count = 0
         self._scaled: dict[Value, tuple[Value, Value]] = {}  # rows that were divided by their sizes, and those
+        self._bytes: dict[Value, tuple[Value, Value]] = {}  # the same, rounded
 
     def input(self, *shape: int | None) -> Value:
         """A float32 input. None stands for any length."""
@@ -98,11 +99,36 @@ class GraphBuilder:
         """As `linear`, in 8 bits. Each row and each output has a scale of its own."""
         integers, scales = _rounded(weight)
         if rows not in self._scaled:
-            sizes = self.apply("Add", self.apply("ReduceMax", self.apply("Abs", rows), [1]), np.array(_TINY))
+            sizes = self._sizes(rows)
             self._scaled[rows] = (self.apply("Div", rows, sizes), sizes)
         scaled, sizes = self._scaled[rows]
         product = self.apply("DynamicQuantizeMatMul", scaled, integers.T, scales)
         return self.apply("Add", self.apply("Mul", product, sizes), bias)
+
+    def even_linear(self, rows: Value, weight: Array, bias: Array) -> Value:
+        """As `quantised_linear`, with one scale for all rows. That is faster, and suits rows that were normalised."""
+        integers, scales = _rounded(weight)
+        return self.apply("DynamicQuantizeMatMul", rows, integers.T, scales, np.zeros(len(scales), np.int8), bias)
+
+    def rowwise_linear(self, rows: Value, weight: Array, bias: Array, least: float | None = None) -> Value:
+        """As `quantised_linear`, but a row's result is the same among any other rows.
+
+        Values that are known to be at least `least` get all the 8 bits for their one side.
+        """
+        integers, scales = _rounded(weight)
+        step, zero = (_BYTE_STEP, _ZERO_BYTE) if least is None else (np.array(1 / 255), np.array(0, np.uint8))
+        if least is not None:
+            rows = self.apply("Sub", rows, np.array(least))
+            bias = bias + least * scales * integers.sum(1)
+        if rows not in self._bytes:
+            sizes = self._sizes(rows)
+            self._bytes[rows] = (self.apply("QuantizeLinear", self.apply("Div", rows, sizes), step, zero), sizes)
+        rounded, sizes = self._bytes[rows]
+        product = self.apply("Mul", self.apply("MatMulIntegerToFloat", rounded, integers.T, step, scales, zero), sizes)
+        return self.apply("Add", product, bias) if bias.any() else product
+
+    def _sizes(self, rows: Value) -> Value:
+        return self.apply("Add", self.apply("ReduceMax", self.apply("Abs", rows), [1]), np.array(_TINY))
 
     def to_bytes(self, rows: Value) -> Value:
         """For `byte_linear`. Values beyond -1 and 1 are cut off."""

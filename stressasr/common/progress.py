@@ -2,12 +2,14 @@
 
 import logging
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 Item = TypeVar("Item")
+
+_BAR_DELAY = 1.0  # seconds
 
 log = logging.getLogger("stressasr")
 _collected: ContextVar["_Collector | None"] = ContextVar("warnings", default=None)
@@ -42,11 +44,30 @@ def collecting_warnings(warnings: list[str], *, quietly: bool = False) -> Iterat
 
 def progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterable[Item]:
     """A bar on a terminal, once the work has taken a second; nothing in a pipe."""
-    if not (sys.stderr and sys.stderr.isatty()):
-        return items
+    return _bar(items, desc=label, total=total) if _is_terminal() else items
+
+
+def timed_progress(
+    items: Iterable[Item], label: str, seconds_of: Callable[[Item], float], total: float | None
+) -> Iterator[Item]:
+    """As `progress`, in the seconds of a recording."""
+    if not _is_terminal():
+        yield from items
+        return
+    with _bar(None, desc=label, total=total, unit=" s", unit_scale=True) as bar:
+        for item in items:
+            yield item
+            bar.update(seconds_of(item))
+
+
+def _is_terminal() -> bool:
+    return bool(sys.stderr and sys.stderr.isatty())
+
+
+def _bar(items: Iterable[Item] | None, **options: Any) -> Any:
     from tqdm import tqdm
 
-    return tqdm(items, desc=label, total=total, delay=1, leave=False)
+    return tqdm(items, delay=_BAR_DELAY, leave=False, **options)
 
 
 class _Messages(logging.Handler):

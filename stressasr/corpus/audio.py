@@ -7,7 +7,7 @@ import soundfile
 import soxr
 
 from stressasr.common.errors import InputError
-from stressasr.common.progress import warn
+from stressasr.common.progress import timed_progress, warn
 from stressasr.common.storage import Array
 from stressasr.corpus.limits import MAX_SECONDS, check_long_enough, check_size
 from stressasr.corpus.samples import Samples, check_channel, downmix, finite, within_full_scale
@@ -59,7 +59,9 @@ def _segment_blocks(file: soundfile.SoundFile, utterance: Utterance, limit: Seco
     check_size(file.samplerate, wanted if has_length else 0, limit)
     _skip(file, first)
     done = 0
-    for block in frame_blocks(file, wanted):
+    total = min(wanted, file.frames - first) / file.samplerate if has_length else None
+    blocks = frame_blocks(file, wanted)
+    for block in timed_progress(blocks, utterance.id, lambda one: len(one) / file.samplerate, total):
         done += len(block)
         check_size(file.samplerate, done, limit)
         yield block

@@ -4,8 +4,8 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from itertools import chain
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 
 from stressasr.common.errors import InputError
@@ -14,6 +14,8 @@ from stressasr.common.progress import log
 from stressasr.corpus.folders import AUDIO_SUFFIXES
 from stressasr.corpus.ledger import LEDGER_FILE, Ledger
 from stressasr.results.formats import file_name
+
+ItemWriter = Callable[[str, str], bool]  # from an id and its text, to whether that was written
 
 
 def is_suffix(target: str) -> bool:
@@ -47,18 +49,29 @@ def check_output(target: str, folder: Path | None, total: int) -> None:
 
 
 def write_texts(texts: Iterable[tuple[str, str]], target: str, folder: Path | None) -> int:
-    """Takes ids with their texts, and counts those written. If there are none, an earlier run's output stays."""
-    texts = iter(texts)
-    if (first := next(texts, None)) is None:
-        return 0
-    if folder is not None and is_suffix(target):
-        return _write_files(chain([first], texts), target, folder)
-    done = 0
-    with text_writer(folder and folder / target) as write:
-        for _, text in chain([first], texts):
-            write(text)
-            done += 1
-    return done
+    """Takes ids with their texts, and counts those written."""
+    with item_writer(target, folder) as write:
+        return sum(write(item, text) for item, text in texts)
+
+
+@contextmanager
+def item_writer(target: str, folder: Path | None) -> Iterator[ItemWriter]:
+    """If it is never called, an earlier run's output stays."""
+    with ExitStack() as stack:
+
+        @cache
+        def opened() -> ItemWriter:
+            if folder is not None and is_suffix(target):
+                return _FileWriter(target, folder)
+            write = stack.enter_context(text_writer(folder and folder / target))
+
+            def append(_: str, text: str) -> bool:
+                write(text)
+                return True
+
+            return append
+
+        yield lambda item, text: opened()(item, text)
 
 
 @contextmanager
@@ -76,21 +89,24 @@ def _print(text: str) -> None:
         print(text, end="", file=sys.stdout, flush=True)
 
 
-def _write_files(texts: Iterable[tuple[str, str]], suffix: str, folder: Path) -> int:
-    """Beside audio, a file that the user has corrected is kept, and its item is not counted."""
-    ledger = Ledger(folder)
-    is_beside_audio = any(Path(name).suffix.lower() in AUDIO_SUFFIXES for name in os.listdir(folder))
-    done = 0
-    for item, text in texts:
-        path = folder / file_name(item, suffix)
-        if ledger.is_changed(path.name):
+class _FileWriter:
+    """A file for each item. Beside audio, one that the user has corrected is kept."""
+
+    def __init__(self, suffix: str, folder: Path) -> None:
+        self._suffix = suffix
+        self._folder = folder
+        self._ledger = Ledger(folder)
+        self._is_beside_audio = any(Path(name).suffix.lower() in AUDIO_SUFFIXES for name in os.listdir(folder))
+
+    def __call__(self, item: str, text: str) -> bool:
+        path = self._folder / file_name(item, self._suffix)
+        if self._ledger.is_changed(path.name):
             log.error("%s: %s was changed after we wrote it, so it is kept; remove it to get a new one", item, path)
-            continue
+            return False
         content = text.encode("utf-8", "surrogateescape")
-        if is_beside_audio:
-            with failures_named(folder / LEDGER_FILE):
-                ledger.add(path.name, content)
+        if self._is_beside_audio:
+            with failures_named(self._folder / LEDGER_FILE):
+                self._ledger.add(path.name, content)
         with atomic_file(path) as temporary:
             temporary.write_bytes(content)
-        done += 1
-    return done
+        return True

@@ -1,7 +1,7 @@
 """A JSGF grammar, written out as one automaton. Any public rule of its first file may be spoken."""
 
 import math
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from typing import NamedTuple
 
 from stressasr.common.errors import InputError
@@ -9,10 +9,11 @@ from stressasr.grammar.acceptor import Acceptor, AcceptorBuilder
 from stressasr.grammar.jsgf_imports import Grammars, RuleId
 from stressasr.grammar.jsgf_syntax import MAX_DEPTH, Node, RuleFile
 from stressasr.grammar.symbols import is_class, slot_symbol
-from stressasr.grammar.tags import TAG
+from stressasr.grammar.tags import ENTRY, EXIT, TAG
 from stressasr.grammar.word_list import WordsOf
 
 MAX_ARCS = 1_000_000
+_MARKED_GROWTH = 3  # the most by which marks of rules multiply the arcs
 _TOO_LARGE = f"written out, the grammar passes the limit of {MAX_ARCS:,} arcs"
 
 
@@ -25,10 +26,16 @@ class _Piece(NamedTuple):
     last: int
     cost: float
     inside: dict[RuleId, tuple[int, int]]  # the rules that are being written out, each with its first and last state
+    exits: Mapping[int, int] = {}  # from a rule's last state, to the one after the marks of the rules that end there
 
 
-def parse_jsgf(text: str, source: object, spell: WordsOf, slots: Container[str] = ()) -> Acceptor:
-    """A rule that is among the slots becomes that symbol, and a tag a symbol that begins with TAG."""
+def parse_jsgf(
+    text: str, source: object, spell: WordsOf, slots: Container[str] = (), *, marks_rules: bool = False
+) -> Acceptor:
+    """A rule that is among the slots becomes that symbol, and a tag a symbol that begins with TAG.
+
+    With `marks_rules`, each rule begins and ends with a symbol of its own.
+    """
     grammars = Grammars(text, source)
     for file, node in grammars.undefined:
         if slot_symbol(node.text) not in slots:
@@ -44,18 +51,19 @@ def parse_jsgf(text: str, source: object, spell: WordsOf, slots: Container[str] 
     while work:
         piece = work.pop()
         steps += 1
-        if max(steps // 4, len(builder.arcs)) > MAX_ARCS:
+        if max(steps // 4, len(builder.arcs)) > MAX_ARCS * (_MARKED_GROWTH if marks_rules else 1):
             raise piece.file.error(piece.node.line, _TOO_LARGE)
         kind = piece.node.kind
         may_be_slot = kind == "rule" or (kind == "words" and is_class(piece.node.text))
         if slots and may_be_slot and (symbol := slot_symbol(piece.node.text)) in slots:
-            builder.add(piece.first, piece.last, [symbol], piece.cost)
+            symbols = [ENTRY + piece.node.text, symbol, EXIT] if marks_rules and kind == "rule" else [symbol]
+            builder.add(piece.first, piece.last, symbols, piece.cost)
         elif kind == "tag":
             builder.add(piece.first, piece.last, [TAG + piece.node.text], piece.cost)
         elif kind == "words":
             builder.add(piece.first, piece.last, spell(piece.node.text), piece.cost)
         elif kind == "rule":
-            work += _enter_rule(piece, grammars.meaning(piece.file, piece.node.text), builder)
+            work += _enter_rule(piece, grammars.meaning(piece.file, piece.node.text), builder, marks_rules)
         else:
             work += reversed(_parts_of(piece, builder))
     return builder.build({end: 0.0})
@@ -117,23 +125,30 @@ def _contents_of(body: Node, slots: Container[str]) -> tuple[int, list[str]]:
     return arcs, names
 
 
-def _enter_rule(piece: _Piece, rule: RuleId, builder: AcceptorBuilder) -> list[_Piece]:
+def _enter_rule(piece: _Piece, rule: RuleId, builder: AcceptorBuilder, marks_rules: bool) -> list[_Piece]:
     file, name = rule
     if name not in file.rules:
         if name != "VOID":  # speech in the place of <GARBAGE> shows in the result's `match`
             builder.add(piece.first, piece.last, cost=piece.cost)
         return []
+    end = piece.exits.get(piece.last, piece.last)
     if rule in piece.inside:
         first, last = piece.inside[rule]
-        if last != piece.last:
+        if last != end:
             raise piece.file.error(piece.node.line, f"<{name}> may refer to itself only at its end; use `+` or `*`")
-        builder.add(piece.first, first, cost=piece.cost)
+        inner_rules = len(piece.inside) - list(piece.inside).index(rule) - 1
+        builder.add(piece.first, first, [EXIT] * inner_rules * marks_rules, piece.cost)
         return []
     if len(piece.inside) >= MAX_DEPTH:
         raise piece.file.error(piece.node.line, f"over the limit of {MAX_DEPTH} nested rules")
     first = builder.new_state()
-    builder.add(piece.first, first, cost=piece.cost)
-    return [_Piece(file.rules[name], file, first, piece.last, 0.0, {**piece.inside, rule: (first, piece.last)})]
+    builder.add(piece.first, first, [ENTRY + name] * marks_rules, piece.cost)
+    inner = _Piece(file.rules[name], file, first, piece.last, 0.0, {**piece.inside, rule: (first, end)})
+    if not marks_rules:
+        return [inner]
+    last = builder.new_state()
+    builder.add(last, piece.last, [EXIT])
+    return [inner._replace(last=last, exits={last: end})]
 
 
 def _parts_of(piece: _Piece, builder: AcceptorBuilder) -> list[_Piece]:

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
+from typing import NamedTuple
 
 from stressasr.common.errors import InputError, LimitError
 from stressasr.common.progress import log
@@ -13,6 +14,16 @@ from stressasr.grammar.acceptor import Acceptor, AcceptorBuilder
 from stressasr.grammar.word_list import WordsOf
 
 Weighted = dict[tuple[str, ...], float]
+
+
+class Hotwords(NamedTuple):
+    weights: Weighted
+    spellings: Mapping[tuple[str, ...], str] = {}  # as the user wrote each
+
+    @property
+    def rows(self) -> tuple[tuple[tuple[str, ...], float, str | None], ...]:
+        return tuple((words, weight, self.spellings.get(words)) for words, weight in self.weights.items())
+
 
 MAX_PHRASES = 100_000
 _LONGEST_LINE = 1000  # characters

@@ -48,7 +48,9 @@ class Origin:
     added: list[Any] | None = None  # the words of each phrase that `--lexicon` added to the n-grams, and its cost
     open_slots: list[str] = field(default_factory=list)
     filled_slots: dict[str, list[str]] = field(default_factory=dict)  # each one's phrases
-    tagged: dict[str, Any] | None = None  # a JSGF grammar that has tags
+    tagged: dict[str, Any] | None = None  # a JSGF grammar with its tags and the edges of its rules
+    # It is left out of the text that older shards have in their fingerprints.
+    phrases: list[Any] = field(default_factory=list, repr=False)  # the user's: the words, weight and spelling of each
 
 
 def symbol_table(names: list[str]) -> str:
@@ -67,7 +69,18 @@ class DecodingGraph:
 
     @property
     def fingerprint(self) -> str:
-        return digest(repr(self.origin), str(self.lg.num_arcs))
+        return digest(repr(self.origin), str(self.lg.num_arcs), *map(repr, self.origin.phrases))
+
+    @property
+    def phrase_weights(self) -> dict[tuple[str, ...], float]:
+        """Of the user's hotwords and added words. A graph of version 0.2 has no weights."""
+        weights = {tuple(words): 1.0 for words, _ in self.origin.added or ()}
+        return weights | {tuple(words): weight for words, weight, _ in self.origin.phrases if tuple(words) in weights}
+
+    @property
+    def spelt_phrases(self) -> dict[tuple[str, ...], str]:
+        """Those of the user's phrases that have a case or marks of their own, as the user wrote them."""
+        return {tuple(words): spelling for words, _, spelling in self.origin.phrases if spelling}
 
     def merged(self) -> "DecodingGraph":
         """With no overlay."""

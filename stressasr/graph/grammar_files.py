@@ -32,8 +32,10 @@ def parse_grammar(
     spell: WordsOf,
     casing: str = "upper",
     slots: Container[str] = (),
+    *,
+    marks_rules: bool = False,
 ) -> Acceptor:
-    """`words_txt` is the symbol table that lies beside the file, if one does."""
+    """`words_txt` is the symbol table that lies beside the file, if one does. `marks_rules` is for JSGF."""
 
     def symbols() -> dict[int, str] | None:
         beside = path.with_name(SYMBOLS_FILE)
@@ -46,7 +48,7 @@ def parse_grammar(
     text = jsgf_text(content, path)
     if _FST_TEXT.match(text):
         return parse_fst_text(text, path, symbols() if re.match(r"\s*\d+\s+\d+\s+\d+\s", text) else None, casing)
-    return parse_jsgf(text, path, spell, slots)
+    return parse_jsgf(text, path, spell, slots, marks_rules=marks_rules)
 
 
 def imports_of(content: bytes, path: Path) -> tuple[list[Path], str]:

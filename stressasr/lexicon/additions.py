@@ -1,7 +1,7 @@
 """What `--lexicon` adds to a model's own lexicon."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import accumulate
 from pathlib import Path
 
@@ -27,6 +27,7 @@ class Additions:
     phrases: tuple[Phrase, ...] = ()  # what the user listed, which n-grams then favour
     noises: frozenset[str] = frozenset()  # symbols that the user has declared not to be words
     guessed: frozenset[str] = frozenset()  # words that came without phones, and that the model lacks
+    spellings: Mapping[Phrase, str] = field(default_factory=dict)  # of those that the user wrote in mixed case
 
     def __bool__(self) -> bool:
         return bool(self.lexicon or self.noises)
@@ -48,7 +49,7 @@ def read_additions(path: Path, lang: Lang, *, skip_bad_lines: bool = False) -> A
     guessed = frozenset(word for words in bare for word in words if word not in lang.lexicon)
     lexicon = lang.lexicon_for(word for words in bare for word in words).overridden_by(lexicon)
     phrases = [words for words in phrases + bare if words and all(word in lexicon for word in words)]
-    return Additions(lexicon, tuple(sorted(set(phrases))), frozenset(dictionary.noises), guessed)
+    return Additions(lexicon, tuple(sorted(set(phrases))), frozenset(dictionary.noises), guessed, dictionary.spellings)
 
 
 def _with_known_stress(dictionary: Dictionary, lang: Lang, source: Path) -> Lexicon:

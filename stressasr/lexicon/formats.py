@@ -28,6 +28,7 @@ class Dictionary:
     bare: list[tuple[str, ...]] = field(default_factory=list)  # words and phrases with no pronunciation
     unstressed: set[str] = field(default_factory=set)  # words with no stress mark, which have a variant for each place
     noises: set[str] = field(default_factory=set)
+    spellings: dict[tuple[str, ...], str] = field(default_factory=dict)  # of those in mixed case, such as `MainHall`
 
 
 def read_lexicon(path: Path, language: Language) -> Lexicon:
@@ -89,6 +90,9 @@ def _add_entry(dictionary: Dictionary, entry: Entry, allow_bare: bool) -> None:
         raise BadPronunciation("a column follows the pronunciation; remove it, or give each pronunciation its own line")
     if "ˈ" in word:
         raise BadPronunciation("this is a pronunciation; the word must come first")
+    written = " ".join(entry.words)
+    if written not in (written.lower(), written.upper()):
+        dictionary.spellings[words] = written
     probability = entry.numbers[0] if entry.numbers else 1.0
     if not 0 < probability <= 1:
         raise BadPronunciation(f"the probability must be above 0 and at most 1, not {probability:g}")

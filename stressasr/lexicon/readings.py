@@ -85,7 +85,8 @@ class Reader:
         """Where the token ends, and what the rules that reach furthest say."""
         begins = {start, start + len(_OPENING.findall(text[start:end])[0])}
         reached: dict[int, list[str]] = {}
-        for rule, begin in product(self._rules.rules, sorted(begins)):
+        near = [(rule, at) for at in sorted(begins) for rule in self._rules.rules if rule.pattern.match(text, at)]
+        for rule, begin in near:
             match = rule.match(text, begin)
             if match is None or (rule.unless_known and self._language.fold(match[0]) in self._known):
                 continue

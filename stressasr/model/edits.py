@@ -8,7 +8,7 @@ import numpy as np
 
 from stressasr.common.errors import InputError
 from stressasr.common.progress import listed, warn
-from stressasr.grammar.phrases import Weighted, phrase_acceptor
+from stressasr.grammar.phrases import Hotwords, Weighted, phrase_acceptor
 from stressasr.graph import splice
 from stressasr.graph.decoding import DecodingGraph
 from stressasr.graph.graph import NO_WORD, Transducer
@@ -30,6 +30,7 @@ def added_cost(count: int) -> float:
 
 def with_additions(graph: DecodingGraph, additions: Additions, model: Model) -> DecodingGraph:
     """The model's own n-grams may hold a word that the user cares about to be very rare. The user's own stand."""
+    graph = _knowing(graph, Hotwords(dict.fromkeys(additions.spellings, 1.0), additions.spellings))
     if not (graph.origin.ngram and additions.phrases):
         return graph
     phrases = list(additions.phrases)
@@ -38,8 +39,10 @@ def with_additions(graph: DecodingGraph, additions: Additions, model: Model) -> 
     return _with_loop(graph, dict.fromkeys(phrases, 1.0), model.lang.with_words(additions.lexicon), model).merged()
 
 
-def with_hotwords(graph: DecodingGraph, hotwords: Weighted, lang: Lang, model: Model) -> DecodingGraph:
+def with_hotwords(graph: DecodingGraph, given: Hotwords, lang: Lang, model: Model) -> DecodingGraph:
     """N-grams take any phrase, as an overlay. A grammar or a word list gains no words, and favours those it has."""
+    graph = _knowing(graph, given)
+    hotwords = given.weights
     if graph.origin.ngram:
         return _with_loop(graph, hotwords, lang.with_words(graph.lexicon.subset(_words_in(hotwords))), model)
     labels = {word: label for label, word in enumerate(graph.words)}
@@ -76,6 +79,12 @@ def with_slots(graph: DecodingGraph, members: Mapping[str, Weighted], lang: Lang
         lg = splice.with_slot_filled(graph.lg, graph.words.index(name), part)
         graph = DecodingGraph(lg, words, graph.lexicon.overridden_by(lexicon), origin)
     return graph
+
+
+def _knowing(graph: DecodingGraph, phrases: Hotwords) -> DecodingGraph:
+    """It keeps their weights and spellings, for a text decoder."""
+    rows = [[list(words), weight, spelling] for words, weight, spelling in phrases.rows]
+    return replace(graph, origin=replace(graph.origin, phrases=graph.origin.phrases + rows)) if rows else graph
 
 
 def _with_loop(graph: DecodingGraph, phrases: Weighted, lang: Lang, model: Model) -> DecodingGraph:

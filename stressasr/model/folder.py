@@ -24,19 +24,28 @@ _OWN_FILES = (MODEL_FILE, SEARCH_DURATIONS_FILE, *(kind.file for kind in KINDS.v
 _SHARED_FILES = (*LANG_FILES, DURATIONS_FILE, PREDICTOR_FILE, LM_FILE, GUESSES_FILE)
 ENGLISH = ("small", "medium", "best", "large")
 SHIPPED = (*ENGLISH, "nl", "fi")
+WHISPER_PREFIX = "whisper:"  # before the name of a checkpoint, which then takes the place of `medium`'s
 _FIRST_RELEASED = ("small", "large")
 _ON_SMALLS_NETWORK = ("medium", "best")  # they have only their settings
 
 
+def whisper_name(name: str | Path) -> str | None:
+    """The NAME of `whisper:NAME`."""
+    return name.removeprefix(WHISPER_PREFIX) if isinstance(name, str) and name.startswith(WHISPER_PREFIX) else None
+
+
 def is_shipped(name: str | Path) -> bool:
     """In version 0.1, `best` or `nl` could only mean the user's own folder. Where there is one, it still does."""
-    return name in _FIRST_RELEASED or (name in SHIPPED and not Path(name, MODEL_FILE).is_file())
+    if name in _FIRST_RELEASED or whisper_name(name) is not None:
+        return True
+    return name in SHIPPED and not Path(name, MODEL_FILE).is_file()
 
 
 def model_file(name: str | Path, file: str) -> Path:
     """The English models take from `small` all the files that they share."""
     if not is_shipped(name):
         return Path(name, file)
+    name = name if whisper_name(name) is None else "medium"
     is_own = name not in ENGLISH or file == MODEL_FILE or (file in _OWN_FILES and name not in _ON_SMALLS_NETWORK)
     return PACKAGE / "models" / (name if is_own else ENGLISH[0]) / file
 
@@ -59,7 +68,9 @@ class ModelFolder:
         self.path = model_file(name, MODEL_FILE).parent
         self.shared_path = model_file(name, LM_FILE).parent
         if not (self.path / MODEL_FILE).is_file():
-            raise InputError(f"no model {name}; choose {', '.join(SHIPPED)}, or a folder from `stressasr train`")
+            raise InputError(
+                f"no model {name}; choose {', '.join(SHIPPED)}, whisper:NAME, or a folder from `stressasr train`"
+            )
         self.settings = Settings.load(self.path)
         self.lang = Lang.load(self.shared_path)
         known = {"scorer": KINDS, "topology": [PHONES], "text_decoder": CHECKPOINTS, "speech_detector": SHIPPED}

@@ -63,8 +63,9 @@ class GrammarFile:
         return replace(self, slots=names, fingerprint=digest(self.fingerprint, *names)) if names else self
 
     def tagged(self, lang: Lang) -> dict[str, Any] | None:
-        """The grammar with its tags, if it has any."""
-        return stored_form(self._parsed(lang)) if self.kind == "grammar" and b"{" in self.content else None
+        """The grammar with its tags and the edges of its rules, if it is JSGF."""
+        is_jsgf = self.kind == "grammar" and b"<" in self.content and b"=" in self.content
+        return stored_form(self._parsed(lang, marks_rules=True)) if is_jsgf else None
 
     def acceptor(self, lang: Lang, *, needs_lexicon: bool = True) -> Acceptor:
         """A model of letters needs no lexicon."""
@@ -78,8 +79,8 @@ class GrammarFile:
             raise InputError(f"{self.path} has no class {name} and uses no rule <{name[1:].lower()}>; see --slot")
         return grammar
 
-    def _parsed(self, lang: Lang) -> Acceptor:
-        grammar = self._read(lang)
+    def _parsed(self, lang: Lang, *, marks_rules: bool = False) -> Acceptor:
+        grammar = self._read(lang, marks_rules)
         if not self.slots:
             return grammar
         named = (slot_symbol(word) if is_class(word) else word for word in grammar.words)
@@ -87,12 +88,14 @@ class GrammarFile:
             grammar, words=[new if new in self.slots else old for old, new in zip(grammar.words, named, strict=True)]
         )
 
-    def _read(self, lang: Lang) -> Acceptor:
+    def _read(self, lang: Lang, marks_rules: bool) -> Acceptor:
         casing = lang.language.casing
         if self.kind == "model":
             return ngram_acceptor(NgramModel.load(self.path))
         if self.kind == "grammar":
-            return parse_grammar(self.content, self.path, self.symbols, lang.words_of, casing, self.slots)
+            return parse_grammar(
+                self.content, self.path, self.symbols, lang.words_of, casing, self.slots, marks_rules=marks_rules
+            )
         if self.kind == "words":
             return parse_word_list(decode_text(self.content, self.path), self.path, lang.words_of)
         text = arpa_text(self.content, self.path)

@@ -6,20 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from stressasr.acoustic.devices import CPU
-from stressasr.acoustic.kinds import KINDS, add_detector, whisper_encoder_for
+from stressasr.acoustic.devices import CPU, torch_device_for
+from stressasr.acoustic.kinds import KINDS, add_detector, whisper_encoder_of
 from stressasr.acoustic.protocol import AcousticModel, Emissions, Wanted
 from stressasr.acoustic.scores import ScoreScale
 from stressasr.common.files import digest
 from stressasr.features.frames import SAMPLE_RATE
 from stressasr.lexicon.lang import Lang
 from stressasr.lexicon.units import UnitInventory
-from stressasr.model.folder import ModelFolder, model_file
+from stressasr.model.folder import ModelFolder, model_file, whisper_name
 from stressasr.model.settings import Parts, Settings
 from stressasr.model.topology import PhoneTopology, Topology, scale_of
 from stressasr.text.protocol import TextDecoder
-from stressasr.whisper.checkpoints import CHECKPOINTS
+from stressasr.whisper.checkpoints import CHECKPOINTS, Checkpoint, open_checkpoint
 from stressasr.whisper.decoder import WhisperDecoder
+from stressasr.whisper.encoder import CAUTIOUS, FOR_TEXT, WhisperEncoder
 
 
 @dataclass
@@ -40,7 +41,7 @@ class Model:
         """Networks and downloads are loaded when they are first needed.
 
         Args:
-            name: a shipped model's, or a folder.
+            name: a shipped model's, `whisper:NAME`, or a folder.
             device: torch's name for where its networks run.
             acoustic: takes the place of its scorer, and of the text decoder and the speech detector beside that.
         """
@@ -72,11 +73,28 @@ class Model:
 
     @cached_property
     def text_decoder(self) -> TextDecoder | None:
-        """Whisper runs on the CPU, whatever the device."""
         if self.parts.text_decoder is None:
             return None
-        encoder = whisper_encoder_for(self.acoustic, CHECKPOINTS[self.parts.text_decoder])
+        if (encoder := self._shared_encoder()) is None:
+            checkpoint = self.users_checkpoint or CHECKPOINTS[self.parts.text_decoder].open()
+            encoder = WhisperEncoder(
+                checkpoint, CAUTIOUS if self.users_checkpoint else FOR_TEXT, torch_device_for(self.device)
+            )
         return WhisperDecoder(encoder, self.lang.language.name)
+
+    @cached_property
+    def users_checkpoint(self) -> Checkpoint | None:
+        """That of `whisper:NAME`. Asking downloads it."""
+        name = whisper_name(self.shipped_name or "")
+        return None if name is None or self.parts.text_decoder is None else open_checkpoint(name)
+
+    @property
+    def shares_encoder(self) -> bool:
+        """Whether the scorer stands on the text decoder's encoder."""
+        return self._shared_encoder() is not None
+
+    def _shared_encoder(self) -> WhisperEncoder | None:
+        return whisper_encoder_of(self.acoustic, self.parts.text_decoder) if self.parts.text_decoder else None
 
     def try_scorer(self, wanted: Wanted) -> Emissions:
         """Of a moment of silence. That loads the scorer's runtime and downloads, so their failure is one error."""

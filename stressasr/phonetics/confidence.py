@@ -16,8 +16,9 @@ UNTUNED_WITH_LATTICE = (*UNTUNED, 0.0, 0.3)
 
 class Confidence:
     def __init__(self, phone_ids: Sequence[int]) -> None:
-        is_same = np.array(phone_ids)[:, None] == np.repeat(phone_ids, PARTS)
-        self._of_its_phone = is_same.astype(np.float32)  # [units, columns]
+        self._phone_ids = np.array(phone_ids)
+        is_its_column = np.repeat(phone_ids, PARTS)[:, None] == np.arange(max(phone_ids) + 1)
+        self._to_phones = is_its_column.astype(np.float32)  # [columns, phones]
 
     def evidence(self, words: Sequence[SpokenWord], log_posteriors: Array) -> Array:
         """[words, len(UNTUNED)]: a constant, the word's own fit, its length and cost, and its neighbours' fit."""
@@ -34,7 +35,8 @@ class Confidence:
         posteriors -= posteriors.max(1, keepdims=True)
         np.exp(posteriors, out=posteriors)
         said = np.repeat(np.concatenate([word.units for word in words]), lengths)
-        fit = np.einsum("fc,fc->f", posteriors, self._of_its_phone[said]) / posteriors.sum(1)
+        by_phone = posteriors @ self._to_phones
+        fit = by_phone[np.arange(len(said)), self._phone_ids[said]] / by_phone.sum(1)
         log_fit = np.log(fit + _FLOOR)
         phones = np.array([len(word.units) for word in words])
         first_phones = np.cumsum(phones) - phones

@@ -17,7 +17,7 @@ from stressasr.common.version import VERSION
 from stressasr.corpus.channels import with_channel
 from stressasr.corpus.guard import Guard
 from stressasr.corpus.inputs import find_utterances, stream_utterances
-from stressasr.corpus.outputs import check_output, is_suffix, output_paths, write_texts
+from stressasr.corpus.outputs import is_suffix
 from stressasr.corpus.utterance import Utterance
 from stressasr.jobs.cluster import cluster_workers
 from stressasr.jobs.run import SHARD_SECONDS, run_job, run_shards
@@ -25,8 +25,8 @@ from stressasr.jobs.store import ShardStore
 from stressasr.jobs.workers import Job, Workers, local_workers
 from stressasr.pipeline.decode.transcriber import Decoded
 from stressasr.pipeline.options import DecodeOptions, FileName
+from stressasr.pipeline.outputs import Outputs
 from stressasr.pipeline.recognizer import Recognizer
-from stressasr.pipeline.rendering import RECORDING_CTM, output_name, rendered, sorted_ctm
 from stressasr.results.types import Result
 from stressasr.search.match import FULL
 
@@ -46,7 +46,7 @@ class Tally(NamedTuple):
 def decode_files(
     inputs: Inputs,
     *,
-    format: str = "text",
+    format: str | Sequence[str] = "text",
     output: FileName = None,
     by_recording: bool = False,
     jobs: int = 1,
@@ -59,7 +59,7 @@ def decode_files(
 
     Args:
         inputs: one or more of: an audio file, a folder, a manifest, a Kaldi data folder, a corpus's listing.
-        format: `text`, `json`, `ctm`, `table`, `textgrid`, `eaf`, `srt`, `vtt` or `lhotse`.
+        format: `text`, `txt`, `json`, `ctm`, `table`, `textgrid`, `eaf`, `srt`, `vtt` or `lhotse`; or several of them.
         output: the folder for the results, from which a run is resumed. Without it they are printed.
         by_recording: in a CTM, give each segment's recording, its channel, and times on the recording's clock.
         jobs: how many processes to run.
@@ -69,25 +69,24 @@ def decode_files(
         flags: the arguments of `Recognizer.load`.
     """
     options, own = _options_of(flags, is_shared=jobs > 1 or scheduler is not None)
-    kind = _kind_of(format, by_recording)
-    target = output_name(kind)
+    outputs = Outputs.of(format, output, by_recording=by_recording)
     paths = _paths_of(inputs)
-    folder = None if output is None else Path(output)
+    folder = outputs.folder
     stats_path = None if stats is None else Path(stats)
     utterances = stream_utterances(paths, allow_pipes, scores=True)
-    utterances = _guarded(utterances, paths, options, target, folder, stats_path, reads_transcripts=False)
+    utterances = _guarded(utterances, paths, options, outputs, stats_path, reads_transcripts=False)
     most = len(utterances) if isinstance(utterances, Sized) else 1 + jobs
-    check_output(target, folder, most)
+    outputs.check(most)
     sums = {"audio_seconds": 0.0, "search_seconds": 0.0}
     total = 0
-    make_job = partial(_decoding_job, own, kind, folder and folder.absolute())
+    make_job = partial(_decoding_job, own, replace(outputs, folder=folder and folder.absolute()))
     with _decoding_workers(make_job, options, min(jobs, most), scheduler) as workers:
         # No fingerprint tells when the caller's own code has changed, so its results are not kept for resuming.
         store = ShardStore(folder, workers.about["fingerprint"]) if folder and not own else None
         settings = workers.about["settings"]
         shard_seconds = SHARD_SECONDS * (_K2_SHARDS if settings["engine"] == "k2" else 1)
 
-        def texts() -> Iterator[tuple[str, str]]:
+        def texts() -> Iterator[tuple[str, list[str]]]:
             nonlocal total
             for outcome in run_shards(workers, utterances, shard_seconds, store):
                 total += 1
@@ -96,9 +95,9 @@ def decode_files(
                         log.warning("%s", message)
                     for name in sums:
                         sums[name] += outcome[name]
-                    yield outcome["id"], outcome["text"]
+                    yield outcome["id"], [outcome["text"], *outcome.get("more_texts", ())]
 
-        done = _write(texts(), kind, folder)
+        done = outputs.write(texts())
     if store and done == total:
         store.drop_stale()
     if stats_path and done:
@@ -113,7 +112,7 @@ def align_files(
     transcript: FileName = None,
     tiers: Collection[str] = (),
     stress: bool = False,
-    format: str = "json",
+    format: str | Sequence[str] = "json",
     output: FileName = None,
     by_recording: bool = False,
     jobs: int = 1,
@@ -131,18 +130,14 @@ def align_files(
         stress: also judge where the stress fell, as `stressasr stress` does.
     """
     options, own = _options_of(flags, is_shared=jobs > 1)
-    kind = _kind_of(format, by_recording)
+    outputs = Outputs.of(format, output, by_recording=by_recording)
     paths = _paths_of(inputs)
-    folder = None if output is None else Path(output)
     utterances = find_utterances(paths, allow_pipes)
     utterances = with_transcript(utterances, text, transcript)
-    _guarded(utterances, paths, options, output_name(kind), folder, reads_transcripts=text is None)
-    check_output(output_name(kind), folder, len(utterances))
+    _guarded(utterances, paths, options, outputs, reads_transcripts=text is None)
+    outputs.check(len(utterances))
     aligned = align_utterances(utterances, options, text=text, tiers=tiers, stress=stress, jobs=jobs, own=own)
-    texts = (
-        (result.id, rendered(warn_of_mismatches(result), utterance, kind, folder)) for utterance, result in aligned
-    )
-    done = _write(texts, kind, folder)
+    done = outputs.write((result.id, outputs.texts(warn_of_mismatches(result), one)) for one, result in aligned)
     return Tally(done, len(utterances) - done)
 
 
@@ -202,12 +197,6 @@ def _options_of(flags: dict[str, Any], *, is_shared: bool) -> tuple[DecodeOption
     return DecodeOptions(**flags), own
 
 
-def _kind_of(format: str, by_recording: bool) -> str:
-    if by_recording and format != "ctm":
-        raise InputError("--by-recording is for `--format ctm`")
-    return RECORDING_CTM if by_recording else format
-
-
 def _paths_of(inputs: Inputs) -> list[Path]:
     return [Path(inputs)] if isinstance(inputs, str | os.PathLike) else list(map(Path, inputs))
 
@@ -216,32 +205,23 @@ def _guarded(
     utterances: Iterable[Utterance],
     inputs: Sequence[Path],
     options: DecodeOptions,
-    target: str,
-    folder: Path | None,
+    outputs: Outputs,
     stats: Path | None = None,
     *,
     reads_transcripts: bool,
 ) -> Iterable[Utterance]:
     """Refuses an output that is an input. A corpus that is read as it is needed is checked as it is read."""
     listed = utterances if isinstance(utterances, list) else []
-    outputs = output_paths(target, folder, (utterance.id for utterance in listed))
-    if stats is not None and os.path.realpath(stats) in map(os.path.realpath, outputs):
+    paths = outputs.paths([utterance.id for utterance in listed])
+    if stats is not None and os.path.realpath(stats) in map(os.path.realpath, paths):
         raise InputError(f"{stats} would get both the results and the statistics; name another file")
-    if folder is not None and is_suffix(target) and not listed:
-        outputs += folder.glob(f"*{target}")
-    guard = Guard([*outputs, stats])
-    if outputs or stats:
+    if outputs.folder is not None and not listed:
+        paths += (path for target in filter(is_suffix, outputs.targets) for path in outputs.folder.glob(f"*{target}"))
+    guard = Guard([*paths, stats])
+    if paths or stats:
         guard.check(options.input_files())
         guard.check_corpus(inputs, listed, reads_transcripts=reads_transcripts)
     return listed or guard.watch(utterances, reads_transcripts=reads_transcripts)
-
-
-def _write(texts: Iterable[tuple[str, str]], kind: str, folder: Path | None) -> int:
-    if kind != RECORDING_CTM:
-        return write_texts(texts, output_name(kind), folder)
-    everything = [text for _, text in texts]
-    write_texts([("", sorted_ctm(everything))] if everything else [], output_name(kind), folder)
-    return len(everything)
 
 
 @contextmanager
@@ -259,7 +239,7 @@ def _decoding_workers(
         yield workers
 
 
-def _decoding_job(own: Mapping[str, Any], kind: str, folder: Path | None, options: DecodeOptions) -> Job:
+def _decoding_job(own: Mapping[str, Any], outputs: Outputs, options: DecodeOptions) -> Job:
     recognizer = Recognizer(replace(options, channel=None), **own).prepared(for_decoding=True)
 
     def outcome_of(utterance: Utterance, found: Decoded) -> dict[str, Any]:
@@ -267,9 +247,11 @@ def _decoding_job(own: Mapping[str, Any], kind: str, folder: Path | None, option
         warnings = found.result.warnings
         if found.result.match not in (None, FULL):
             warnings.append(f"{found.result.id}: the speech is outside the grammar (match: {found.result.match})")
+        text, *more_texts = outputs.texts(found.result, utterance)
         return {
             "id": found.result.id,
-            "text": rendered(found.result, utterance, kind, folder),
+            "text": text,
+            "more_texts": more_texts,
             "audio_seconds": found.result.duration,
             "search_seconds": found.search_seconds,
             "warnings": [message for message in warnings if message not in recognizer.transcriber.warnings],
@@ -278,13 +260,13 @@ def _decoding_job(own: Mapping[str, Any], kind: str, folder: Path | None, option
     def work(shard: Sequence[Utterance]) -> list[Any]:
         utterances = [with_channel(utterance, options.channel) for utterance in shard]
         with collecting_warnings([], quietly=True):
-            outcomes = recognizer.decode_all(utterances, words_only=kind == "text")
+            outcomes = recognizer.decode_all(utterances, words_only=outputs.kinds == ("text",))
         pairs = zip(utterances, outcomes, strict=True)
         return [found if isinstance(found, StressAsrError) else outcome_of(one, found) for one, found in pairs]
 
     decoder = recognizer.transcriber.plan.decoder
     settings = {"beam": decoder.beam, "max_active": decoder.max_active, "engine": decoder.engine.name}
-    form = kind + _REVISIONS.get(kind, "")
+    form = ", ".join(kind + _REVISIONS.get(kind, "") for kind in outputs.kinds)
     return Job(
         work, {"settings": settings, "fingerprint": f"{VERSION} {form} {options.channel} {recognizer.fingerprint}"}
     )

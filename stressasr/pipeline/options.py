@@ -17,7 +17,7 @@ from stressasr.duration.presets import load_preset
 from stressasr.graph.decoding import GRAPH_FILES
 from stressasr.lexicon.lang import LANG_FILES
 from stressasr.model.ctc import CtcOptions
-from stressasr.model.folder import is_shipped, model_files
+from stressasr.model.folder import WHISPER_PREFIX, is_shipped, model_files, whisper_name
 from stressasr.model.grammars import files_of_grammar
 
 FileName = str | Path | None
@@ -57,6 +57,8 @@ class DecodeOptions:
     slots: Mapping[str, Phrases | None] | None = None  # a name with None is left open, for `save_graph`
     reject: bool = False
     normalise_samples: bool | None = None
+    language: str | None = None
+    verbatim: bool = False
 
     def __post_init__(self) -> None:
         check_choice(self.channel)
@@ -129,6 +131,8 @@ class DecodeOptions:
         if is_foreign(self.model):
             name = str(self.model).removeprefix(PREFIX)
             return replace(moved, model=PREFIX + (os.path.abspath(name) if os.path.exists(name) else name))
+        if (checkpoint := whisper_name(self.model)) and os.path.exists(checkpoint):
+            return replace(moved, model=WHISPER_PREFIX + os.path.abspath(checkpoint))
         return replace(moved, model=self.model if is_shipped(self.model) else os.path.abspath(self.model))
 
     @contextmanager

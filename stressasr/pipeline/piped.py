@@ -2,20 +2,21 @@
 
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from stressasr.common.signals import ENDING, on_signals
 from stressasr.corpus.guard import Guard
 from stressasr.corpus.live import read_live
-from stressasr.corpus.outputs import check_output, output_paths, write_texts
 from stressasr.corpus.utterance import Utterance
 from stressasr.pipeline.live.lines import json_lines, one_line, running_lines
 from stressasr.pipeline.live.updates import LIVE_ID, Feeder
 from stressasr.pipeline.options import DecodeOptions
+from stressasr.pipeline.outputs import Outputs
 from stressasr.pipeline.recognizer import Recognizer
-from stressasr.pipeline.rendering import output_name, rendered
+from stressasr.pipeline.rendering import rendered
 
 _PRINTED_AS_THEY_COME = ("text", "json", "ctm")
 
@@ -25,7 +26,7 @@ def decode_piped(
     *,
     sample_rate: int,
     channel: int | None,
-    format: str,
+    format: str | Sequence[str],
     output: Path | None,
     provisional: bool,
 ) -> None:
@@ -35,23 +36,23 @@ def decode_piped(
         options: the model and the grammar.
         sample_rate: of raw samples; a WAV header overrides it.
         channel: the one to hear, if not the mix.
-        format: of the result.
+        format: of the result, or several.
         output: the folder for it, if it is not to be printed.
         provisional: also print the words that may still change.
     """
-    target = output_name(format)
-    Guard(output_paths(target, output, [LIVE_ID])).check(options.input_files())
-    check_output(target, output, 1)
+    outputs = Outputs.of(format, output)
+    Guard(outputs.paths([LIVE_ID])).check(options.input_files())
+    outputs.check(1)
     recognizer = Recognizer(options).prepared(for_decoding=True)
     source: Any = sys.stdin.buffer
     rate, blocks = read_live(source, sample_rate, channel)
     feeder = Feeder(recognizer.stream(sample_rate=rate), blocks, rate, wants_provisional=provisional)
     utterance = Utterance(LIVE_ID, channels=(channel or 0,))
     with on_signals((signal.SIGINT, *ENDING), feeder.stop):
-        if output is None and format in _PRINTED_AS_THEY_COME:
-            write_texts(((LIVE_ID, text) for text in _texts(feeder, utterance, format, provisional)), target, None)
+        if output is None and outputs.kinds[0] in _PRINTED_AS_THEY_COME:
+            outputs.write((LIVE_ID, [text]) for text in _texts(feeder, utterance, outputs.kinds[0], provisional))
         else:
-            _write_whole(rendered(feeder.whole(), utterance, format), target, output)
+            _write_whole(outputs.texts(feeder.whole(), utterance), outputs)
     if feeder.failure:
         raise feeder.failure
 
@@ -65,11 +66,11 @@ def _texts(feeder: Feeder, utterance: Utterance, format: str, provisional: bool)
     return running_lines(updates) if provisional else one_line(updates)
 
 
-def _write_whole(text: str, target: str, folder: Path | None) -> None:
+def _write_whole(texts: Sequence[str], outputs: Outputs) -> None:
     """Live audio cannot be heard again, so what the folder does not take is printed."""
     done = 0
     try:
-        done = write_texts([(LIVE_ID, text)], target, folder)
+        done = outputs.write([(LIVE_ID, texts)])
     finally:
-        if folder is not None and not done:
-            write_texts([(LIVE_ID, text)], target, None)
+        if outputs.folder is not None and not done:
+            replace(outputs, folder=None).write([(LIVE_ID, texts)])

@@ -97,6 +97,8 @@ class Recognizer:
         slots: Mapping[str, Phrases | None] | None = None,
         reject: bool = False,
         normalise_samples: bool | None = None,
+        language: str | None = None,
+        verbatim: bool = False,
         acoustic: AcousticModel | None = None,
         text_decoder: TextDecoder | None = None,
         rescorers: Iterable[Rescorer] = (),
@@ -105,7 +107,7 @@ class Recognizer:
         """Load a model. Its graph is compiled at the first `decode`.
 
         Args:
-            model: a shipped model's name, a model folder, or `ctc:NAME` for another toolkit's.
+            model: a shipped model's name, a model folder, `whisper:NAME`, or `ctc:NAME` for another toolkit's.
             lexicon: a file of pronunciations, which add to the model's and win over them.
             skip_bad_lines: leave out that file's bad lines, and go on.
             graph: a folder from `save_graph`, in the place of the model's own n-grams.
@@ -128,6 +130,8 @@ class Recognizer:
             slots: for each class or rule to fill, a file or a list of its members. None leaves one to the calls.
             reject: under a grammar, give no words unless `match` is full.
             normalise_samples: whether `ctc:NAME` wants a mean of 0 and a variance of 1, if not as its files say.
+            language: a code such as `de`, or `auto`, for a model that has Whisper's decoder.
+            verbatim: have that decoder keep fillers and repetitions.
             acoustic: your own scorer of frames, in the place of the model's networks.
             text_decoder: your own writer of text, in the place of Whisper's decoder or where the model has none.
             rescorers: your own second passes, which run after the model's.
@@ -157,6 +161,8 @@ class Recognizer:
             slots=slots,
             reject=reject,
             normalise_samples=normalise_samples,
+            language=language,
+            verbatim=verbatim,
         )
         return cls(options, acoustic, rescorers, text_decoder=text_decoder, analyses=analyses).prepared()
 
@@ -316,6 +322,7 @@ class Recognizer:
             with _errors_named_after(audio):
                 result = job.run(audio, given)
         result.warnings = warnings
+        result.language = self.lang.language.name
         return notation.of_result(result)
 
     def stress(

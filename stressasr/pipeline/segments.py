@@ -79,7 +79,7 @@ def segments_of(recording: Decodable, model: Model, *, may_cut: bool) -> Iterato
         blocks = audio_blocks(recording, SAMPLE_RATE, MAX_STREAMED_SECONDS if may_cut else MAX_SECONDS)
     else:
         blocks = [recording.samples]
-    for samples in progress(pieces(blocks), _PROGRESS_LABEL) if may_cut else [np.concatenate(list(blocks))]:
+    for samples in pieces(blocks) if may_cut else [np.concatenate(list(blocks))]:
         yield AudioSegment(within_full_scale(samples), start, speaker)
         start = round(start + len(samples) / SAMPLE_RATE, 9)
 

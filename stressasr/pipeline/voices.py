@@ -12,6 +12,7 @@ from stressasr.corpus.containers import HEAD_BYTES, is_container
 from stressasr.corpus.samples import GivenSamples, as_bytes, as_frames, convert_samples
 from stressasr.corpus.utterance import Utterance, Voice
 from stressasr.features.frames import SAMPLE_RATE
+from stressasr.grammar.tags import joined_slots
 from stressasr.pipeline.segments import ARRAY_ID, AudioSegment, Recording
 from stressasr.results.types import Result
 from stressasr.search.match import PARTIAL
@@ -71,7 +72,9 @@ def parts_of(audio: Audio, sample_rate: int, channel: ChannelChoice) -> list[Par
 
 def merged(parts: Sequence[Part], results: Sequence[Result]) -> Result:
     """One result, with each word's speaker, in order of time."""
-    whole = Result(results[0].id, results[0].duration, [])
+    whole = Result(
+        results[0].id, results[0].duration, [], language=max(results, key=lambda one: len(one.words)).language
+    )
     for (_, voice), result in zip(parts, results, strict=True):
         if voice is None:
             return result
@@ -82,6 +85,7 @@ def merged(parts: Sequence[Part], results: Sequence[Result]) -> Result:
         whole.warnings += [message for message in result.warnings if message not in whole.warnings]
         whole.mismatches += [replace(mismatch, speaker=voice.speaker) for mismatch in result.mismatches]
         whole.tags = None if result.tags is None else [*(whole.tags or ()), *result.tags]
+        whole.slots = joined_slots([whole.slots, result.slots])
     matches = {result.match for result in results if result.words} or {results[0].match}
     whole.match = matches.pop() if len(matches) == 1 else PARTIAL
     whole.words.sort(key=lambda word: word.start)

@@ -34,7 +34,7 @@ class Cue(NamedTuple):
 def cues_of(result: Result) -> list[Cue]:
     spoken = []
     for speaker, part in result.by_speaker().items():
-        runs = [run for sentence in _sentences(part.tokens()) for run in _short_runs(sentence)]
+        runs = [run for sentence in sentences_of(part.tokens()) for run in _short_runs(sentence)]
         spoken += [Cue(run[0].start, run[-1].end, _lines(run), speaker) for run in _without_flashes(runs)]
     spoken.sort(key=lambda cue: cue.start)
     cues = []
@@ -59,7 +59,7 @@ def readable_end(start: float, spoken_end: float, wanted: float, next_start: flo
     return next_start if next_start - end < _BLINK else end
 
 
-def _sentences(tokens: Run) -> Iterator[Run]:
+def sentences_of(tokens: Run) -> Iterator[Run]:
     first = 0
     for following in range(1, len(tokens) + 1):
         is_last = following == len(tokens)

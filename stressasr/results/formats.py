@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from stressasr.common.files import digest
 from stressasr.results.eaf import format_eaf
+from stressasr.results.paragraphs import format_txt
 from stressasr.results.subtitles import format_srt, format_vtt
 from stressasr.results.textgrid import format_textgrid
 from stressasr.results.types import Result, Word
@@ -73,6 +74,7 @@ def _syllables(word: Word) -> str:
 # Each format's function, and its file in an output folder. A suffix stands for a file for each utterance.
 FORMATS: dict[str, tuple[Callable[[Result], str], str]] = {
     "text": (format_text, "text"),
+    "txt": (format_txt, ".txt"),
     "json": (format_json, "results.jsonl"),
     "ctm": (format_ctm, "ctm"),
     "table": (format_table, "table.txt"),

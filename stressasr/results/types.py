@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
+from stressasr.results.prose import prose_of
+
 STRESS_MARK = re.compile(r"(?<![\d^])[\^ˈ](?=[^\W\d_])")  # in a transcript, before a syllable
 _NOT_IN_JSON = ("is_joined", "shown")
 _Part = TypeVar("_Part")
@@ -143,10 +145,22 @@ class Result:
     subtitles: Subtitles | None = field(default=None, repr=False)  # the transcript, if it was such a file
     elan: ElanDocument | None = field(default=None, repr=False)  # likewise
     warnings: list[str] = field(default_factory=list)  # about this item, as the log has them
+    language: str | None = None  # a code such as `de`
+    slots: dict[str, str] | None = None  # under a JSGF grammar: each rule that was passed through, with its words
 
     @property
     def text(self) -> str:
         return " ".join(word.word for word in self.words)
+
+    @property
+    def written(self) -> str:
+        """The text as people write it, with case, punctuation and digits."""
+        return " ".join(token.text for token in self.prose())
+
+    def prose(self) -> list[Token]:
+        """As `tokens`. Words that nobody has written are put in lower case, and their pauses end sentences."""
+        tokens = self.tokens()
+        return [token._replace(text=text) for token, text in zip(tokens, prose_of(tokens, self.language), strict=True)]
 
     def tokens(self) -> list[Token]:
         """The words as they are written, but without marks of stress."""
@@ -172,24 +186,31 @@ class Result:
         for speaker in sorted(speakers, key=str) or [None]:
             words = [word for word in self.words if word.speaker == speaker]
             mismatches = [found for found in self.mismatches if found.speaker == speaker]
-            parts[speaker] = Result(self.id, self.duration, words, mismatches)
+            parts[speaker] = Result(self.id, self.duration, words, mismatches, language=self.language)
         return parts
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--format json` prints."""
         fields: dict[str, Any] = {"id": self.id, "text": self.text, "duration": self.duration, "words": self.words}
-        fields |= {"match": self.match, "tags": self.tags}
+        fields |= {"written": self.written, "language": self.language}
+        fields |= {"match": self.match, "tags": self.tags, "slots": self.slots}
         return _plain(fields | {"mismatches": self.mismatches or None, "warnings": self.warnings or None})
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, str | int):
-        return value
-    if isinstance(value, float):
+    kind = type(value)
+    if kind is float:
         return round(value, 4)
+    if kind is list or isinstance(value, tuple):
+        return list(map(_plain, value))
     if hasattr(value, "tolist"):  # NumPy's, from an analysis
         return _plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+    if isinstance(value, str | int):
+        return value
     fields = value if isinstance(value, dict) else vars(value)
-    return {name: _plain(item) for name, item in fields.items() if item is not None and name not in _NOT_IN_JSON}
+    hidden = () if fields is value else _NOT_IN_JSON
+    return {
+        name: item if type(item) is str else _plain(item)
+        for name, item in fields.items()
+        if item is not None and name not in hidden
+    }

@@ -111,16 +111,25 @@ class Aligner:
 
     def place(self, log_posteriors: Array, words: Sequence[str], variants: list[list[Variant]]) -> list[SpokenWord]:
         """Recognised words, none of which is passed over. Those at the end that have no room are left out."""
-        if not words or not len(log_posteriors):
+        variants_of = dict(zip(words, variants, strict=True)).__getitem__
+        return [
+            found.word for found in self.place_slots(log_posteriors, [Slot([(word,)]) for word in words], variants_of)
+        ]
+
+    def place_slots(
+        self, log_posteriors: Array, slots: Sequence[Slot], variants_of: Callable[[str], list[Variant]]
+    ) -> list[FoundWord]:
+        """As `place`, where the audio chooses among each slot's readings. Each slot has one that can be pronounced."""
+        if not slots or not len(log_posteriors):
             return []
-        script = ScriptGraph([Slot([(word,)]) for word in words], dict(zip(words, variants, strict=True)).__getitem__)
+        script = ScriptGraph(slots, variants_of)
         graph = Graph.of(script.transducer(self._inventory, self._filler, may_skip=False), self._automata)
         scores = self._tolerance.scores(log_posteriors)
         for beam in _BEAMS:
             path = CpuEngine(graph, self._lanes).search(scores, beam, _MAX_ACTIVE)
             if path.complete:
                 break
-        return [found.word for found in self._read(graph, path, script, script.slots, range(len(words))).words]
+        return self._read(graph, path, script, slots, range(len(slots))).words
 
     def retime(self, log_posteriors: Array, words: Sequence[SpokenWord]) -> Sequence[SpokenWord]:
         """Recognised words with an alignment's edges. The scales that recognise best let phones run on into pauses."""

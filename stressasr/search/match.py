@@ -25,6 +25,9 @@ _MOST_EXCESS = 16.0  # over the allowance, in the worst stretch
 _MOST_LEAD = 0.15  # in each frame of the words
 _GOOD_LEAD = 0.08  # in each frame of a part that was surely said
 _SHORTEST_PART = 4  # phones
+# A text decoder hears through noise that the frames do not. These are in its log-probabilities.
+_MOST_SHORTFALL = 3.0
+_SHORTFALL_A_WORD = 0.9
 
 
 class Evidence(NamedTuple):
@@ -49,7 +52,10 @@ class Matcher:
         if not hypothesis.words:
             return NONE
         excess, lead, good_phones = self.evidence(hypothesis)
-        if hypothesis.is_complete and excess <= _MOST_EXCESS and lead <= _MOST_LEAD:
+        fits_frames = excess <= _MOST_EXCESS and lead <= _MOST_LEAD
+        most_shortfall = _MOST_SHORTFALL + _SHORTFALL_A_WORD * len(hypothesis.words)
+        fits_decoder = hypothesis.shortfall is not None and hypothesis.shortfall <= most_shortfall
+        if hypothesis.is_complete and (fits_frames or fits_decoder):
             return FULL
         return PARTIAL if good_phones >= _SHORTEST_PART else NONE
 

@@ -1,51 +1,57 @@
 """A decoder that writes text a token at a time, such as Whisper's."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Protocol
 
 from stressasr.common.storage import Array
 from stressasr.corpus.samples import Samples
 from stressasr.text.vocabulary import Vocabulary
 
-TokenRows = Array  # int [rows, steps]
-LogProbs = Array  # float32 [rows, steps, vocabulary]
-
 
 class DecoderState(Protocol):
-    """Several texts under way, one in each row. All have the same number of tokens."""
+    """One text under way, for one clip. It never changes, so any number of texts may go on from it."""
 
-    log_probs: Array  # float32 [rows, vocabulary]: of each text's next token
-    no_speech: Array  # float32 [rows]: the probability that its clip has no words
+    @property
+    def log_probs(self) -> Array:
+        """float32 [vocabulary]: of its next token."""
+
+
+class Clip(NamedTuple):
+    """What a decoder is to transcribe."""
+
+    samples: Samples  # at most 30 s, at 16 kHz
+    language: str | None = None  # a code such as `en`; `auto` for the likeliest; or None for the decoder's own
+    prompt: str = ""  # text whose style and spellings it should follow, if it can
+
+
+class Opening(NamedTuple):
+    """What a decoder makes of a clip before it has written anything."""
+
+    state: DecoderState
+    no_speech: float = 0.0  # the probability that the clip has no words
+    languages: Mapping[str, float] = {}  # the probability of each, by its code, if the decoder can tell
+
+
+class Branch(NamedTuple):
+    """A text, and one or more tokens to append to it."""
+
+    state: DecoderState
+    tokens: Sequence[int]
 
 
 class TextDecoder(Protocol):
-    """It keeps nothing of a call but in the state, so several threads may use it at once."""
+    """Several threads may use it at once, each with clips of its own."""
 
     vocabulary: Vocabulary
 
-    def start(self, clips: Sequence[Samples], language: str | None) -> DecoderState:
-        """An empty text for each clip.
-
-        Args:
-            clips: each has at most 30 s, at 16 kHz.
-            language: a code such as `en`, or None for the decoder's own.
-        """
+    def start(self, clips: Sequence[Clip]) -> list[Opening]:
+        """An empty text for each of the `clips`."""
         ...
 
-    def step(self, state: DecoderState, tokens: TokenRows) -> LogProbs:
-        """Append tokens to all rows at once, and give what may follow each of those tokens.
+    def step(self, branches: Sequence[Branch]) -> list[list[DecoderState]]:
+        """For each branch, the state after each of its tokens.
 
         Args:
-            state: it is changed in place.
-            tokens: one or more for each row.
-        """
-        ...
-
-    def reorder(self, state: DecoderState, rows: Sequence[int]) -> DecoderState:
-        """A new state with copies of some rows.
-
-        Args:
-            state: it stays as it is.
-            rows: those to copy, in their new order. One may come several times.
+            branches: of any clips and lengths. Each gets what it would get alone, and all are computed at once.
         """
         ...

@@ -14,7 +14,7 @@ from stressasr.model.graphs import build_graph
 from stressasr.model.model import Model
 from stressasr.model.settings import Settings
 from stressasr.pipeline.decode.plan import plan_decode
-from stressasr.pipeline.decode.rescorers import greedy_rescorer, letter_rescorer
+from stressasr.pipeline.decode.rescorers import letter_rescorer, text_rescorer
 from stressasr.pipeline.decode.transcriber import Transcriber
 from stressasr.pipeline.loaded import LoadedModel
 from stressasr.pipeline.options import DecodeOptions
@@ -22,6 +22,7 @@ from stressasr.results.error_rates import Errors
 from stressasr.results.morphs import joined_text
 from stressasr.search.hypothesis import Hypothesis
 from stressasr.search.rescore.letters import LetterWeights
+from stressasr.search.text.free import Style
 from stressasr.text.protocol import TextDecoder
 
 
@@ -78,9 +79,9 @@ class Trials:
         return [self._letter_rescorer(one, item.emissions) for one, item in zip(found, self.items, strict=True)]
 
     def written(self, found: Sequence[Hypothesis], decoder: TextDecoder) -> list[Hypothesis]:
-        rescorer = greedy_rescorer(self.loaded, self.graph, decoder)
+        rescorer = text_rescorer(self.loaded, self.graph, Style(), None, decoder)
         pairs = progress(zip(found, self.items, strict=True), "rescoring", len(found))
-        return [rescorer(one, item.emissions) for one, item in pairs]
+        return [rescorer([one], [item.emissions])[0] for one, item in pairs]
 
     def errors(self, found: Sequence[Hypothesis]) -> Errors:
         said = [item.words for item in self.items]

@@ -2,29 +2,38 @@
 
 Whisper pads every clip to 30 s, and most of its time goes on that silence. Without the padding it does not know where
 to stop. So a few steps of padding are kept, spread over the 30 s, and attention counts each for all that it stands for.
+Steps that are alike can be merged in the same way, as Bolya et al. (2023) merge the patches of an image.
 """
 
-import json
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from safetensors import safe_open
 
+from stressasr.common.jit import jit
 from stressasr.common.storage import Array
 from stressasr.corpus.samples import Samples
 from stressasr.features.frames import HOP, count_frames
-from stressasr.whisper.checkpoints import Checkpoint
+from stressasr.whisper.bands import log_mel_bands
+from stressasr.whisper.checkpoints import ALL_STEPS, Checkpoint
 from stressasr.whisper.layers import EncoderLayers
+from stressasr.whisper.onnx_layers import OnnxEncoderLayers
 
 _STEP = 2 * HOP  # samples
-_WINDOW = 400  # samples
-_ALL_STEPS = 1500
 _NEAR_PADDING = 25  # steps that follow the clip, each for itself
-_FAR_PADDING = 32  # steps that stand for all the rest
-_RANGE = 8  # powers of ten below the loudest band
 _STEPS_AT_ONCE = 1000  # of a long segment
 _CONTEXT = 100  # steps that are heard on either side of them
+
+
+class Shortcuts(NamedTuple):
+    far_padding: int  # steps that stand for all the rest of the 30 s
+    merges: bool = False  # whether the upper half of the layers sees neighbours that are alike as one step
+    hasty: bool = False  # whether it rounds more coarsely
+
+
+FOR_FRAMES = Shortcuts(32)  # as the networks that stand on it were trained
+FOR_TEXT = Shortcuts(64, merges=True, hasty=True)  # measured on the checkpoints that we pin
+CAUTIOUS = Shortcuts(256)  # for any other
+EXACT = Shortcuts(ALL_STEPS)
 
 
 class EncoderOutput(NamedTuple):
@@ -36,22 +45,35 @@ class EncoderOutput(NamedTuple):
 
 
 class WhisperEncoder:
-    """With `quantised`, its products are in 8 bits."""
+    """A checkpoint's encoder.
 
-    def __init__(self, checkpoint: Checkpoint, *, quantised: bool = True) -> None:
+    Args:
+        checkpoint: with its weights.
+        shortcuts: by which it saves time.
+        torch_device: where torch runs it. Without one it runs on ONNX Runtime, on the CPU.
+        quantised: whether ONNX Runtime's products are in 8 bits.
+    """
+
+    def __init__(
+        self, checkpoint: Checkpoint, shortcuts: Shortcuts, torch_device: str | None = None, *, quantised: bool = True
+    ) -> None:
         self.checkpoint = checkpoint
-        self.paths = checkpoint.download.paths()
-        self._filters = np.array(json.loads(self.paths["preprocessor_config.json"].read_bytes())["mel_filters"])
-        self._step_positions = self.weight("encoder.embed_positions.weight")
-        self._layers = EncoderLayers(self.weight, checkpoint.layers, checkpoint.width, quantised=quantised)
-        self._middle_layers = 2 * checkpoint.layers // 3
+        self._shortcuts = shortcuts
+        self.torch_device = torch_device
+        self._step_positions = checkpoint.weight("encoder.embed_positions.weight")
+        self._layers: EncoderLayers
+        if torch_device is None:
+            self._layers = OnnxEncoderLayers(
+                checkpoint.weight, checkpoint.shape, quantised=quantised, hasty=shortcuts.hasty
+            )
+        else:
+            from stressasr.whisper.torch_layers import TorchEncoderLayers
+
+            self._layers = TorchEncoderLayers(checkpoint.weight, checkpoint.shape, torch_device)
+        self._middle_layers = 2 * checkpoint.shape.encoder_layers // 3
         self._middle_norm = self._norm(f"encoder.layers.{self._middle_layers}.self_attn_layer_norm")
         self._last_norm = self._norm("encoder.layer_norm")
         self._latest: tuple[Samples, EncoderOutput] | None = None
-
-    def weight(self, name: str) -> Array:
-        with safe_open(str(self.paths["model.safetensors"]), "numpy") as file:
-            return file.get_tensor(f"model.{name}")
 
     def encode_clip(self, samples: Samples) -> EncoderOutput:
         """Of at most 30 s. The latest clip is kept, so that one pass serves both our network and the decoder."""
@@ -59,9 +81,15 @@ class WhisperEncoder:
         if latest is not None and np.array_equal(latest[0], samples):
             return latest[1]
         steps, log_weights = self._steps(samples)
-        outputs = list(self._layers.outputs(steps, log_weights))
-        middle = _normalised(outputs[self._middle_layers - 1], *self._middle_norm)
-        output = EncoderOutput(middle, _normalised(outputs[-1], *self._last_norm), log_weights)
+        middle = steps
+        layers = self.checkpoint.shape.encoder_layers
+        for layer in range(layers):
+            if layer == self._middle_layers:
+                middle = _normalised(steps, *self._middle_norm)
+            if self._shortcuts.merges and layer == layers // 2:
+                steps, log_weights = _merged(steps, log_weights, len(samples) // _STEP)
+            steps = self._layers.transform(layer, steps, log_weights)
+        output = EncoderOutput(middle, _normalised(steps, *self._last_norm), log_weights)
         self._latest = (samples.copy(), output)
         return output
 
@@ -72,8 +100,8 @@ class WhisperEncoder:
         """
         frames = count_frames(len(samples))
         steps = (frames + 1) // 2
-        hidden = np.empty((steps, 2, self.checkpoint.width), np.float16)
-        windows = 1 if steps <= _ALL_STEPS - _NEAR_PADDING else -(-steps // _STEPS_AT_ONCE)
+        hidden = np.empty((steps, 2, self.checkpoint.shape.width), np.float16)
+        windows = 1 if steps <= ALL_STEPS - _NEAR_PADDING else -(-steps // _STEPS_AT_ONCE)
         edges = np.linspace(0, steps, windows + 1).astype(int).tolist()
         for first, last in zip(edges, edges[1:], strict=False):
             begin = max(first - _CONTEXT, 0)
@@ -81,30 +109,50 @@ class WhisperEncoder:
             kept = slice(first - begin, last - begin)
             hidden[first:last, 0] = output.middle[kept]
             hidden[first:last, 1] = output.last[kept]
-        return hidden.reshape(-1, self.checkpoint.width)[:frames]
+        return hidden.reshape(-1, self.checkpoint.shape.width)[:frames]
 
     def _norm(self, name: str) -> tuple[Array, Array]:
-        return self.weight(f"{name}.weight"), self.weight(f"{name}.bias")
+        return self.checkpoint.weight(f"{name}.weight"), self.checkpoint.weight(f"{name}.bias")
 
     def _steps(self, samples: Samples) -> tuple[Array, Array]:
         """The encoder's input, and the log of how many steps each of its rows stands for."""
-        near = min(-(-len(samples) // _STEP) + _NEAR_PADDING, _ALL_STEPS)
-        far = min(_FAR_PADDING, _ALL_STEPS - near)
-        convolved = self._layers.convolve(self._bands(samples, 2 * min(near + 4, _ALL_STEPS)))
-        share = (_ALL_STEPS - near) / max(far, 1)
+        near = min(-(-len(samples) // _STEP) + _NEAR_PADDING, ALL_STEPS)
+        if self._shortcuts.far_padding >= ALL_STEPS:
+            near = ALL_STEPS
+        far = min(self._shortcuts.far_padding, ALL_STEPS - near)
+        bands = log_mel_bands(samples, 2 * min(near + 4, ALL_STEPS), self.checkpoint.shape.bands)
+        convolved = self._layers.convolve(bands)
+        share = (ALL_STEPS - near) / max(far, 1)
         far_positions = (near + share * (np.arange(far) + 0.5)).astype(int)
         own = convolved[:near] + self._step_positions[:near]
-        padding = convolved[min(near + 1, _ALL_STEPS - 2)] + self._step_positions[far_positions]
+        padding = convolved[min(near + 1, ALL_STEPS - 2)] + self._step_positions[far_positions]
         return np.concatenate([own, padding]), np.log([1.0] * near + [share] * far)
-
-    def _bands(self, samples: Samples, frames: int) -> Array:
-        padded = np.pad(np.pad(samples, (0, frames * HOP - len(samples))), _WINDOW // 2, "reflect")
-        windowed = sliding_window_view(padded, _WINDOW)[::HOP][:frames] * np.hanning(_WINDOW + 1)[:-1]
-        spectra = np.fft.rfft(windowed)
-        bands = np.log10(np.maximum((spectra.real**2 + spectra.imag**2) @ self._filters.T, 1e-10))
-        return (np.maximum(bands, bands.max() - _RANGE) + 4) / 4
 
 
 def _normalised(steps: Array, gain: Array, bias: Array) -> Array:
     centred = steps - steps.mean(1, keepdims=True)
     return centred / np.sqrt(centred.var(1, keepdims=True) + 1e-5) * gain + bias
+
+
+def _merged(steps: Array, log_weights: Array, count: int) -> tuple[Array, Array]:
+    """Of the first `count`, each step is paired with a neighbour, from the most alike down. The padding must stay."""
+    if count < 2:
+        return steps, log_weights
+    centred = (steps[:count] - steps.mean(0)) / (steps.std(0) + 1e-6)
+    centred /= np.linalg.norm(centred, axis=1, keepdims=True) + 1e-6
+    likeness = np.einsum("sw,sw->s", centred[:-1], centred[1:])
+    is_first = np.ones(len(steps), bool)
+    _pair_off(np.argsort(-likeness), is_first)
+    firsts = np.flatnonzero(is_first)
+    sizes = np.diff(firsts, append=len(steps))
+    return (steps[firsts] + steps[firsts + sizes - 1]) / 2, log_weights[firsts] + np.log(sizes)
+
+
+@jit(nogil=True)
+def _pair_off(order: Array, is_first: Array) -> None:
+    """Each step of the `order` takes the next one, unless either is in a pair already."""
+    is_free = np.ones(len(is_first), np.bool_)
+    for step in order:
+        if is_free[step] and is_free[step + 1]:
+            is_free[step : step + 2] = False
+            is_first[step + 1] = False

@@ -70,7 +70,9 @@ def test_a_comma_sets_weights_off_if_other_lines_show_it():
 
 
 def test_case_hotword_comma(recognizer, cases):
-    comma, point = (read_phrases(cases / f"hotword-comma/h{n}.txt", recognizer.lang, weighted=True) for n in (1, 2))
+    comma, point = (
+        read_phrases(cases / f"hotword-comma/h{n}.txt", recognizer.lang, weighted=True).weights for n in (1, 2)
+    )
     assert comma == point == {("MAINHALL",): 1.5}
 
 

@@ -8,7 +8,7 @@ import pytest
 from stressasr import InputError, Phone, Recognizer
 from stressasr.acoustic.protocol import Wanted
 from tests.helpers import SENTENCE, json_lines, samples_of, write, write_call
-from tests.toys import ScriptedDecoder
+from tests.toys import reciting_decoder, scripted_decoder
 
 PIECES = [" He", " was", " knot", " an", " ill", " dis", "posed", " young", " man", ".", "<end>"]
 
@@ -36,7 +36,7 @@ class Loudness:
 
 
 def next_piece(text):
-    return [PIECES[next(count for count in range(len(PIECES)) if "".join(PIECES[:count]) == text)]]
+    return [piece for count, piece in enumerate(PIECES) if "".join(PIECES[:count]) == text]
 
 
 @pytest.fixture(scope="module")
@@ -92,7 +92,7 @@ def test_stored_scores_are_not_passed_off_as_the_timing_head(recognizer, clip):
 
 
 def test_an_own_text_decoder_writes_the_words_and_the_aligner_times_them(recognizer, clip):
-    words = Recognizer.load(text_decoder=ScriptedDecoder(PIECES, next_piece)).decode(clip).words
+    words = Recognizer.load(text_decoder=scripted_decoder(PIECES, next_piece)).decode(clip).words
     assert " ".join(word.written for word in words) == "He was knot an ill disposed young man."
     aligned = recognizer.align(clip, SENTENCE).words
     assert [word.start for word in words] == pytest.approx([word.start for word in aligned], abs=0.03)
@@ -100,9 +100,7 @@ def test_an_own_text_decoder_writes_the_words_and_the_aligner_times_them(recogni
 
 def test_an_own_text_decoder_chooses_within_a_grammar(clip, tmp_path):
     grammar = write(tmp_path / "g.jsgf", "public <s> = he was (/3/ not | /1/ knot) an ill disposed young man;")
-    pieces = [bytes([byte]).decode("latin-1") for byte in range(128)]
-    preferred = " He was knot an ill disposed young man."
-    decoder = ScriptedDecoder([*pieces, "<end>"], lambda text: [preferred[len(text) :][:1] or "<end>"])
+    decoder = reciting_decoder("He was knot an ill disposed young man.")
     assert Recognizer.load(grammar=grammar).decode(clip).text == SENTENCE
     assert Recognizer.load(grammar=grammar, text_decoder=decoder).decode(clip).words[2].word == "KNOT"
 

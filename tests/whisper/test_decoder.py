@@ -1,55 +1,37 @@
 """Whisper's encoder and decoder, beside OpenAI's own implementation with the same weights."""
 
-import re
-
 import numpy as np
 import pytest
-from safetensors.numpy import load_file
 
 from stressasr import StressAsrError
-from stressasr.search.text.rescorers import log_prob
-from stressasr.whisper import encoder
+from stressasr.text.languages import LANGUAGE_NAMES
+from stressasr.text.protocol import Branch, Clip
+from stressasr.whisper.bands import mel_filters
 from stressasr.whisper.checkpoints import BASE
 from stressasr.whisper.decoder import WhisperDecoder
-from stressasr.whisper.encoder import WhisperEncoder
+from stressasr.whisper.encoder import EXACT, FOR_FRAMES, FOR_TEXT, Shortcuts, WhisperEncoder
 from tests.helpers import need, need_module, samples_of
+from tests.whisper.reference import log_probs_along, reference_outputs
 
 WRITTEN = " He was not an ill-disposed young man."
-OPENAI_NAMES = {
-    r"^model\.": "",
-    "layers": "blocks",
-    "fc1": "mlp.0",
-    "fc2": "mlp.2",
-    "final_layer_norm": "mlp_ln",
-    "encoder_attn": "cross_attn",
-    "self_attn": "attn",
-    "attn_layer_norm": "attn_ln",
-    "q_proj": "query",
-    "k_proj": "key",
-    "v_proj": "value",
-    "out_proj": "out",
-    "encoder.layer_norm": "encoder.ln_post",
-    "decoder.layer_norm": "decoder.ln",
-    "embed_positions.weight": "positional_embedding",
-    "embed_tokens": "token_embedding",
-}
 
 
-def load(*, quantised):
+@pytest.fixture(scope="module")
+def checkpoint():
     try:
-        return WhisperDecoder(WhisperEncoder(BASE, quantised=quantised), quantised=quantised)
+        return BASE.open()
     except StressAsrError as error:
         return need(False, error)
 
 
-@pytest.fixture(scope="module")
-def base():
-    return load(quantised=True)
+def load(checkpoint, shortcuts, torch_device=None, *, quantised=False):
+    encoder = WhisperEncoder(checkpoint, shortcuts, torch_device, quantised=quantised)
+    return WhisperDecoder(encoder, quantised=quantised)
 
 
 @pytest.fixture(scope="module")
-def exact():
-    return load(quantised=False)
+def base(checkpoint):
+    return load(checkpoint, FOR_TEXT, quantised=True)
 
 
 @pytest.fixture(scope="module")
@@ -57,99 +39,75 @@ def clip(speech):
     return samples_of(speech / "0880.wav")
 
 
-def probabilities(decoder, clip):
-    """Of each token after each beginning of the sentence, which is given a token at a time."""
-    decoder.start([clip[:1000]], None)  # or the encoder would give the answer that it has kept
-    state = decoder.start([clip], None)
-    rows = [state.log_probs[0]]
-    rows += [decoder.step(state, [[token]])[0, 0] for token in decoder.vocabulary.tokens_of(WRITTEN)]
-    return np.exp(rows)
-
-
-def distance(one, other):
-    return np.abs(one - other).sum(1).mean() / 2
-
-
 @pytest.fixture(scope="module")
-def reference(exact, clip):
-    """The encoder's output, and the logits after each token of the prompt and of the sentence."""
-    need_module("whisper")
-    import torch
-    import whisper
-
-    weights = {}
-    for name, array in load_file(BASE.download.paths()["model.safetensors"]).items():
-        for theirs, openai in OPENAI_NAMES.items():
-            name = re.sub(theirs, openai, name)
-        weights[name] = torch.tensor(array)
-    model = whisper.Whisper(whisper.ModelDimensions(80, 1500, 512, 8, 6, 51865, 448, 512, 8, 6))
-    model.load_state_dict(weights)
-    tokenizer = whisper.tokenizer.get_tokenizer(multilingual=True, language="en", task="transcribe")
-    tokens = [*tokenizer.sot_sequence_including_notimestamps, *tokenizer.encode(WRITTEN)]
-    with torch.no_grad():
-        encoded = model.encoder(whisper.log_mel_spectrogram(whisper.pad_or_trim(clip.astype("f4")))[None])
-        return encoded[0].numpy(), model.decoder(torch.tensor([tokens]), encoded)[0].double()
+def reference(checkpoint, clip):
+    return reference_outputs(checkpoint, clip, WRITTEN)
 
 
-def test_the_encoder_gives_the_references_output(clip, reference, monkeypatch):
-    monkeypatch.setattr(encoder, "_NEAR_PADDING", 1500)
-    ours = WhisperEncoder(BASE, quantised=False).encode_clip(clip).last
+def distance(decoder, clip, reference):
+    ours = np.exp(log_probs_along(decoder, clip, WRITTEN))
+    return np.abs(ours - np.exp(reference[1][3:, : ours.shape[1]])).sum(1).mean() / 2
+
+
+def test_the_encoder_gives_the_references_output(checkpoint, clip, reference):
+    ours = WhisperEncoder(checkpoint, EXACT, quantised=False).encode_clip(clip).last
     assert np.linalg.norm(ours - reference[0]) < 0.005 * np.linalg.norm(reference[0])
 
 
-def test_the_decoder_gives_the_references_logits(exact, clip, reference, monkeypatch):
-    monkeypatch.setattr(encoder, "_NEAR_PADDING", 1500)
-    theirs = reference[1][:, :50364].log_softmax(1).numpy()  # we write no time stamps
-    ours = np.log(probabilities(exact, clip))
-    assert np.abs(ours - theirs[3:, : ours.shape[1]]).max() < 0.02
-    assert np.log(exact.start([clip], "en").no_speech[0]) == pytest.approx(theirs[0, 50362], abs=0.02)
+def test_the_decoder_gives_the_references_logits(checkpoint, clip, reference):
+    exact = load(checkpoint, EXACT)
+    ours = log_probs_along(exact, clip, WRITTEN)
+    assert np.abs(ours - reference[1][3:, : ours.shape[1]]).max() < 0.02
+    (opening,) = exact.start([Clip(clip)])
+    assert np.log(opening.no_speech) == pytest.approx(reference[1][0, 50362], abs=0.02)
+    theirs = np.exp(reference[1][0, 50259:50358])
+    assert list(opening.languages.values()) == pytest.approx(theirs / theirs.sum(), abs=0.002)
 
 
 def test_as_it_is_shipped_it_stays_near_the_reference(base, clip, reference):
-    ours = probabilities(base, clip)
-    assert distance(ours, reference[1][3:, : ours.shape[1]].softmax(1).numpy()) < 0.06
+    assert distance(base, clip, reference) < 0.06
 
 
-def test_rows_of_different_clips_get_what_each_would_alone(exact, clip, speech):
-    clips = [clip[1:], samples_of(speech / "0870.wav"), clip[:9000]]
-    texts = np.random.default_rng(0).integers(300, 3000, (4, 5))
-    rows = [1, 2, 0, 1]
-    started = exact.start(clips, None)
-    exact.step(started, texts[:3, :2])
-    together = exact.step(exact.reorder(started, rows), texts[:, 2:])
-    for row, origin in enumerate(rows):
-        alone = exact.step(exact.start([clips[origin]], None), [[*texts[origin, :2], *texts[row, 2:]]])
-        assert together[row] == pytest.approx(alone[0, 2:], abs=0.01)
+def test_a_few_steps_of_padding_do_what_all_of_them_do(checkpoint, clip, reference):
+    sparse, unpadded = (distance(load(checkpoint, one), clip, reference) for one in (FOR_FRAMES, Shortcuts(0)))
+    assert sparse < 0.05 < unpadded
 
 
-def test_a_step_on_a_copy_leaves_the_state_as_it_was(base, clip):
-    state = base.start([clip], None)
-    tokens = base.vocabulary.tokens_of(WRITTEN)
-    assert log_prob(base, state, tokens) == log_prob(base, state, tokens)
+def steps_of_a_tree(decoder, clips):
+    """Two rounds of branches of several lengths, some of which share a clip or a state."""
+    tokens = np.random.default_rng(0).integers(300, 3000, 40).tolist()
+    states = [opening.state for opening in decoder.start(list(map(Clip, clips)))]
+    first = decoder.step([Branch(states[at], tokens[at : at + size]) for at, size in ((1, 3), (0, 1), (1, 34), (2, 2))])
+    second = decoder.step([Branch(first[2][-1], tokens[:2]), Branch(first[1][0], [400]), Branch(first[0][1], [500])])
+    texts = [(1, tokens[1:35] + tokens[:2]), (0, [tokens[0], 400]), (1, [*tokens[1:3], 500])]
+    return texts, np.array([states[-1].log_probs for states in second])
 
 
-def test_a_few_steps_of_padding_do_what_all_of_them_do(base, clip, monkeypatch):
-    sparse = probabilities(base, clip)
-    monkeypatch.setattr(encoder, "_FAR_PADDING", 0)
-    unpadded = probabilities(base, clip)
-    monkeypatch.setattr(encoder, "_NEAR_PADDING", 1500)
-    whole = probabilities(base, clip)
-    assert distance(sparse, whole) < 0.05 < distance(unpadded, whole)
+def test_each_branch_gets_exactly_what_it_would_alone(base, clip, speech):
+    clips = [clip, samples_of(speech / "0870.wav"), clip[:9000]]
+    for (origin, tokens), together in zip(*steps_of_a_tree(base, clips), strict=True):
+        (opening,) = base.start([Clip(clips[origin])])
+        assert np.array_equal(together, base.step([Branch(opening.state, tokens)])[0][-1].log_probs)
 
 
-def test_8_bits_change_little(base, exact, clip):
-    assert 0 < distance(probabilities(base, clip), probabilities(exact, clip)) < 0.05
-
-
-def test_a_text_scores_the_same_at_once_as_token_by_token(base, clip):
-    tokens = base.vocabulary.tokens_of(WRITTEN)
-    one_by_one = np.log(probabilities(base, clip)[np.arange(len(tokens)), tokens]).sum()
-    assert log_prob(base, base.start([clip], None), tokens) == pytest.approx(one_by_one, abs=0.3)
+def test_torch_gives_what_onnx_runtime_does(checkpoint, clip):
+    need_module("torch")
+    clips = [clip, clip[20_000:], clip[:9000]]
+    by_onnx, by_torch = (steps_of_a_tree(load(checkpoint, FOR_TEXT, device), clips)[1] for device in (None, "cpu"))
+    assert np.abs(by_onnx - by_torch).max() < 0.02
 
 
 @pytest.mark.parametrize("text", [" Dashwood's café isn't ill-disposed, 25 times.", "  Yö-öljyä\n€3,50 日本"])
 def test_text_is_cut_into_the_pieces_of_whispers_own_tokenizer(text, base):
-    need_module("whisper")
-    from whisper.tokenizer import get_tokenizer
+    tokenizer = need_module("whisper").tokenizer.get_tokenizer(multilingual=True)
+    assert base.vocabulary.tokens_of(text) == tokenizer.encode(text)
 
-    assert base.vocabulary.tokens_of(text) == get_tokenizer(multilingual=True).encode(text)
+
+def test_the_languages_are_whispers_own_in_their_order():
+    theirs = need_module("whisper").tokenizer.LANGUAGES
+    assert [(code, name.lower()) for code, name in LANGUAGE_NAMES.items()] == list(theirs.items())
+
+
+@pytest.mark.parametrize("bands", [80, 128])
+def test_the_mel_filters_are_whispers_own(bands):
+    assert mel_filters(bands) == pytest.approx(need_module("whisper").audio.mel_filters("cpu", bands).numpy(), abs=1e-6)

@@ -36,7 +36,7 @@ _STAGES = {
     "stressasr.search.decoder.Decoder.decode": "search",
     "stressasr.search.lattice.builder.LatticeBuilder.build": "lattice",
     "stressasr.whisper.encoder.WhisperEncoder.encode_clip": "Whisper's encoder",
-    "stressasr.search.text.rescorers.GreedyRescorer.__call__": "Whisper's decoder, and aligning its words",
+    "stressasr.search.text.free.FreeRescorer.__call__": "Whisper's decoder, and aligning its words",
     "stressasr.pipeline.decode.transcriber.Transcriber.aligned": "word times and confidence",
     "stressasr.analysis.confidence.FitConfidence.__call__": "word times and confidence",
 }

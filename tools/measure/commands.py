@@ -1,6 +1,6 @@
 """Hotwords, rejection and slots.
 
-python -m tools.measure.commands CORPORA [--split dev] [hotwords|rejection|delays...]
+python -m tools.measure.commands CORPORA [--split dev] [--model medium] [hotwords|rejection|delays...]
 """
 
 import argparse
@@ -40,7 +40,7 @@ def rare_phrases(utterances: Sequence[Utterance]) -> list[str]:
     return [*chosen[:80], *(rare[word] for word in chosen[80:])]
 
 
-def hotwords(corpora: Path, split: str) -> Figures:
+def hotwords(corpora: Path, split: str, model: str) -> Figures:
     utterances = librispeech(corpora, split)
     phrases = rare_phrases(utterances)
     rare = {phrase.split()[-1] for phrase in phrases}
@@ -48,7 +48,7 @@ def hotwords(corpora: Path, split: str) -> Figures:
     is_rare = [np.isin(words, list(rare)) for words in said]
     missed = []
     others = []
-    for recognizer in (Recognizer.load(), Recognizer.load(hotwords=phrases)):
+    for recognizer in (Recognizer.load(model), Recognizer.load(model, hotwords=phrases)):
         heard = [found.result.text for found in recognizer.decode_all(utterances, words_only=True)]
         right = [np.array(correct_words(text.split(), words), bool) for text, words in zip(heard, said, strict=True)]
         missed.append(np.array([(own & ~found).sum() for own, found in zip(is_rare, right, strict=True)]))
@@ -60,7 +60,9 @@ def hotwords(corpora: Path, split: str) -> Figures:
     }
 
 
-def sentence_sets(corpora: Path, split: str) -> Iterator[tuple[str, Recognizer, list[Utterance], list[Utterance]]]:
+def sentence_sets(
+    corpora: Path, split: str, model: str
+) -> Iterator[tuple[str, Recognizer, list[Utterance], list[Utterance]]]:
     """For each corpus, a grammar of some of its sentences, their recordings, and as many others."""
     sets = corpora_of(corpora, split)
     sets["an4"] = an4_utterances(corpora, "test" if split == "test" else "train")
@@ -71,16 +73,16 @@ def sentence_sets(corpora: Path, split: str) -> Iterator[tuple[str, Recognizer, 
         texts = np.random.default_rng(0).permutation(short)[: 2 * _SENTENCES].tolist()
         with tempfile.NamedTemporaryFile("w", encoding="utf-8") as file:
             print("public <sentence> =", " | ".join(texts[::2]), ";", file=file, flush=True)
-            recognizer = Recognizer.load(grammar=file.name).prepared(for_decoding=True)
+            recognizer = Recognizer.load(model, grammar=file.name).prepared(for_decoding=True)
         yield name, recognizer, [by_text[text] for text in texts[::2]], [by_text[text] for text in texts[1::2]]
 
 
-def rejection(corpora: Path, split: str) -> Figures:
+def rejection(corpora: Path, split: str, model: str) -> Figures:
     figures = {}
     noises = [
         path for kind in (corpora / "noise").iterdir() for path in sorted(kind.glob("*.flac"))[split == "test" :: 2]
     ]
-    for name, recognizer, inside, outside in sentence_sets(corpora, split):
+    for name, recognizer, inside, outside in sentence_sets(corpora, split, model):
 
         def is_accepted(item: Utterance, result: Result, recognizer: Recognizer = recognizer) -> bool:
             return result.match == "full" and result.text.split() == recognizer.lang.words_of(required_text(item))
@@ -92,9 +94,9 @@ def rejection(corpora: Path, split: str) -> Figures:
     return figures
 
 
-def delays(corpora: Path, split: str) -> Figures:
+def delays(corpora: Path, split: str, model: str) -> Figures:
     """CPU seconds, with the model open. The names are pairs of the lexicon's words."""
-    recognizer = Recognizer.load()
+    recognizer = Recognizer.load(model)
     clip = load_audio(librispeech(corpora, split)[0], RATE)[:RATE]
     recognizer.decode(clip, hotwords=["warm up"])
     pairs = np.random.default_rng(0).choice(sorted(filter(str.isalpha, recognizer.lang.lexicon)), (10_000, 2))
@@ -105,7 +107,7 @@ def delays(corpora: Path, split: str) -> Figures:
     with tempfile.NamedTemporaryFile("w", encoding="utf-8") as file:
         print("public <command> = (call | write to) <name> [please];", file=file, flush=True)
         began = time.monotonic()  # a helper process compiles so large a list
-        Recognizer.load(grammar=file.name, slots={"name": names}).decode(clip)
+        Recognizer.load(model, grammar=file.name, slots={"name": names}).decode(clip)
     return figures | {"a slot of 10,000 names": mean([[time.monotonic() - began]], 1)}
 
 
@@ -117,10 +119,11 @@ def main() -> None:
     parser.add_argument("corpora", type=Path)
     parser.add_argument("names", nargs="*")
     parser.add_argument("--split", choices=("dev", "test"), default="test")
+    parser.add_argument("--model", default="small")
     args = parser.parse_intermixed_args()
     logging.disable(logging.WARNING)
     for name in args.names or MEASURES:
-        for label, figure in MEASURES[name](args.corpora, args.split).items():
+        for label, figure in MEASURES[name](args.corpora, args.split, args.model).items():
             print(f"{name}: {label}: {figure}", flush=True)
 
 

@@ -1,11 +1,12 @@
-"""What a model does with noise, with a long recording, and how well it knows its own errors.
+"""What a model does with noise, long recordings, other languages, meetings and live speech; and its confidence.
 
-python -m tools.measure.whisper CORPORA MODEL [non_speech|an_hour|confidence...]
+python -m tools.measure.whisper CORPORA MODEL [non_speech|an_hour|confidence|languages|meetings|live...]
 """
 
 import logging
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -18,9 +19,12 @@ from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.results.error_rates import Errors, correct_words
 from tools.bench.whisper import NORMALISE, corpora_of
 from tools.figures import Figures, auc, mean, rate, ratio, run_command
+from tools.measure.constraints import results_of
+from tools.measure.stream import median
 from tools.samples import RATE, librispeech, sample
 
 _LONGEST_NOISE = 60  # seconds of each file
+_CHUNK = RATE // 10
 _SONG = "lets-go-fishin.flac"
 
 
@@ -67,7 +71,53 @@ def confidence(corpora: Path, model: str) -> Figures:
     return {"AUC, right words against wrong": auc(scores, right)}
 
 
-MEASURES = {measure.__name__: measure for measure in (non_speech, an_hour, confidence)}
+def languages(corpora: Path, model: str) -> Figures:
+    """The clips that are warned of as another language. English has ten minutes of each test set."""
+    recognizer = Recognizer.load(model)
+    sets = {"de, es, fr, it": find_utterances([corpora / "languages"])}
+    sets["Finnish"] = find_utterances([corpora / "commonvoice/fi-9/test.tsv"])
+    sets |= {f"English, {name}": sample(own, 10)[0] for name, own in corpora_of(corpora, "test").items()}
+    figures = {}
+    for name, utterances in sets.items():
+        warnings = (" ".join(result.warnings) for result in results_of(recognizer, utterances))
+        figures[f"warned, {name}"] = mean([["--language" in text] for text in warnings])
+    return figures
+
+
+def meetings(corpora: Path, model: str) -> Figures:
+    """All speakers' words, in the order of their starts."""
+    recognizer = Recognizer.load(model)
+    pairs = []
+    for path in sorted((corpora / "meetings").glob("*.wav")):
+        rows = path.with_suffix(".words").read_text(encoding="utf-8").splitlines()
+        said = " ".join(row.split("\t")[-1] for row in rows)
+        pairs.append((NORMALISE(said).split(), NORMALISE(recognizer.decode(path).text).split()))
+    return {"WER": rate(Errors.of(pairs))}
+
+
+def live(corpora: Path, model: str) -> Figures:
+    """Each clip of fifteen minutes of Common Voice is a stream. The delay is the time of the call that ends it."""
+    recognizer = Recognizer.load(model)
+    utterances = sample(corpora_of(corpora, "test")["Common Voice"], 15)[0]
+    heard = []
+    delays = []
+    for item in utterances:
+        samples = np.pad(load_audio(item, RATE), (0, 2 * RATE))
+        stream = recognizer.stream()
+        words = []
+        delays.append([])
+        for chunk in np.array_split(samples, len(samples) // _CHUNK):
+            began = time.monotonic()
+            words += stream.feed(chunk)
+            delays[-1] += [time.monotonic() - began] * len(stream.sentences)
+        heard.append(NORMALISE(" ".join(word.word for word in words + stream.finish())).split())
+    said = [NORMALISE(required_text(item)).split() for item in utterances]
+    offline = [NORMALISE(result.text).split() for result in results_of(recognizer, utterances)]
+    own, other = (Errors.of(zip(said, texts, strict=True)) for texts in (heard, offline))
+    return {"WER": rate(own), "less the offline WER": rate(own, other), "delay, s": median(delays)}
+
+
+MEASURES = {one.__name__: one for one in (non_speech, an_hour, confidence, languages, meetings, live)}
 
 
 def main(corpora: str, model: str, *names: str) -> None:

@@ -1,16 +1,16 @@
 """A CTC model of wav2vec 2.0's family in Hugging Face's layout, built from its config and its weights alone."""
 
-import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from safetensors import SafetensorError, safe_open
+from safetensors import SafetensorError
 
 from stressasr.acoustic.encoders.wav2vec2_onnx import OnnxLayers, Shape
 from stressasr.common.errors import InputError
 from stressasr.common.onnx_runtime import GraphBuilder, Session
 from stressasr.common.storage import Array
+from stressasr.common.weight_files import read_weight, weight_names
 from stressasr.corpus.samples import Samples
 
 FAMILY = ("wav2vec2", "hubert")
@@ -45,13 +45,10 @@ class HubNetwork(OnnxLayers):
         return self.transform(self._convolutions(samples[None, None])[0], ())[1]
 
     def _weight(self, name: str) -> Array:
-        with safe_open(str(self._path), "numpy") as file:
-            prefix = "" if name.startswith("lm_head") else f"{self._config['model_type']}."
-            if name != f"{_POSITION}.weight":
-                if file.get_slice(prefix + name).get_dtype() == "BF16":
-                    return _widened_bfloat16(self._path, prefix + name)
-                return file.get_tensor(prefix + name).astype(np.float32)
-            is_old = f"{prefix}{name}_g" in file.keys()  # noqa: SIM118
+        prefix = "" if name.startswith("lm_head") else f"{self._config['model_type']}."
+        if name != f"{_POSITION}.weight":
+            return read_weight(self._path, prefix + name)
+        is_old = f"{prefix}{name}_g" in weight_names(self._path)
         forms = ("weight_g", "weight_v") if is_old else (f"parametrizations.weight.original{n}" for n in (0, 1))
         length, direction = (self._weight(f"{_POSITION}.{form}") for form in forms)
         return length * direction / np.linalg.norm(direction, axis=(0, 1))
@@ -71,12 +68,3 @@ class HubNetwork(OnnxLayers):
                 values = graph.apply("InstanceNormalization", values, *self._layer(f"{name}.layer_norm"))
             values = graph.apply("Gelu", values)
         return graph.session(graph.apply("Transpose", graph.apply("Squeeze", values, [0])))
-
-
-def _widened_bfloat16(path: Path, name: str) -> Array:
-    """NumPy lacks that type, so safetensors does not give it. It is the upper half of a float32."""
-    with open(path, "rb") as file:
-        entry = json.loads(file.read(int.from_bytes(file.read(8), "little")))[name]
-        start, end = entry["data_offsets"]
-        halves = np.fromfile(file, "<u2", (end - start) // 2, offset=start)
-    return (halves.astype(np.uint32) << 16).view(np.float32).reshape(entry["shape"])

@@ -2,19 +2,21 @@
 
 from typing import NamedTuple
 
+from stressasr.acoustic.devices import torch_device_for
 from stressasr.acoustic.encoders import wav2vec2
 from stressasr.acoustic.protocol import Encoded, Encoder
 from stressasr.common.errors import InstallError
 from stressasr.corpus.samples import Samples
 from stressasr.whisper.checkpoints import CHECKPOINTS
-from stressasr.whisper.encoder import WhisperEncoder
+from stressasr.whisper.encoder import FOR_FRAMES, WhisperEncoder
 
-WIDTHS = {"wav2vec2": wav2vec2.WIDTH} | {name: checkpoint.width for name, checkpoint in CHECKPOINTS.items()}
+WIDTHS = {"wav2vec2": wav2vec2.WIDTH} | {name: pinned.shape.width for name, pinned in CHECKPOINTS.items()}
 
 
 class WhisperFrames(NamedTuple):
     """Whisper's encoder as an `Encoder`."""
 
+    name: str
     whisper: WhisperEncoder
 
     def encode(self, samples: Samples) -> Encoded:
@@ -22,7 +24,8 @@ class WhisperFrames(NamedTuple):
 
 
 def load_encoder(name: str, device: str) -> Encoder:
-    """Whisper's runs on the CPU, whatever the device."""
     if name not in WIDTHS:
         raise InstallError(f"the model stands on the encoder `{name}`; upgrade StressASR")
-    return WhisperFrames(WhisperEncoder(CHECKPOINTS[name])) if name in CHECKPOINTS else wav2vec2.Wav2Vec2(device)
+    if name in CHECKPOINTS:
+        return WhisperFrames(name, WhisperEncoder(CHECKPOINTS[name].open(), FOR_FRAMES, torch_device_for(device)))
+    return wav2vec2.Wav2Vec2(device)

@@ -2,17 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import cast
 
 import numpy as np
 
 from stressasr.acoustic.protocol import Attention, Draft, Emissions
 from stressasr.common.storage import Array
-from stressasr.corpus.samples import Samples
 from stressasr.features.frames import HOP
-from stressasr.search.hypothesis import Hypothesis, Rescorer
-from stressasr.search.text.rescorers import log_prob
-from stressasr.text.protocol import DecoderState, LogProbs, TextDecoder, TokenRows
+from stressasr.search.hypothesis import BatchRescorer, Hypothesis, Rescorer
+from stressasr.text.protocol import Branch, Clip, DecoderState, Opening, TextDecoder
 
 
 def given_attention(rescorer: Rescorer, decoder: TextDecoder) -> Rescorer:
@@ -24,21 +23,22 @@ def given_attention(rescorer: Rescorer, decoder: TextDecoder) -> Rescorer:
             return rescorer(hypothesis, emissions)
 
         def hear(frames: slice) -> Draft:
-            return _StateAsDraft(decoder, decoder.start([samples[frames.start * HOP : frames.stop * HOP]], None))
+            (opening,) = decoder.start([Clip(samples[frames.start * HOP : frames.stop * HOP])])
+            return _StateAsDraft(decoder, opening.state, opening.no_speech)
 
         return rescorer(hypothesis, replace(emissions, attention=Attention(decoder.vocabulary, hear)))
 
     return rescore
 
 
-def with_scorers_decoder(make_rescorer: Callable[[TextDecoder], Rescorer]) -> Rescorer:
+def with_scorers_decoder(make_rescorer: Callable[[TextDecoder], BatchRescorer]) -> Rescorer:
     """One of our rescorers, on the `attention` that the caller's acoustic model gives with each segment."""
 
     def rescore(hypothesis: Hypothesis, emissions: Emissions) -> Hypothesis:
         if emissions.attention is None:
             return hypothesis
-        places = np.arange(emissions.frames * HOP)
-        return make_rescorer(_AttentionAsDecoder(emissions.attention))(hypothesis, replace(emissions, samples=places))
+        with_places = replace(emissions, samples=np.arange(emissions.frames * HOP))
+        return make_rescorer(_AttentionAsDecoder(emissions.attention))([hypothesis], [with_places])[0]
 
     return rescore
 
@@ -46,30 +46,22 @@ def with_scorers_decoder(make_rescorer: Callable[[TextDecoder], Rescorer]) -> Re
 @dataclass(frozen=True)
 class _StateAsDraft:
     decoder: TextDecoder
-    state: DecoderState  # of one row
+    state: DecoderState
+    no_speech: float
 
     @property
     def log_probs(self) -> Array:
-        return self.state.log_probs[0]
-
-    @property
-    def no_speech(self) -> float:
-        return float(self.state.no_speech[0])
+        return self.state.log_probs
 
     def then(self, tokens: list[int]) -> "_StateAsDraft":
-        longer = self.decoder.reorder(self.state, [0])
-        self.decoder.step(longer, np.array([tokens]))
-        return replace(self, state=longer)
+        return replace(self, state=self._states(tokens)[-1])
 
     def log_prob(self, tokens: list[int]) -> float:
-        return log_prob(self.decoder, self.state, tokens)
+        return sum(float(state.log_probs[token]) for state, token in zip(self._states(tokens), tokens, strict=False))
 
-
-class _DraftsAsState:
-    def __init__(self, drafts: list[Draft]) -> None:
-        self.drafts = drafts
-        self.log_probs = np.array([draft.log_probs for draft in drafts])
-        self.no_speech = np.array([draft.no_speech for draft in drafts])
+    def _states(self, tokens: list[int]) -> list[DecoderState]:
+        """Before each token, and after the last."""
+        return [self.state, *(self.decoder.step([Branch(self.state, tokens)])[0] if tokens else ())]
 
 
 class _AttentionAsDecoder:
@@ -79,17 +71,14 @@ class _AttentionAsDecoder:
         self.vocabulary = attention.vocabulary
         self._hear = attention.hear
 
-    def start(self, clips: Sequence[Samples], language: str | None) -> DecoderState:
-        return _DraftsAsState([self._hear(slice(int(clip[0]) // HOP, int(clip[-1]) // HOP + 1)) for clip in clips])
+    def start(self, clips: Sequence[Clip]) -> list[Opening]:
+        places = (clip.samples for clip in clips)
+        drafts = (self._hear(slice(int(own[0]) // HOP, int(own[-1]) // HOP + 1)) for own in places)
+        return [Opening(draft, draft.no_speech) for draft in drafts]
 
-    def step(self, state: DecoderState, tokens: TokenRows) -> LogProbs:
-        own = cast(_DraftsAsState, state)
-        following = []
-        for column in tokens.T.tolist():
-            own.drafts = [draft.then([token]) for draft, token in zip(own.drafts, column, strict=True)]
-            own.log_probs = np.array([draft.log_probs for draft in own.drafts])
-            following.append(own.log_probs)
-        return np.stack(following, 1)
+    def step(self, branches: Sequence[Branch]) -> list[list[DecoderState]]:
+        return [list(accumulate(tokens, _then, initial=state))[1:] for state, tokens in branches]
 
-    def reorder(self, state: DecoderState, rows: Sequence[int]) -> DecoderState:
-        return _DraftsAsState([cast(_DraftsAsState, state).drafts[row] for row in rows])
+
+def _then(state: DecoderState, token: int) -> DecoderState:
+    return cast(Draft, state).then([token])

@@ -13,7 +13,7 @@ from stressasr.common.helper import Task
 from stressasr.common.progress import collecting_warnings
 from stressasr.common.storage import file_fingerprint
 from stressasr.common.text import read_text
-from stressasr.grammar.phrases import Weighted, parse_phrases, phrases_of
+from stressasr.grammar.phrases import Hotwords, Weighted, parse_phrases, phrases_of
 from stressasr.grammar.symbols import slot_symbol
 from stressasr.graph.decoding import GRAPH_FILE, DecodingGraph
 from stressasr.lexicon.lang import Lang
@@ -26,6 +26,7 @@ from stressasr.pipeline.loaded import LoadedModel
 from stressasr.pipeline.options import GRAMMAR_FLAGS, DecodeOptions, Phrases
 
 _KEPT = 8  # graphs and transcribers, beside those of `load`
+_AROUND_A_PHRASE = ' \t"“”`*,;-•'  # as in a list or a table
 
 
 class Graphs:
@@ -57,24 +58,24 @@ class Graphs:
             )
         key, graph = self._plain_graph(options)
         hotwords = self._hotwords(options)
-        key = (key, tuple(hotwords.items()), options.reject)
+        key = (key, hotwords.rows, options.reject)
         return self._transcribers.get(key, lambda: self._transcriber(graph, hotwords, options))
 
-    def _transcriber(self, plain: DecodingGraph, hotwords: Weighted, options: DecodeOptions) -> Transcriber:
+    def _transcriber(self, plain: DecodingGraph, hotwords: Hotwords, options: DecodeOptions) -> Transcriber:
         warnings: list[str] = []
         with collecting_warnings(warnings):
             graph = self._with_hotwords(plain, hotwords)
         return Transcriber(self._loaded, plan_decode(self._loaded, graph, options), warnings)
 
-    def _with_hotwords(self, graph: DecodingGraph, hotwords: Weighted) -> DecodingGraph:
-        return with_hotwords(graph, hotwords, self._loaded.lang, self._loaded.model) if hotwords else graph
+    def _with_hotwords(self, graph: DecodingGraph, hotwords: Hotwords) -> DecodingGraph:
+        return with_hotwords(graph, hotwords, self._loaded.lang, self._loaded.model) if hotwords.weights else graph
 
-    def _hotwords(self, options: DecodeOptions) -> Weighted:
+    def _hotwords(self, options: DecodeOptions) -> Hotwords:
         if options.hotwords is None:
-            return {}
+            return Hotwords({})
         return self._phrases("hotwords", options.hotwords, self._options.hotwords, weighted=True)
 
-    def _phrases(self, name: str, given: Phrases, own: Phrases | None, *, weighted: bool) -> Weighted:
+    def _phrases(self, name: str, given: Phrases, own: Phrases | None, *, weighted: bool) -> Hotwords:
         read = partial(read_phrases, given, self._loaded.lang, weighted=weighted)
         return self._own.get(name, read) if given is own else read()
 
@@ -99,7 +100,7 @@ class Graphs:
         for name, given in (options.slots or {}).items():
             if given is not None:
                 own = (self._options.slots or {}).get(name)
-                members[slot_symbol(name)] = self._phrases(f"slot {name}", given, own, weighted=False)
+                members[slot_symbol(name)] = self._phrases(f"slot {name}", given, own, weighted=False).weights
         if options.graph is not None:
             return None, members
         read = partial(
@@ -120,10 +121,17 @@ class Graphs:
         return with_slots(graph, members, loaded.lang, loaded.model)
 
 
-def read_phrases(given: Phrases, lang: Lang, *, weighted: bool) -> Weighted:
+def read_phrases(given: Phrases, lang: Lang, *, weighted: bool) -> Hotwords:
+    spellings = {}
+
+    def words_of(text: str) -> list[str]:
+        words = lang.words_of(text)
+        spellings[tuple(words)] = " ".join(text.strip(_AROUND_A_PHRASE).split())
+        return words
+
     if isinstance(given, str | os.PathLike):
-        return parse_phrases(read_text(Path(given)), given, lang.words_of, weighted=weighted)
+        return Hotwords(parse_phrases(read_text(Path(given)), given, words_of, weighted=weighted), spellings)
     if not isinstance(given, Iterable):
         raise InputError("phrases must be a file, a list, or a mapping to their weights")
     pairs = given.items() if isinstance(given, Mapping) else ((text, 1.0) for text in given)
-    return phrases_of(pairs, "the list of phrases", lang.words_of)
+    return Hotwords(phrases_of(pairs, "the list of phrases", words_of), spellings)

@@ -1,7 +1,6 @@
 """The plan of a decode: every choice that follows from the model's parts, the graph and the engine."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 from stressasr.acoustic.ctc import CtcOutputs
 from stressasr.acoustic.protocol import Wanted
@@ -10,7 +9,7 @@ from stressasr.common.errors import InputError
 from stressasr.common.files import digest
 from stressasr.grammar.tags import Tagger
 from stressasr.graph.decoding import DecodingGraph
-from stressasr.model.folder import ENGLISH
+from stressasr.pipeline.decode.languages import chosen_language
 from stressasr.pipeline.decode.rescorers import Rescorers, choose_rescorers
 from stressasr.pipeline.decode.token_reader import TokenReader
 from stressasr.pipeline.loaded import LoadedModel
@@ -19,6 +18,11 @@ from stressasr.search.batches import batch_frames
 from stressasr.search.decoder import CONFIDENCE_BEAM, Decoder
 from stressasr.search.engines import choose_engine, make_engine
 from stressasr.search.match import Matcher
+from stressasr.search.text.free import Style
+from stressasr.search.text.tasks import FRAMES_AT_ONCE
+from stressasr.text.languages import AUTO
+
+_DRAFT_BEAM = 0.75  # of the usual one
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class DecodePlan:
     batch_frames: int  # the most that are searched at once; 0 for one segment
     token_reader: TokenReader | None  # which gives the words alone of stored outputs, in the place of all that follows
     decoder: Decoder
+    drafter: Decoder | None  # with a narrower beam, for audio whose words a text decoder writes
     rescorers: Rescorers
     audio_lattice_beam: float  # of the lattice that confidence reads; 0 for none
     stored_lattice_beam: float  # the same for stored scores, which no text decoder hears
@@ -36,6 +41,8 @@ class DecodePlan:
     matcher: Matcher | None
     rejects: bool  # the words of a result whose `match` is not full
     tagger: Tagger | None
+    language: str  # of a result, unless a text decoder names another
+    waits_for_sentences: bool  # a stream's words do, so that a text decoder can hear them
     stream_refusal: str | None  # why it cannot serve a stream
     stream_warnings: list[str]  # what a stream must do without
     settings: str  # those that decide the results, for a fingerprint
@@ -64,7 +71,8 @@ def plan_decode(loaded: LoadedModel, graph: DecodingGraph, options: DecodeOption
         raise InputError("--reject is for --grammar or --words; n-grams allow any sentence")
     model = loaded.model
     settings = model.settings
-    rescorers = choose_rescorers(loaded, graph, None if options.rescore is None else Path(options.rescore))
+    language = chosen_language(loaded, options.language)
+    rescorers = choose_rescorers(loaded, graph, options.rescore, Style(language, options.verbatim))
     engine = choose_engine(options.engine, model.device)
     is_k2 = engine == "k2"
     reader = model.topology.score_reader
@@ -79,13 +87,22 @@ def plan_decode(loaded: LoadedModel, graph: DecodingGraph, options: DecodeOption
     is_calibrated = is_ngram and settings.calibration.lattice is not None
     lattice_beam = CONFIDENCE_BEAM if is_calibrated or loaded.edges.needs_lattice else 0.0
     is_rewritten = rescorers.has_text_decoder and not rescorers.lattice_beam  # so the lattice may lack its words
+    drafts = is_tuned_for and is_rewritten
     match_scale = settings.acoustic_scale if loaded.is_ours else None
-    used = (engine, (beam, max_active), model.device, options.duration, options.reject)
+    used: tuple[object, ...] = (engine, (beam, max_active), model.device, options.duration, options.reject)
+    if rescorers.has_text_decoder:
+        checkpoint = model.users_checkpoint
+        used += (language, options.verbatim, checkpoint and checkpoint.fingerprint)
     return DecodePlan(
         may_cut=is_ngram,
-        batch_frames=batch_frames(model.device, settings.max_active) if is_k2 else 0,
+        batch_frames=batch_frames(model.device, settings.max_active) if is_k2 else _frames_for_text(loaded),
         token_reader=TokenReader(tokens, graph.lg, settings, beam) if tokens else None,
         decoder=Decoder(graph, model.inventory, model.scale, search, beam=beam, max_active=max_active),
+        drafter=Decoder(
+            graph, model.inventory, model.scale, search, beam=_DRAFT_BEAM * beam, max_active=max_active // 2
+        )
+        if drafts
+        else None,
         rescorers=rescorers,
         audio_lattice_beam=0.0 if is_rewritten else lattice_beam,
         stored_lattice_beam=lattice_beam,
@@ -93,10 +110,17 @@ def plan_decode(loaded: LoadedModel, graph: DecodingGraph, options: DecodeOption
         matcher=None if is_ngram else Matcher(graph.lg.automata, match_scale),
         rejects=options.reject,
         tagger=Tagger(graph.origin.tagged, graph.origin.filled_slots) if graph.origin.tagged else None,
+        language=model.lang.language.name if language in (None, AUTO) else str(language),
+        waits_for_sentences=loaded.text_decoder is not None,
         stream_refusal=_stream_refusal(loaded),
-        stream_warnings=_stream_warnings(loaded, options, rescorers),
+        stream_warnings=_stream_warnings(loaded, options),
         settings=digest(rescorers.fingerprint, repr(used)),
     )
+
+
+def _frames_for_text(loaded: LoadedModel) -> int:
+    """A text decoder steps several segments at once. But an encoder that also serves the scorer keeps only one."""
+    return 0 if loaded.text_decoder is None or loaded.model.shares_encoder else FRAMES_AT_ONCE
 
 
 def _stream_refusal(loaded: LoadedModel) -> str | None:
@@ -107,11 +131,10 @@ def _stream_refusal(loaded: LoadedModel) -> str | None:
     return None
 
 
-def _stream_warnings(loaded: LoadedModel, options: DecodeOptions, rescorers: Rescorers) -> list[str]:
+def _stream_warnings(loaded: LoadedModel, options: DecodeOptions) -> list[str]:
     warnings = []
-    if options.rescore is not None:
+    if options.rescore is not None and loaded.text_decoder is None:
         warnings.append(f"a stream has no lattice, so it is not rescored with {options.rescore}")
-    if rescorers.has_text_decoder:
-        source = "`small`" if loaded.model.shipped_name in ENGLISH else "this model's own network and n-grams"
-        warnings.append(f"a stream is not heard by Whisper's decoder, so it gets the words of {source}")
+    if loaded.scorer_brings_decoder:
+        warnings.append("a stream is not heard by your scorer's `attention`; give it as a `text_decoder`")
     return warnings

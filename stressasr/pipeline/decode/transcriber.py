@@ -1,7 +1,7 @@
 """Recognition from end to end, by a plan: segments, emissions, the search, rescoring, alignment and analyses."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from time import thread_time
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from stressasr.common.files import digest
 from stressasr.common.progress import collecting_warnings
 from stressasr.corpus.utterance import Seconds
 from stressasr.features.pauses import UNCUT_FRAMES
+from stressasr.pipeline.decode.languages import TimedStretch, note_languages, timed_stretches
 from stressasr.pipeline.decode.plan import DecodePlan
 from stressasr.pipeline.decode.token_reader import TokenReader
 from stressasr.pipeline.loaded import LoadedModel
@@ -33,13 +34,15 @@ class Decoded:
 
     result: Result
     search_seconds: float = 0.0  # of CPU time
+    stretches: list[TimedStretch] = field(default_factory=list, repr=False)
 
 
 class _SegmentWords(NamedTuple):
     words: list[Word]  # with times in the recording
     end: Seconds
     search_seconds: float
-    match: str | None
+    match: str | None = None
+    stretches: Sequence[TimedStretch] = ()
 
 
 class Transcriber:
@@ -91,15 +94,16 @@ class Transcriber:
             else:
                 _append(decoded[index], outcome)
         for one in decoded:
-            self.conclude(one.result)
+            self.conclude(one.result, one.stretches)
         return [failures.get(index, one) for index, one in enumerate(decoded)]
 
-    def conclude(self, result: Result) -> None:
-        """What needs all of a result's words: rejection, tags, and the joining of morphs."""
+    def conclude(self, result: Result, stretches: Sequence[TimedStretch]) -> None:
+        """What needs all of a result's words: its language, rejection, tags, and the joining of morphs."""
+        note_languages(result, stretches, self.plan.language)
         if self.plan.rejects and result.match != FULL:
             result.words = []
         if self.plan.tagger:
-            result.tags = self.plan.tagger.tags_of([word.word for word in result.words]) if result.words else []
+            result.tags, result.slots = self.plan.tagger.meaning_of([word.word for word in result.words])
         language = self.model.lang.language
         if language.spelling:
             result.words = joined_words(result.words, language.vowel_set)
@@ -122,10 +126,11 @@ class Transcriber:
     def search(self, batch: Sequence[Emissions], lattice_beam: float = 0.0) -> list[Hypothesis]:
         """Each segment, decoded and rescored. A hypothesis keeps a lattice only if that has a beam."""
         rescorers = self.plan.rescorers
-        found = self.plan.decoder.decode(batch, max(lattice_beam, rescorers.lattice_beam))
+        drafts = not lattice_beam and all(emissions.samples is not None for emissions in batch)
+        decoder = self.plan.drafter if drafts and self.plan.drafter else self.plan.decoder
+        found = decoder.decode(batch, max(lattice_beam, rescorers.lattice_beam))
         hypotheses = []
-        for first, emissions in zip(found, batch, strict=True):
-            hypothesis = rescorers(first, emissions)
+        for first, hypothesis in zip(found, rescorers(found, batch), strict=True):
             lattice = hypothesis.lattice if lattice_beam else None
             if lattice is not None and lattice is not first.lattice:
                 lattice = lattice.pruned(lattice_beam)
@@ -138,15 +143,13 @@ class Transcriber:
         """A segment's recognised words with exact times, ready for the analyses. `start` and `speaker` are its own."""
         spoken: Sequence[SpokenWord] = hypothesis.words
         realigns = self._loaded.edges.realigns
-        if realigns and any(word.written for word in spoken):  # they are aligned already, and no lattice has them
-            return AlignedPassage(
-                emissions, spoken, self.timer.exact(spoken, emissions), Source.TEXT_DECODER, start, speaker
-            )
-        posteriors = hypothesis.lattice.word_posteriors(spoken) if hypothesis.lattice else None
-        if realigns and spoken:
+        is_written = realigns and any(word.written for word in spoken)  # so no lattice has them
+        posteriors = hypothesis.lattice.word_posteriors(spoken) if hypothesis.lattice and not is_written else None
+        if realigns and spoken and not hypothesis.is_aligned:
             spoken = self._loaded.aligner.retime(emissions.log_posteriors, spoken)
         words = self.timer.exact(spoken, emissions)
-        return AlignedPassage(emissions, spoken, words, Source.SEARCH, start, speaker, posteriors)
+        source = Source.TEXT_DECODER if is_written else Source.SEARCH
+        return AlignedPassage(emissions, spoken, words, source, start, speaker, posteriors)
 
     def _segments(self, recording: Decodable, warnings: list[str]) -> Iterator[Segment]:
         """Other recordings are worked on between its segments, so only the warnings of reading each are its own."""
@@ -177,7 +180,8 @@ class Transcriber:
                     required_lattice(hypothesis)
                 words = analysed(self.aligned(hypothesis, emissions, segment.start, segment.speaker), plan.analyses)
             match = plan.matcher.match(hypothesis) if plan.matcher else None
-            found.append(_SegmentWords(words, segment.start + emissions.duration, hypothesis.seconds, match))
+            stretches = timed_stretches(hypothesis, segment.start)
+            found.append(_SegmentWords(words, segment.start + emissions.duration, hypothesis.seconds, match, stretches))
         return found
 
     def _check_stored_scores_suffice(self) -> None:
@@ -189,14 +193,14 @@ class Transcriber:
         began = thread_time()
         words = [word.shifted(segment.start) for word in reader.words(segment.rows)]
         end = segment.start + len(segment.rows) * self.model.acoustic.frame_seconds
-        return _SegmentWords(words, end, thread_time() - began, None)
+        return _SegmentWords(words, end, thread_time() - began)
 
     def _lattice_of(self, segment: Segment, beam: float) -> Lattice:
         emitted = emissions_of([segment], self.model, self.plan.wanted(words_only=True))
         (hypothesis,) = self.search(emitted, beam)
         lattice = required_lattice(hypothesis)
         # Rescoring a wider lattice may find other words, and the best path must be the one that `transcribe` gives.
-        if 0 < self.plan.rescorers.lattice_beam < beam:
+        if self.plan.drafter or 0 < self.plan.rescorers.lattice_beam < beam:
             (hypothesis,) = self.search(emitted)
         return lattice.led_by(hypothesis.words).retimed(emitted[0].frames_at)
 
@@ -207,3 +211,4 @@ def _append(decoded: Decoded, segment: _SegmentWords) -> None:
     result.duration = round(segment.end, 9)
     result.match = segment.match  # a grammar's audio is one segment
     decoded.search_seconds += segment.search_seconds
+    decoded.stretches += segment.stretches

@@ -18,6 +18,8 @@ def json_lines(update: Update, result_of: Callable[[list[Word]], Result]) -> Ite
         if update.ended:
             certain.match = update.ended.match
             certain.tags = update.ended.tags
+            certain.slots = update.ended.slots
+            certain.warnings = update.ended.warnings
         objects.append(certain.to_dict() | ({"ended": True} if update.ended else {}))
     if update.provisional is not None:
         objects.append(result_of(update.provisional).to_dict() | {"provisional": True})

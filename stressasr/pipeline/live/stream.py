@@ -17,6 +17,7 @@ from stressasr.features.frames import SAMPLE_RATE
 from stressasr.lexicon.units import SILENCE
 from stressasr.pipeline.decode.transcriber import Transcriber
 from stressasr.pipeline.live.sentence import Sentence
+from stressasr.pipeline.live.written import RecentAudio, WrittenSentence
 from stressasr.pipeline.notation import Notation
 from stressasr.pipeline.segments import ARRAY_ID
 from stressasr.results.morphs import continues, joined_words
@@ -55,6 +56,7 @@ class Stream:
         check_size(sample_rate, 0, MAX_SECONDS)
         self.sentences: list[Result] = []
         self.warnings = [*transcriber.warnings, *transcriber.plan.stream_warnings]
+        self.language = transcriber.plan.language
         self._transcriber = transcriber
         self._notation = notation
         self._model = transcriber.model
@@ -68,6 +70,7 @@ class Stream:
         self._resampler = soxr.ResampleStream(sample_rate, SAMPLE_RATE, 1) if sample_rate != SAMPLE_RATE else None
         self._unheard: Samples = np.zeros(0, np.float32)
         self._heard = 0  # samples
+        self._audio = RecentAudio() if transcriber.plan.waits_for_sentences else None
         self._is_finished = False
         # Until there is a listener, the audio since `_origin` is kept, and heard afresh at each step.
         self._listener: Listener | None = None
@@ -90,7 +93,7 @@ class Stream:
     def provisional(self) -> list[Word]:
         """The words that probably follow those given so far. They may change, and have rough times alone."""
         if self._guess is None:
-            guessed = self._sentence.provisional(self._ahead.for_search) if self._sentence and self._ahead else []
+            guessed = self._sentence.provisional(self._ahead) if self._sentence else []
             self._guess = self._presented(self._said[self._given :] + guessed)
         return list(self._guess)
 
@@ -130,6 +133,8 @@ class Stream:
         samples = self._unheard[:size]
         self._unheard = self._unheard[size:]
         self._heard += size
+        if self._audio is not None:
+            self._audio.add(samples)
         self._guess = None
         self._ahead = None
         if self._listener is None:
@@ -158,9 +163,15 @@ class Stream:
             self._listener = listener
             self._unsettled = self._unsettled[:0]
             return emissions
-        self._sentence = Sentence(self._transcriber, self._search, self._searched * self._frame_seconds)
+        self._sentence = self._new_sentence()
         self._ahead = emissions
         return None
+
+    def _new_sentence(self) -> Sentence:
+        start = self._searched * self._frame_seconds
+        if self._audio is None:
+            return Sentence(self._transcriber, self._search, start)
+        return WrittenSentence(self._transcriber, self._search, start, self._audio)
 
     def _note_speech(self, emissions: Emissions) -> int:
         """Returns how many of its frames are speech."""
@@ -171,7 +182,7 @@ class Stream:
 
     def _searched_words(self, emissions: Emissions, is_last: bool) -> list[Word]:
         if self._sentence is None:
-            self._sentence = Sentence(self._transcriber, self._search, self._searched * self._frame_seconds)
+            self._sentence = self._new_sentence()
         heard = len(emissions.for_search)
         pause = self._searched + heard - self._last_speech
         is_pause = pause >= _PAUSE
@@ -183,7 +194,7 @@ class Stream:
         self._said += self._sentence.advance(emissions, frames, is_pause=is_pause)
         if not is_pause:
             self._ahead = emissions[frames:]
-        elif pause >= self._pause_that_ends():
+        elif pause >= self._pause_that_ends(self._sentence):
             self._said += self._sentence.finish(emissions, 0, self.duration)
             if pause >= _GIVE_UP:  # the next speaker may sound quite different
                 self._start_afresh()
@@ -192,8 +203,8 @@ class Stream:
             return []
         return self._give(is_whole=is_pause)
 
-    def _pause_that_ends(self) -> int:
-        if not self._said or self._transcriber.plan.graph.origin.ngram:
+    def _pause_that_ends(self, sentence: Sentence) -> int:
+        if not (self._said or sentence.held) or self._transcriber.plan.graph.origin.ngram:
             return _END
         may_end, may_go_on = self._search.prospects()
         if not may_end:
@@ -208,10 +219,10 @@ class Stream:
     def _end(self, sentence: Sentence) -> list[Word]:
         """The graph then begins again."""
         words = []
-        if self._said:
-            result = Result(ARRAY_ID, round(self._heard / SAMPLE_RATE, 9), self._said, match=sentence.match())
-            self._transcriber.conclude(result)
-            result.warnings = list(self.warnings)
+        if self._said or any(not stretch.is_asked_for for stretch in sentence.stretches):
+            duration = round(self._heard / SAMPLE_RATE, 9)
+            result = Result(ARRAY_ID, duration, self._said, match=sentence.match(), warnings=list(self.warnings))
+            self._transcriber.conclude(result, sentence.stretches)
             self.sentences.append(self._notation.of_result(result))
             words = self._give(is_whole=True) if result.words else []
         self._sentence = None

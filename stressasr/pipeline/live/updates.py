@@ -11,6 +11,7 @@ from stressasr.common.errors import StressAsrError
 from stressasr.corpus.limits import check_long_enough
 from stressasr.corpus.live import end_input
 from stressasr.corpus.samples import Samples
+from stressasr.grammar.tags import joined_slots
 from stressasr.pipeline.live.stream import Stream
 from stressasr.results.types import Result, Word
 
@@ -71,7 +72,9 @@ class Feeder:
 
     def result_of(self, words: list[Word]) -> Result:
         """Of the audio so far."""
-        return Result(LIVE_ID, self.stream.duration, words, warnings=list(self.stream.warnings))
+        return Result(
+            LIVE_ID, self.stream.duration, words, warnings=list(self.stream.warnings), language=self.stream.language
+        )
 
     def whole(self) -> Result:
         """Of all the input. It matches a grammar as all of its sentences do, or else in part."""
@@ -82,4 +85,6 @@ class Feeder:
             result.match = matches.pop() if len(matches) == 1 else "partial"
         if any(sentence.tags is not None for sentence in sentences):
             result.tags = [tag for sentence in sentences for tag in sentence.tags or ()]
+        result.slots = joined_slots([sentence.slots for sentence in sentences])
+        result.warnings = list(dict.fromkeys(message for one in (result, *sentences) for message in one.warnings))
         return result

@@ -5,18 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from rapidfuzz.distance import Levenshtein
 
-from stressasr import Recognizer, StressAsrError
+from stressasr import Recognizer
 from stressasr.model.settings import Settings
-from tests.helpers import OTHER_SENTENCE, SENTENCE, STORED, json_lines, need, need_module, program, samples_of, write
-
-
-@pytest.fixture(scope="module")
-def medium():
-    try:
-        return Recognizer.load("medium").prepared(for_decoding=True)
-    except StressAsrError as error:
-        return need(False, error)
+from tests.helpers import OTHER_SENTENCE, SENTENCE, STORED, json_lines, need_module, program, samples_of, write
 
 
 @pytest.fixture(scope="module")
@@ -85,9 +78,48 @@ def test_k2_gives_the_same(medium, clip, few_words):
     assert Recognizer.load("medium", engine="k2", words=few_words[1]).decode(clip).text == SENTENCE
 
 
-def test_a_stream_says_that_it_is_without_whisper(medium, caplog):
-    medium.stream()
-    assert "not heard by Whisper's decoder, so it gets the words of `small`" in caplog.text
+def test_under_a_grammar_a_long_recording_is_one_of_its_sentences(medium, speech, clip, tmp_path):
+    rules = f"public <s> = (<a> <b>)+; <a> = {SENTENCE.replace('NOT', '(/3/ knot | /1/ not)')}; <b> = {OTHER_SENTENCE};"
+    pair = np.concatenate([clip, samples_of(speech / "0930.wav")])
+    result = medium.decode(np.tile(pair, 7), grammar=write(tmp_path / "g.jsgf", rules))
+    assert (result.text, result.match) == (" ".join([SENTENCE, OTHER_SENTENCE] * 7), "full")
+    assert result.slots["b"] == " ".join([OTHER_SENTENCE] * 7)
+
+
+def test_a_stored_graph_and_several_jobs_give_the_same_under_a_grammar(medium, run, speech, tmp_path):
+    grammar = write(tmp_path / "g.jsgf", f"public <s> = <what> {{said}}; <what> = {SENTENCE} | {OTHER_SENTENCE};")
+    run("graph", "--grammar", grammar, "-o", tmp_path / "graph")
+    flags = ("--model", "medium", "--graph", tmp_path / "graph", "--jobs", 2, "--reject", "--format", "json")
+    found = json_lines(run("decode", speech, *flags)[1])
+    expected = (medium.decode(path, grammar=grammar, reject=True) for path in sorted(speech.glob("*.wav")))
+    assert [one["words"] for one in found] == [one.to_dict()["words"] for one in expected]
+    assert [one["slots"].get("what") for one in found] == [None, SENTENCE, None, None, OTHER_SENTENCE]
+    assert (found[1]["tags"], found[1]["written"]) == (["said"], "He was not an ill-disposed young man.")
+
+
+def test_a_clip_in_a_batch_gets_what_it_gets_alone(medium, speech):
+    paths = sorted(speech.glob("*.wav"))
+    assert [one.result for one in medium.decode_all(paths)] == list(map(medium.decode, paths))
+
+
+def test_a_list_lets_whisper_hear_what_the_frames_do_not(medium, recognizer, speech, tmp_path):
+    said = (speech / "0870.txt").read_text().upper().split()
+    words = write(tmp_path / "words", " ".join([*said, "DASH WOULD GUESS LESSER PRUDENT LEE ANN"]))
+    clip = samples_of(speech / "0870.wav")
+    noisy = clip + np.random.default_rng(0).normal(0, clip.std() / 2, len(clip))
+    errors = [Levenshtein.distance(one.decode(noisy, words=words).text.split(), said) for one in (medium, recognizer)]
+    assert errors[0] < errors[1]
+
+
+def test_the_n_grams_of_rescore_are_weights(medium, clip, tmp_path):
+    def arpa(name, likely, unlikely):
+        words = dict.fromkeys([*SENTENCE.split(), "<s>", "</s>"], -1) | {likely: -1, unlikely: -60}
+        rows = "".join(f"{value} {word}\n" for word, value in words.items())
+        return write(tmp_path / name, f"\\data\\\nngram 1={len(words)}\n\n\\1-grams:\n{rows}\n\\end\\\n")
+
+    lm = write(tmp_path / "lm", arpa("lm", "NOT", "KNOT").read_text().replace("-60", "-1"))
+    assert " NOT " in Recognizer.load("medium", lm=lm).decode(clip).text
+    assert " KNOT " in Recognizer.load("medium", lm=lm, rescore=arpa("b", "KNOT", "NOT")).decode(clip).text
 
 
 def test_stress_needs_no_download(run, speech, tmp_path, monkeypatch):

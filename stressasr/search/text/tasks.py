@@ -1,0 +1,99 @@
+"""Several searches that share a text decoder's steps, since many rows cost little more than one.
+
+A task is a generator. It yields what it wants of the decoder, and is sent the answer.
+"""
+
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple, TypeVar
+
+from stressasr.common.progress import progress
+from stressasr.text.protocol import Branch, Clip, DecoderState, Opening, TextDecoder
+
+Outcome = TypeVar("Outcome")
+
+FRAMES_AT_ONCE = 12_000  # of audio, whose keys and values the decoder holds
+_CHEAP_ROWS = 8  # so many cost little more than one, so a step with fewer is filled up with drafts
+_LONGEST_DRAFT = 4  # tokens
+
+
+class _Steps(NamedTuple):
+    branches: list[Branch]
+    draft: Callable[[int], list[int]]  # a guess at so many more tokens for the first of them
+
+
+Task = Generator[Clip | _Steps, Any, Outcome]
+
+
+def opened(clip: Clip) -> Task[Opening]:
+    opening: Opening = yield clip
+    return opening
+
+
+@dataclass
+class Node:
+    """A text's state, with those of the longer texts that have been computed already."""
+
+    state: DecoderState
+    children: "dict[int, Node]" = field(default_factory=dict)
+
+
+def moved(moves: Sequence[tuple[Node, int]], draft: Callable[[int, int], list[int]]) -> Task[list[Node]]:
+    """The node after each node and its token.
+
+    `draft` guesses, from a move's place, so many tokens after it. They spare later steps as far as they are right.
+    """
+    missing: dict[tuple[int, int], int] = {}
+    for place, (node, token) in enumerate(moves):
+        if token not in node.children:
+            missing.setdefault((id(node), token), place)
+    if places := list(missing.values()):
+        branches = [Branch(moves[place][0].state, [moves[place][1]]) for place in places]
+        answers = yield _Steps(branches, partial(draft, places[0]))
+        for place, (tokens, states) in zip(places, answers, strict=True):
+            node = moves[place][0]
+            for token, state in zip(tokens, states, strict=True):
+                node = node.children.setdefault(token, Node(state))
+    return [node.children[token] for node, token in moves]
+
+
+def run_tasks(decoder: TextDecoder, tasks: Sequence[tuple[int, Task[Outcome]]]) -> list[Outcome]:
+    """Their outcomes, in order. Each task comes with the most frames that it hears at once."""
+    outcomes = dict(progress(_finished(decoder, tasks), "windows", len(tasks)))
+    return [outcomes[index] for index in range(len(tasks))]
+
+
+def _finished(
+    decoder: TextDecoder, tasks: Sequence[tuple[int, Task[Outcome]]]
+) -> Generator[tuple[int, Outcome], None, None]:
+    waiting = deque(range(len(tasks)))
+    answers: dict[int, Any] = {}  # for each task under way
+    while waiting or answers:
+        while waiting and (not answers or sum(tasks[one][0] for one in (*answers, waiting[0])) <= FRAMES_AT_ONCE):
+            answers[waiting.popleft()] = None
+        requests = {}
+        for index in list(answers):
+            try:
+                requests[index] = tasks[index][1].send(answers.pop(index))
+            except StopIteration as stop:
+                yield index, stop.value
+        answers = _answers_to(decoder, requests)
+
+
+def _answers_to(decoder: TextDecoder, requests: dict[int, Clip | _Steps]) -> dict[int, Any]:
+    """For a clip, its opening; and for each branch, its tokens and their states."""
+    clips = {index: request for index, request in requests.items() if isinstance(request, Clip)}
+    steps = {index: request for index, request in requests.items() if not isinstance(request, Clip)}
+    answers: dict[int, Any] = dict(zip(clips, decoder.start(list(clips.values())) if clips else (), strict=True))
+    if not steps:
+        return answers
+    spare_rows = _CHEAP_ROWS - sum(len(request.branches) for request in steps.values())
+    length = min(spare_rows // len(steps), _LONGEST_DRAFT)
+    branches = []
+    for (first, *others), draft in steps.values():
+        branches += [Branch(first.state, [*first.tokens, *draft(length)]) if length > 0 else first, *others]
+    found = zip((branch.tokens for branch in branches), decoder.step(branches), strict=True)
+    return answers | {index: list(islice(found, len(request.branches))) for index, request in steps.items()}
