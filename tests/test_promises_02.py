@@ -180,7 +180,7 @@ def test_a_stored_shard_opens():
 
 @pytest.mark.parametrize(("job", "model"), [("decode", "small"), ("stress", "small"), ("medium", "medium")])
 def test_the_released_words_and_times_on_dev(job, model, corpora):
-    """A sample of dev. Other processors round otherwise, so a time may be a frame off. `medium` now mends some words."""
+    """A sample of dev. Other processors round otherwise, so a time may be a frame off. `medium` mends a few words."""
     stored = json.loads(gzip.decompress((RELEASED / "dev.json.gz").read_bytes()))[job]
     recognizer = Recognizer.load(model)
     same = []

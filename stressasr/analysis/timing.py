@@ -21,7 +21,11 @@ class WordTimer:
     def rough(self, spoken: Sequence[SpokenWord]) -> list[Word]:
         """The words alone, with the search's own times."""
         rate = 1 / self.frame_seconds
-        return [Word(word.word, word.frames.start / rate, word.frames.stop / rate, 0.0, []) for word in spoken]
+        words = []
+        for word in spoken:
+            times = (word.frames.start / rate, word.frames.stop / rate)
+            words.append(Word(word.word, *times, 0.0, [], written=word.written, is_joined=word.is_joined))
+        return words
 
     def exact(self, spoken: Sequence[SpokenWord], emissions: Emissions) -> list[Word]:
         """Aligned words with their syllables and phones, and no confidence yet."""

@@ -3,11 +3,10 @@
 import hashlib
 import importlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import islice
 from pathlib import Path
 
 from stressasr.common.errors import InputError, InstallError, StressAsrError
@@ -100,13 +99,27 @@ def hub_snapshot(name: str, files: Sequence[str], one_of: Sequence[str], extras:
     is_cached = all(
         isinstance(hub.try_to_load_from_cache(repository, one, revision=revision or None), str) for one in files
     )
-    found = [*filter(None, map(fetched, files)), *islice(filter(None, map(fetched, one_of)), 1)]
+    found = [*filter(None, map(fetched, files)), *_first_of(one_of, fetched)]
     for file in () if is_cached else extras:
         with suppress(StressAsrError):  # a mirror may refuse a file that the model lacks
             fetched(file)
     if not found:
         raise InputError(f"{name} has no {files[0]}")
     return Path(found[0]).parent
+
+
+def _first_of(files: Sequence[str], fetched: Callable[[str], str | None]) -> list[str]:
+    """A mirror may refuse a file that the model lacks, so that is an error only if no other comes."""
+    failure = None
+    for file in files:
+        try:
+            if path := fetched(file):
+                return [path]
+        except InstallError as error:
+            failure = failure or error
+    if failure:
+        raise failure
+    return []
 
 
 @lru_cache(32)

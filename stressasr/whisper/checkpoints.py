@@ -114,9 +114,11 @@ def open_checkpoint(name: str) -> Checkpoint:
             raise InputError("it is no folder with a config.json, and no name such as `openai/whisper-tiny`")
         return _checkpoint_in(folder)
     except InputError as error:
-        raise error.at(name) from error
+        raise error.at(f"whisper:{name}") from error
     except (KeyError, TypeError, ValueError, AttributeError, OSError, SafetensorError) as error:
-        raise InputError(f"{name}: not a whole checkpoint of Whisper ({type(error).__name__}: {error})") from error
+        raise InputError(
+            f"whisper:{name}: not a whole checkpoint of Whisper ({type(error).__name__}: {error})"
+        ) from error
 
 
 def _downloaded(name: str) -> Path:

@@ -112,7 +112,7 @@ def test_a_wide_beam_finds_what_brute_force_does(seed, toy_words, tmp_path, monk
     decoder = random_decoder(seed)
     monkeypatch.setattr(constrained, "BEAM", BeamSettings(FRAMES_WEIGHT, 10_000, math.inf, math.inf, context=None))
     monkeypatch.setattr(
-        constrained, "GRAPH", GraphSettings(GRAPH_WEIGHT, word_cost=0, renormalising=0, tokens=1000, whole_tokens=False)
+        constrained, "GRAPH", GraphSettings(GRAPH_WEIGHT, renormalising=0, tokens=1000, whole_tokens=False)
     )
     rescorer = constrained.ConstrainedRescorer(decoder, plan.graph, toy_words.lang, lambda: toy_words.loaded.aligner)
     (found,) = rescorer([first], [emissions])

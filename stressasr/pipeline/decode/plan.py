@@ -72,7 +72,8 @@ def plan_decode(loaded: LoadedModel, graph: DecodingGraph, options: DecodeOption
     model = loaded.model
     settings = model.settings
     language = chosen_language(loaded, options.language)
-    rescorers = choose_rescorers(loaded, graph, options.rescore, Style(language, options.verbatim))
+    style = Style(language, options.verbatim, trims=not model.shares_encoder)
+    rescorers = choose_rescorers(loaded, graph, options.rescore, style)
     engine = choose_engine(options.engine, model.device)
     is_k2 = engine == "k2"
     reader = model.topology.score_reader

@@ -79,6 +79,5 @@ class WrittenSentence(Sentence):
         self._is_complete = hypothesis.is_complete and not hypothesis.is_cut
         if hypothesis.shortfall is not None:
             self._shortfall = hypothesis.shortfall + (self._shortfall or 0.0)
-        if not self._plan.graph.origin.ngram:  # n-grams may begin again anywhere
-            self._earlier += tuple(word.word for word in words)
+        self._earlier += tuple(word.word for word in words)
         return self._analysed(start, hypothesis, emissions)

@@ -72,9 +72,8 @@ class BeamSearch:
                 highest = float(log_probs.max())
                 finished = cache(partial(self._finished, text))
                 if self._constraint.may_end(text, log_probs):
-                    best = max(
-                        [best, *self._endings(text, finished(), float(log_probs[-1]), highest)], key=lambda one: one[0]
-                    )
+                    endings = self._endings(text, finished(), float(log_probs[-1]), highest)
+                    best = max([best, *endings], key=lambda one: one[0])
                 steps = self._constraint.steps(text, finished, log_probs)
                 candidates += [self._candidate(step, node, trail, highest) for step in steps]
             if not (kept := self._pruned(candidates, best[0])):

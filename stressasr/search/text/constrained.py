@@ -77,7 +77,7 @@ class ConstrainedRescorer:
         tasks = []
         for hypothesis, emissions in zip(hypotheses, batch, strict=True):
             whole = Window.whole(hypothesis, emissions)
-            windows = [window for window in whole.parts() if window.searched] if whole else []
+            windows = [window.trimmed() for window in whole.parts() if window.searched] if whole else []
             tasks.append((max(map(len, windows), default=0), self._rescored(hypothesis, windows)))
         return run_tasks(self._decoder, tasks)
 

@@ -1,4 +1,4 @@
-"""Whether a text decoder's words were made up, for a noise or for speech in another language."""
+"""Whether a text decoder's words were made up, or fit a part of the speech poorly."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -8,7 +8,6 @@ import numpy as np
 
 from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS
-from stressasr.features.frames import FRAME_SECONDS
 from stressasr.lexicon.units import UnitInventory
 from stressasr.search.reading import SpokenWord
 from stressasr.search.text.windows import PHRASE_PAUSE, Window, words_within
@@ -23,13 +22,7 @@ _MOST_DOUBT = 1.4
 _LONE_WORDS = 2
 _CLEAR_FIT = 0.6
 
-# The log odds of another language, from a logistic regression on Finnish, Dutch and accented English.
-_LANGUAGE_BIAS = -0.2
-_GUESS_WEIGHT = 1.7  # of the decoder's log-probability for the model's language
-_AGREEMENT_WEIGHT = 4.0  # an accent misleads that guess, but then the first pass shares the decoder's words
-_SECONDS_WEIGHT = 4.8  # of the logarithm of the clip's length: the guess is less sure of a short one
-_SECONDS_COUNTED = (2.5, 6.0)
-_FEWEST_WORDS = 3  # of the first pass, for a language to be judged
+_FEWEST_WORDS = 3  # of the first pass, in a phrase that is judged by itself
 _POOR_FIT = 0.35
 _SHORTEST_MISFIT = 120  # frames
 
@@ -89,16 +82,3 @@ class Doubts:
         inside = frames[is_inside]
         fits[inside] = np.bincount(rows, np.exp(window.log_posteriors[inside[rows], columns]), len(inside))
         return fits
-
-
-def other_language(opening: Opening, own: str, words: Sequence[SpokenWord], window: Window) -> str | None:
-    """Its code, if the speech for which the decoder wrote these words is not in the language `own`."""
-    if own not in opening.languages or len(window.searched) < _FEWEST_WORDS:
-        return None
-    shared = {word.word for word in words} & {word.word for word in window.searched}
-    agreement = max(len(shared) - 1, 0) / max(len(words), len(window.searched))  # one is shared by chance
-    seconds = np.clip(len(window) * FRAME_SECONDS, *_SECONDS_COUNTED)
-    odds = _LANGUAGE_BIAS - _GUESS_WEIGHT * np.log(opening.languages[own] + 1e-4)
-    if odds - _AGREEMENT_WEIGHT * agreement - _SECONDS_WEIGHT * np.log(seconds) < 0:
-        return None
-    return max(opening.languages.keys() - {own}, key=opening.languages.__getitem__)

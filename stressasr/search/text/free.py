@@ -12,24 +12,26 @@ from stressasr.search.aligner import Aligner
 from stressasr.search.hypothesis import Hypothesis, Stretch
 from stressasr.search.reading import SpokenWord
 from stressasr.search.text.beam import BeamSearch, BeamSettings
-from stressasr.search.text.doubts import Doubts, other_language
+from stressasr.search.text.doubts import Doubts
 from stressasr.search.text.first_pass import FirstPass
 from stressasr.search.text.frame_scorer import SLACK, FrameScorer
 from stressasr.search.text.free_constraint import FreeConstraint, FreeSettings, Prose
 from stressasr.search.text.ngram_costs import NgramCosts
+from stressasr.search.text.other_languages import is_other_language, suspected_language
 from stressasr.search.text.phrases import FavouredPhrases, Respeller
 from stressasr.search.text.reading import ForeignReader, TextReader
 from stressasr.search.text.tasks import Task, opened, run_tasks
+from stressasr.search.text.texts import Text
 from stressasr.search.text.windows import Window, shifted, words_within
 from stressasr.text.languages import AUTO
 from stressasr.text.protocol import Clip, Opening, TextDecoder
 
-BEAM = BeamSettings(frames_weight=0.1, rows=3, beam=2.0, beam_after_end=0.0)
-FOREIGN_BEAM = replace(BEAM, frames_weight=0.05)
-FREE = FreeSettings()
+_BEAM = BeamSettings(frames_weight=0.1, rows=3, beam=2.0, beam_after_end=0.0)
+_FOREIGN_BEAM = replace(_BEAM, frames_weight=0.05)
+_FREE = FreeSettings()
 _WORST_FRAME = 2.0  # the most that one may lose
 _ONE_LANGUAGE = 0.9  # the probability of the likeliest, below which a window may have several
-_SURELY_OWN = 0.02  # the probability of the model's language, above which a phrase among its speech is in it
+_SURELY_OWN = 0.05  # the probability of the model's language, above which a phrase among its speech is in it
 _LEAST_MISSED = 4  # of the first pass's words in a row, for a stretch to be heard again
 _MARGIN = 15  # frames around such a stretch
 _VERBATIM_PROMPT = "Um, so, uh, I- I was, uh, thinking that, um, we could, we could, hmm, you know, uh, try it."
@@ -37,10 +39,11 @@ _VERBATIM_PROMPT = "Um, so, uh, I- I was, uh, thinking that, um, we could, we co
 
 @dataclass(frozen=True)
 class Style:
-    """How the user wants the text."""
+    """How the text is to be heard and written."""
 
     language: str | None = None  # a code, or `auto`; if not the model's own
     verbatim: bool = False  # with fillers and repetitions
+    trims: bool = True  # the silence around a window; not where the scorer's pass of the encoder serves the decoder too
 
 
 class _Script(NamedTuple):
@@ -93,17 +96,17 @@ class FreeRescorer:
         reader = TextReader(lang, lang.lexicon)
         phrases = FavouredPhrases(graph, vocabulary, reader.sounds_of)
         self._own = _Script(
-            reader, Prose(vocabulary, vocabulary.penalties, reader.readings, phrases, context, ngrams), BEAM
+            reader, Prose(vocabulary, vocabulary.penalties, reader.readings, phrases, context, ngrams), _BEAM
         )
-        self._foreign = self._own
-        if style.language is not None:
-            reader = ForeignReader(lang, lang.lexicon)
-            prose = Prose(vocabulary, vocabulary.penalties_in_any_script, reader.readings, phrases, context)
-            self._foreign = _Script(reader, prose, FOREIGN_BEAM)
+        reader = ForeignReader(lang, lang.lexicon)
+        prose = Prose(vocabulary, vocabulary.penalties_in_any_script, reader.readings, phrases, context)
+        self._foreign = _Script(reader, prose, _FOREIGN_BEAM)
 
     def __call__(self, hypotheses: Sequence[Hypothesis], batch: Sequence[Emissions]) -> list[Hypothesis]:
         wholes = list(map(Window.whole, hypotheses, batch))
         windows = [list(whole.parts()) if whole else [] for whole in wholes]
+        if self._style.trims:
+            windows = [[window.trimmed() for window in own] for own in windows]
         outcomes = iter(run_tasks(self._decoder, [(len(one), self._heard(one)) for own in windows for one in own]))
         rescored = []
         for hypothesis, own in zip(hypotheses, windows, strict=True):
@@ -116,7 +119,9 @@ class FreeRescorer:
         opening = yield from opened(self._clip_of(window))
         is_mixed = self._style.language == AUTO and max(opening.languages.values(), default=1) < _ONE_LANGUAGE
         if is_mixed and (halves := window.halves()):
-            return _joined([(yield from self._heard(halves[0])), (yield from self._heard(halves[1]))])
+            before = yield from self._heard(halves[0])
+            after = yield from self._heard(halves[1])
+            return _joined([before, after])
         words, stretch = yield from self._transcribed(window, opening)
         del opening  # and with it the decoder's memory
         for frames in () if self._style.language else self._doubts.misfits(words, window):
@@ -144,17 +149,25 @@ class FreeRescorer:
     def _transcribed(self, window: Window, opening: Opening) -> Task[tuple[list[SpokenWord], Stretch | None]]:
         """The words count their frames from the window's start. There is no stretch where there is no speech."""
         language = self._language_of(opening)
-        reader, prose, beam = self._own if language == self._own_language else self._foreign
-        first_pass = FirstPass(window.searched, prose.vocabulary)
-        frames = FrameScorer(window.scores, window.searched, reader.units_of, _WORST_FRAME, SLACK)
-        search = BeamSearch(FreeConstraint(prose, first_pass, FREE), frames, first_pass, beam)
-        text = yield from search.best(opening.state, None)
-        words = reader.spoken(text, prose.vocabulary, window.log_posteriors, self._aligner()) if text else []
-        other = None if self._style.language else other_language(opening, language, words, window)
+        script = self._own if language == self._own_language else self._foreign
+        text = yield from self._best_text(window, opening, script)
+        vocabulary = self._decoder.vocabulary
+        words = script.reader.spoken(text, vocabulary, window.log_posteriors, self._aligner()) if text else []
+        other = None if self._style.language else suspected_language(opening, language, words, window)
+        if other is not None:
+            rival_opening = yield from opened(Clip(window.samples, other))
+            rival = yield from self._best_text(window, rival_opening, self._foreign)
+            other = other if is_other_language(opening.languages[language], text, rival, window) else None
         words = self._doubts.believed(words, opening, window, is_own_language=language == self._own_language)
         if other is not None:
             return words, Stretch(window.frames, other, is_asked_for=False)
         return words, Stretch(window.frames, language, is_asked_for=True) if words else None
+
+    def _best_text(self, window: Window, opening: Opening, script: _Script) -> Task[Text | None]:
+        first_pass = FirstPass(window.searched, self._decoder.vocabulary)
+        frames = FrameScorer(window.scores, window.searched, script.reader.units_of, _WORST_FRAME, SLACK)
+        search = BeamSearch(FreeConstraint(script.prose, first_pass, _FREE), frames, first_pass, script.beam)
+        return search.best(opening.state, None)
 
     def _clip_of(self, window: Window) -> Clip:
         """The prompt is English, and would draw other languages into that."""

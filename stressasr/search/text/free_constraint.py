@@ -98,9 +98,8 @@ class FreeConstraint:
     def _steps_by(self, text: Text, tokens: Sequence[int], scores: Array) -> Iterator[Step]:
         for token in dict.fromkeys(tokens):
             log_prob = float(scores[token])
-            yield Step(
-                text._replace(letters=text.letters + self._vocabulary.letters[token]), token, log_prob, -log_prob
-            )
+            longer = text._replace(letters=text.letters + self._vocabulary.letters[token])
+            yield Step(longer, token, log_prob, -log_prob)
 
     def _begins_word(self, text: Text, token: int) -> bool:
         return not text.tokens or self._vocabulary.letters[token].startswith(b" ")
@@ -125,13 +124,10 @@ class FreeConstraint:
     def _hinted_tokens(self, words: Words, scores: Array, least: float) -> list[int]:
         """The beginning of the first pass's next word."""
         place = self._first_pass.place_after(words)
-        letters = self._vocabulary.letters
-        tokens = [
-            one
-            for word in self._first_pass.names[place:][:1]
-            for one in self._vocabulary.tokens_beginning(spelling_of(word))
-        ]
-        longest = sorted(tokens, key=lambda token: (len(letters[token]), scores[token]))[-1:]
+        if place == len(self._first_pass.names):
+            return []
+        tokens = self._vocabulary.tokens_beginning(spelling_of(self._first_pass.names[place]))
+        longest = sorted(tokens, key=lambda token: (len(self._vocabulary.letters[token]), scores[token]))[-1:]
         return [token for token in longest if scores[token] > least]
 
     def _phrase_tokens(self, letters: bytes, scores: Array, least: float) -> list[int]:

@@ -28,8 +28,7 @@ class GraphSettings:
 
     weight: float = 0.2  # of the graph's costs
     rarity_weight: float = 0.55  # the graph says how likely words are, so this takes back some of the decoder's view
-    word_cost: float = 0.4  # which offsets that for a usual word
-    renormalising: float = 0.3  # the share of what the decoder loses on forbidden tokens that is given back
+    renormalising: float = 1.0  # the share of what the decoder loses on forbidden tokens that is given back
     other_reading_cost: float = 1.0  # of a number or an abbreviation, beside its plainest
     tokens: int = 8  # the most of a text's next ones that are tried as spellings
     free_tokens: int = 3  # of the likeliest, which are tried as numbers and abbreviations
@@ -218,7 +217,7 @@ class GraphConstraint:
         return total, state
 
     def _weighted(self, cost: float, words: int = 1) -> float:
-        return self._settings.weight * (cost - words * self._word_bonus) + words * self._settings.word_cost
+        return self._settings.weight * (cost - words * self._word_bonus)
 
     def _written(self, text: Text) -> str:
         """The word under way."""

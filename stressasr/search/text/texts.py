@@ -33,7 +33,8 @@ class Words(NamedTuple):
 
     def last(self, count: int | None) -> tuple[str, ...]:
         """So many of them, or with None all."""
-        return tuple(one.word for one in self.placed[-count if count else 0 :])
+        placed = self.placed if count is None else self.placed[max(len(self.placed) - count, 0) :]
+        return tuple(one.word for one in placed)
 
 
 class Text(NamedTuple):
@@ -46,7 +47,7 @@ class Text(NamedTuple):
     costs: tuple[float, ...] = ()  # of each token, for its word's confidence
     letters: bytes = b""  # of the word under way, in lower case
     first: int = 0  # the place of that word's first token
-    is_read: bool = False  # that word stands for its readings, and is not spelt from a list
+    is_read: bool = False  # under a graph, that word is a number or an abbreviation, which stands for its readings
     marks: int = 0  # of punctuation, since the last word
     is_guide: bool = False  # it spells the first pass's words, and so is never pruned
 

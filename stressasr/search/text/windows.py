@@ -10,6 +10,7 @@ from stressasr.common.storage import Array
 from stressasr.corpus.samples import Samples
 from stressasr.duration.automata import PARTS
 from stressasr.features.frames import HOP
+from stressasr.features.pauses import frame_levels
 from stressasr.lexicon.units import SILENCE
 from stressasr.search.hypothesis import Hypothesis
 from stressasr.search.reading import SpokenWord
@@ -21,6 +22,7 @@ _LONGEST_REST = 1800
 _SHORTEST_HALF = 200  # frames
 PHRASE_PAUSE = 20  # frames
 _CLEAR_SILENCE = 0.5  # its probability in a frame
+_QUIET = np.log(10**2.5)  # 25 dB below the loudest frame
 _MARGIN = 40  # frames of silence that are heard around the sound
 
 
@@ -56,9 +58,10 @@ class Window:
         return slice(self.start, self.start + len(self))
 
     def trimmed(self) -> "Window":
-        """Without the clear silence at either end, which would only cost time."""
+        """Without the clear silence at either end, which would only cost time. Noise may hide words, so it stays."""
         silence = np.exp(self.log_posteriors[:, PARTS * SILENCE : PARTS * (SILENCE + 1)]).sum(1)
-        is_sound = silence < _CLEAR_SILENCE
+        levels = frame_levels(np.pad(self.samples, (0, len(self) * HOP))[: len(self) * HOP].astype(np.float32))
+        is_sound = (silence < _CLEAR_SILENCE) | (levels > levels.max() - _QUIET)
         for word in self.searched:
             is_sound[max(word.frames.start, 0) : word.frames.stop] = True
         sound = np.flatnonzero(is_sound).tolist() or [0, len(self)]
@@ -83,9 +86,9 @@ class Window:
             lengths = np.minimum(ends, reach[1]) - np.maximum(starts, reach[0])
             pause = int(lengths.argmax())
             cut = int(np.clip([starts[pause], ends[pause]], *reach).mean())
-            yield self[first:cut].trimmed()
+            yield self[first:cut]
             first = cut
-        yield self[first : len(self)].trimmed()
+        yield self[first : len(self)]
 
 
 def shifted(words: Sequence[SpokenWord], frames: int) -> list[SpokenWord]:
