@@ -1,6 +1,7 @@
 """The shipped Dutch and Finnish models."""
 
 import pytest
+import soundfile
 
 from stressasr import Recognizer
 from stressasr.corpus.inputs import find_utterances
@@ -44,6 +45,8 @@ def test_align_stress_and_report_on_synthetic_speech(model, run, tmp_path):
     assert word in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-def test_a_dutch_stream_says_whose_words_it_gets(caplog):
-    Recognizer.load("nl").stream()
-    assert "gets the words of this model's own network" in caplog.text
+def test_a_dutch_stream_of_synthetic_speech_gets_whispers_words(tmp_path):
+    samples, rate = soundfile.read(synthesise(SENTENCES["nl"][0], tmp_path / "a.wav", "nl"))
+    stream = Recognizer.load("nl").stream(sample_rate=rate)
+    words = stream.feed(samples) + stream.finish()
+    assert (words[0].written, stream.warnings) == ("Ik", [])
