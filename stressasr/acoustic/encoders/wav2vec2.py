@@ -9,13 +9,13 @@ from typing import Protocol
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from safetensors import safe_open
 
 from stressasr.acoustic.devices import CPU
 from stressasr.acoustic.encoders.wav2vec2_onnx import OnnxLayers
 from stressasr.acoustic.protocol import Encoded, Letters
 from stressasr.common.downloads import Download
 from stressasr.common.storage import Array
+from stressasr.common.weight_files import read_weight
 from stressasr.corpus.samples import Samples
 from stressasr.features.frames import HOP, count_frames
 
@@ -114,5 +114,4 @@ class StoredWeights:
         if name == "encoder.pos_conv_embed.conv.weight":  # stored as a length and a direction
             direction = self[f"{name}_v"]
             return self[f"{name}_g"] * direction / np.linalg.norm(direction, axis=(0, 1))
-        with safe_open(str(self._path), "numpy") as file:
-            return file.get_tensor(name if name.startswith("lm_head") else f"wav2vec2.{name}")
+        return read_weight(self._path, name if name.startswith("lm_head") else f"wav2vec2.{name}")

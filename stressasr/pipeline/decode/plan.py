@@ -1,6 +1,7 @@
 """The plan of a decode: every choice that follows from the model's parts, the graph and the engine."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from stressasr.acoustic.ctc import CtcOutputs
 from stressasr.acoustic.protocol import Wanted
@@ -88,7 +89,10 @@ def plan_decode(loaded: LoadedModel, graph: DecodingGraph, options: DecodeOption
     is_calibrated = is_ngram and settings.calibration.lattice is not None
     lattice_beam = CONFIDENCE_BEAM if is_calibrated or loaded.edges.needs_lattice else 0.0
     is_rewritten = rescorers.has_text_decoder and not rescorers.lattice_beam  # so the lattice may lack its words
-    drafts = is_tuned_for and is_rewritten
+    decoder_with = partial(Decoder, graph, model.inventory, model.scale, search)
+    drafter = None
+    if is_tuned_for and is_rewritten:
+        drafter = decoder_with(beam=_DRAFT_BEAM * beam, max_active=max_active // 2)
     match_scale = settings.acoustic_scale if loaded.is_ours else None
     used: tuple[object, ...] = (engine, (beam, max_active), model.device, options.duration, options.reject)
     if rescorers.has_text_decoder:
@@ -98,12 +102,8 @@ def plan_decode(loaded: LoadedModel, graph: DecodingGraph, options: DecodeOption
         may_cut=is_ngram,
         batch_frames=batch_frames(model.device, settings.max_active) if is_k2 else _frames_for_text(loaded),
         token_reader=TokenReader(tokens, graph.lg, settings, beam) if tokens else None,
-        decoder=Decoder(graph, model.inventory, model.scale, search, beam=beam, max_active=max_active),
-        drafter=Decoder(
-            graph, model.inventory, model.scale, search, beam=_DRAFT_BEAM * beam, max_active=max_active // 2
-        )
-        if drafts
-        else None,
+        decoder=decoder_with(beam=beam, max_active=max_active),
+        drafter=drafter,
         rescorers=rescorers,
         audio_lattice_beam=0.0 if is_rewritten else lattice_beam,
         stored_lattice_beam=lattice_beam,

@@ -10,7 +10,7 @@ from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS
 from stressasr.lexicon.units import UnitInventory
 from stressasr.search.reading import SpokenWord
-from stressasr.search.text.windows import PHRASE_PAUSE, Window, words_within
+from stressasr.search.text.windows import Window, words_within
 from stressasr.text.protocol import Opening
 
 _HIGHEST_COST = 3.0  # a rare name is no less speech
@@ -47,8 +47,7 @@ class Doubts:
     def misfits(self, words: Sequence[SpokenWord], window: Window) -> Iterator[slice]:
         """Phrases whose frames the words fit poorly, if they fit others well. Each reaches halfway into its pauses."""
         searched = window.searched
-        pauses = [(one.frames.stop, other.frames.start) for one, other in zip(searched, searched[1:], strict=False)]
-        cuts = [(start + end) // 2 for start, end in pauses if end - start >= PHRASE_PAUSE]
+        cuts = [middle for _, middle in window.phrase_pauses()]
         if not (words and cuts):
             return
         phrases = list(map(slice, [0, *cuts], [*cuts, len(window)]))

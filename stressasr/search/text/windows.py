@@ -20,7 +20,7 @@ _SHORTEST_WINDOW = 700  # frames; the encoder's time and memory grow with the sq
 _LONGEST_WINDOW = 1500
 _LONGEST_REST = 1800
 _SHORTEST_HALF = 200  # frames
-PHRASE_PAUSE = 20  # frames
+_PHRASE_PAUSE = 20  # frames
 _CLEAR_SILENCE = 0.5  # its probability in a frame
 _QUIET = np.log(10**2.5)  # 25 dB below the loudest frame
 _MARGIN = 40  # frames of silence that are heard around the sound
@@ -67,14 +67,19 @@ class Window:
         sound = np.flatnonzero(is_sound).tolist() or [0, len(self)]
         return self[max(sound[0] - _MARGIN, 0) : min(sound[-1] + _MARGIN, len(self))]
 
+    def phrase_pauses(self) -> list[tuple[int, int]]:
+        """The length and the middle of each pause between the first pass's phrases."""
+        pairs = zip(self.searched, self.searched[1:], strict=False)
+        gaps = ((one.frames.stop, other.frames.start) for one, other in pairs)
+        return [(end - start, (start + end) // 2) for start, end in gaps if end - start >= _PHRASE_PAUSE]
+
     def halves(self) -> list["Window"]:
         """Either side of its longest pause that is not near an end. Empty if it has no such pause."""
-        pauses = zip(self.searched, self.searched[1:], strict=False)
-        cuts = [(b.frames.start - a.frames.stop, (a.frames.stop + b.frames.start) // 2) for a, b in pauses]
-        length, cut = max(
-            (one for one in cuts if _SHORTEST_HALF <= one[1] <= len(self) - _SHORTEST_HALF), default=(0, 0)
-        )
-        return [self[0:cut], self[cut : len(self)]] if length >= PHRASE_PAUSE else []
+        inner = [pause for pause in self.phrase_pauses() if _SHORTEST_HALF <= pause[1] <= len(self) - _SHORTEST_HALF]
+        if not inner:
+            return []
+        _, cut = max(inner)
+        return [self[0:cut], self[cut : len(self)]]
 
     def parts(self) -> Iterator["Window"]:
         """Each is cut in the middle of the longest pause within reach."""
