@@ -92,7 +92,12 @@ def test_a_stored_graph_and_several_jobs_give_the_same_under_a_grammar(medium, r
     flags = ("--model", "medium", "--graph", tmp_path / "graph", "--jobs", 2, "--reject", "--format", "json")
     found = json_lines(run("decode", speech, *flags)[1])
     expected = (medium.decode(path, grammar=grammar, reject=True) for path in sorted(speech.glob("*.wav")))
-    assert [one["words"] for one in found] == [one.to_dict()["words"] for one in expected]
+    for one, result in zip(found, expected, strict=True):
+        # Another process may round a last bit otherwise, which Whisper's 8-bit products then magnify.
+        near = [
+            word | {"confidence": pytest.approx(word["confidence"], abs=0.005)} for word in result.to_dict()["words"]
+        ]
+        assert one["words"] == near
     assert [one["slots"].get("what") for one in found] == [None, SENTENCE, None, None, OTHER_SENTENCE]
     assert (found[1]["tags"], found[1]["written"]) == (["said"], "He was not an ill-disposed young man.")
 
