@@ -11,6 +11,7 @@ from stressasr.acoustic.weights import SEARCH_HEAD, STRIDE, TIMING_HEAD
 from stressasr.common.storage import Array
 from stressasr.corpus.samples import Samples, within_full_scale
 from stressasr.features.frames import SAMPLE_RATE
+from stressasr.features.inputs import MeanPrior
 from stressasr.features.live import UNSURE_FRAMES, LiveInputs
 
 _HISTORY = 1000  # frames over which the features are normalised
@@ -25,16 +26,16 @@ class Listener(Protocol):
 
 def new_listener(acoustic: AcousticModel) -> Listener:
     if isinstance(acoustic, NetworkModel) and isinstance(acoustic.runner, OnnxNetwork) and acoustic.encoder is None:
-        return _NetworkListener(acoustic.runner)
+        return _NetworkListener(acoustic.runner, acoustic.weights.mean_prior)
     return _WindowListener(acoustic)
 
 
 class _NetworkListener:
     """Each layer keeps the steps that the next ones will need, so the past is never run again."""
 
-    def __init__(self, network: OnnxNetwork) -> None:
+    def __init__(self, network: OnnxNetwork, prior: MeanPrior | None) -> None:
         self._network = network
-        self._inputs = LiveInputs()
+        self._inputs = LiveInputs(prior)
         self._state = TrunkState.empty(network.shape)
         self._embedded = 0  # steps that the blocks have taken for good
         self._settled = 0  # steps that have come out of them for good

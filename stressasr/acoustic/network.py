@@ -18,6 +18,7 @@ from stressasr.common.storage import Array
 from stressasr.corpus.samples import Samples
 from stressasr.duration.automata import PARTS
 from stressasr.features.frames import FRAME_SECONDS
+from stressasr.features.inputs import Measurements, network_inputs
 from stressasr.lexicon.units import SILENCE, UnitInventory
 
 # From inputs of whole steps and the names of heads, to each input's log-posteriors by each head.
@@ -62,7 +63,8 @@ class NetworkModel:
 
     def emit(self, batch: Sequence[Samples], wanted: Wanted) -> list[Emissions]:
         shape = self.weights.shape
-        features = [Features.of(samples, wanted, uses_pitch=shape.stress_features) for samples in batch]
+        prior = self.weights.mean_prior
+        features = [Features.of(samples, wanted, uses_pitch=shape.stress_features, prior=prior) for samples in batch]
         encoded = [self.encoder.encode(one.samples) for one in features] if self.encoder else []
         letters: list[Letters | None] = [one.letters for one in encoded] or [None] * len(batch)
         readers = [
@@ -76,16 +78,16 @@ class NetworkModel:
         ]
         if self.detector is None or not wanted.search:
             return emitted
-        pairs = zip(emitted, features, strict=True)
-        return [replace(emissions, speech=self.detector.speech_in(one.inputs)) for emissions, one in pairs]
+        speech = [self.detector.speech_in(one.measured)[wanted.lead :] for one in features]
+        return [replace(emissions, speech=own) for emissions, own in zip(emitted, speech, strict=True)]
 
-    def speech_in(self, inputs: Array) -> Array:
+    def speech_in(self, measured: Measurements) -> Array:
         """float32 [frames]: the probability that each is no silence."""
-        return 1 - np.exp(self.log_posteriors(inputs)[:, PARTS * SILENCE : PARTS * (SILENCE + 1)]).sum(1)
+        return 1 - np.exp(self.log_posteriors(measured)[:, PARTS * SILENCE : PARTS * (SILENCE + 1)]).sum(1)
 
-    def log_posteriors(self, inputs: Array) -> Array:
-        """The timing head's, from `network_inputs`. The network must not be on top of an encoder."""
-        return timing_posteriors(self.runner, self.weights.shape, inputs)
+    def log_posteriors(self, measured: Measurements) -> Array:
+        """The timing head's. The network must not be on top of an encoder."""
+        return timing_posteriors(self.runner, self.weights.shape, network_inputs(measured, self.weights.mean_prior))
 
     def _heads(self, wanted: Wanted) -> list[str]:
         if not (wanted.search and self.weights.shape.search_head):

@@ -11,7 +11,7 @@ from stressasr.acoustic.weights import CHANNELS, DETAIL, FRONT, SEARCH_HEAD, STR
 from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS
 from stressasr.features.filterbank import NUM_BANDS
-from stressasr.features.inputs import NUM_INPUTS
+from stressasr.features.inputs import NUM_INPUTS, MeanPrior
 
 
 def _with_neighbours(steps: Tensor, distance: int) -> Tensor:
@@ -67,6 +67,7 @@ class Network(Head):
     def __init__(self, shape: NetworkShape) -> None:
         super().__init__()
         self.shape = shape
+        self.mean_prior: MeanPrior | None = None  # of the features that it is trained on
         if not shape.encoded:
             self.front = nn.Sequential()
             for layer, (kernel, stride, padding) in enumerate(FRONT):
@@ -85,11 +86,12 @@ class Network(Head):
     def of(cls, weights: NetworkWeights) -> "Network":
         network = cls(weights.shape)
         network.load_state_dict({name: torch.from_numpy(value) for name, value in weights.arrays.items()})
+        network.mean_prior = weights.mean_prior
         return network.eval()
 
     def weights(self) -> NetworkWeights:
         arrays = {name: value.detach().cpu().half().numpy() for name, value in self.state_dict().items()}
-        return NetworkWeights(self.shape, arrays)
+        return NetworkWeights(self.shape, arrays, self.mean_prior)
 
     def add_search_head(self) -> None:
         """It starts as a copy of the first."""

@@ -7,13 +7,14 @@ tells words apart better, but is free to put a phone's evidence anywhere near th
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from stressasr.common.storage import Array, load_arrays, save_arrays, unreadable
 from stressasr.duration.automata import PARTS
 from stressasr.features.filterbank import NUM_BANDS
-from stressasr.features.inputs import NUM_INPUTS
+from stressasr.features.inputs import NUM_INPUTS, MeanPrior
 
 STRIDE = 4  # frames to one step of the trunk
 CHANNELS = 32  # of the front's convolutions
@@ -58,21 +59,33 @@ class NetworkShape:
 class NetworkWeights:
     shape: NetworkShape
     arrays: dict[str, Array]  # float16, under torch's names
+    mean_prior: MeanPrior | None = None  # of its features; the networks of versions 0.1 and 0.2 have none
 
     @property
     def log_prior(self) -> Array:
         return self.arrays["log_prior"].astype(np.float32)
 
     def save(self, path: Path) -> None:
-        save_arrays(path, "network", self.arrays, shape=asdict(self.shape))
+        save_arrays(path, "network", self.arrays, shape=asdict(self.shape), **prior_fields(self.mean_prior))
 
     @classmethod
     def load(cls, path: Path) -> "NetworkWeights":
         arrays, header = load_arrays(path, "network")
         try:
-            weights = cls(NetworkShape(**header["shape"]), arrays)
+            weights = cls(NetworkShape(**header["shape"]), arrays, stored_prior(header))
             if weights.log_prior.shape != weights.shape.phone_columns.shape:
                 raise ValueError("its priors do not match its units")
         except (KeyError, TypeError, ValueError, IndexError) as error:
             raise unreadable(path, error) from error
         return weights
+
+
+def prior_fields(prior: MeanPrior | None) -> dict[str, Any]:
+    """For the header of a network or a checkpoint."""
+    return {} if prior is None else {"mean_prior": {"shape": prior.shape.tolist(), "frames": prior.frames}}
+
+
+def stored_prior(header: dict[str, Any]) -> MeanPrior | None:
+    if (stored := header.get("mean_prior")) is None:
+        return None
+    return MeanPrior(np.array(stored["shape"], np.float32).reshape(NUM_BANDS), float(stored["frames"]))

@@ -11,6 +11,7 @@ from stressasr.acoustic.protocol import Emissions, Wanted
 from stressasr.common.storage import Array
 from stressasr.corpus.utterance import Seconds
 from stressasr.results.types import Word
+from stressasr.search.diagnosis.diagnoser import Saying
 from stressasr.search.reading import SpokenWord
 
 
@@ -34,6 +35,9 @@ class AlignedPassage:
     speaker: str | None = None  # if it has one, who is known
     posteriors: Array | None = None  # float [words]: in the search's lattice, if there was one
     marked_stress: Sequence[int | None] = ()  # for each word, the syllable that the transcript marks with ^
+    sayings: Sequence[Saying] = ()  # in an assessment, for each word: what the diagnosing graph heard
+    sentences: Sequence[range] = ()  # likewise: the words that are scored together
+    predicted: Array | None = None  # float [phones]: the seconds of each by the sums of products, once they are known
 
 
 class Analysis(Protocol):

@@ -1,4 +1,4 @@
-"""Where the stress fell in each word of two or more syllables: `expected`, `heard`, `wrong` and `checked`."""
+"""Where the stress fell in each word of two or more syllables: `expected`, `heard`, `wrong`, `checked` and `cue`."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -48,6 +48,8 @@ class StressAnalysis:
             word.expected = expected if mark is None else [mark]
             word.heard = int(probabilities.argmax())
             word.wrong = float(np.delete(probabilities, word.expected).sum()) if word.expected else 0.0
+            if word.expected and word.heard not in word.expected:
+                word.cue = stress.strongest_cue(evidence, weights, word.heard, word.expected[0])
             word.checked = mark is not None or (len(expected) == 1 and not self._lang.is_guessed(word.word))
         return passage
 

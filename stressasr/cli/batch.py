@@ -31,7 +31,7 @@ def single_voice_utterances(
     return utterances
 
 
-def add_alignment_arguments(parser: argparse.ArgumentParser) -> None:
+def add_alignment_arguments(parser: argparse.ArgumentParser, more_formats: Sequence[str] = ()) -> None:
     options.add_inputs(parser)
     options.add_text(parser)
     options.add_model(parser)
@@ -40,7 +40,9 @@ def add_alignment_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_engine(parser)
     options.add_device(parser)
     options.add_jobs(parser)
-    options.add_results(parser, "json", "ctm", "textgrid", "table", "srt", "vtt", "eaf", "txt", several=True)
+    options.add_results(
+        parser, "json", "ctm", "textgrid", "table", "srt", "vtt", "eaf", "txt", *more_formats, several=True
+    )
     options.add_phones(parser)
     options.add_by_recording(parser)
     parser.add_argument(
@@ -58,6 +60,7 @@ def run_alignment(args: argparse.Namespace) -> int:
         transcript=args.transcript,
         tiers=args.tiers,
         stress=args.command == "stress",
+        assess=args.command == "assess",
         format=options.formats_of(args),
         output=args.output,
         by_recording=args.by_recording,

@@ -1,4 +1,4 @@
-"""Write an HTML page with the text, its misplaced stress, the audio and tiers. With no transcript, it is recognised.
+"""Write an HTML page with the text, its scores, what to mend, and the audio. With no transcript, it is recognised.
 
 example: stressasr report pupil.wav --text "They record a record" -o report.html"""
 
@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_model(parser)
     options.add_lexicon(parser)
     options.add_device(parser)
-    about = "the page; or a folder, which gets report.html and index.html (default: standard output)"
+    about = "the page; or a folder, which gets report.html, index.html and class.csv (default: standard output)"
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help=about)
 
 

@@ -19,8 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_inputs(parser)
     about = "a folder from `stressasr lang` (default: the English one of the model `small`)"
     parser.add_argument("--lang", type=Path, metavar="DIR", help=about)
-    about = "the model's n-gram model (default: from the transcripts)"
-    parser.add_argument("--lm", type=Path, metavar="ARPA", help=about)
+    about = "n-grams: an ARPA file, or a model that has them (default: the transcripts', mixed into --start-from's)"
+    parser.add_argument("--lm", type=Path, metavar="LM", help=about)
     about = "take the first alignments from the model M, not from a flat start"
     parser.add_argument("--align-with", metavar="M", help=about)
     kinds = parser.add_mutually_exclusive_group()
@@ -53,6 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--copies", type=options.positive, metavar="N", help=about)
     parser.add_argument("--seed", type=options.whole, default=0, metavar="N", help="for chance (default: 0)")
     parser.add_argument("--no-stress-features", action="store_true", help="leave out pitch, intensity and tilt")
+    about = "threads that each take a part of a batch; use it with OMP_NUM_THREADS=1 (default: 1)"
+    parser.add_argument("--jobs", type=options.positive, default=1, metavar="N", help=about)
     options.add_device(parser)
     options.add_output(parser)
 
@@ -66,9 +68,10 @@ def run(args: argparse.Namespace) -> int:
     from stressasr.corpus.inputs import find_utterances
     from stressasr.grammar.arpa import read_arpa
     from stressasr.lexicon.lang import LANG_FILES, Lang
-    from stressasr.model.folder import model_files
+    from stressasr.model.folder import ModelFolder, model_files
     from stressasr.model.model import Model
     from stressasr.training.adaptation import network_of, read_phone_map
+    from stressasr.training.inheritance import is_adapted
     from stressasr.training.train import Plan, checkpoint_paths, train_model, train_on_encoder
 
     for name, (usual, on_encoder) in _DEFAULTS.items():
@@ -80,8 +83,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--twice is not for use with --encoder")
     if args.wav2vec2 and (args.lang or args.lm or args.align_with):
         raise InputError("--wav2vec2 takes the lang, the n-grams and the alignments from its model")
-    if not (args.epochs or args.start_from):
-        raise InputError("--epochs 0 would leave the network untrained; it is for use with --start-from")
+    if not (args.epochs or args.sequence_epochs or args.start_from):
+        raise InputError("--epochs 0 would leave the network untrained; add --sequence-epochs or --start-from")
     if args.phone_map and not args.start_from:
         raise InputError("--phone-map is for use with --start-from")
     if (args.noise or args.twice) and (args.gmm or args.wav2vec2):
@@ -90,22 +93,29 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--twice names some of the INPUTs again")
     device = args.device
     check_device(device)
+    lender = _lender_of(args.lm)
     inputs = [args.lm, args.phone_map, *args.noise, *(args.lang / name for name in (LANG_FILES if args.lang else ()))]
-    for name in filter(None, (args.wav2vec2 or args.start_from or "small", args.align_with)):
+    for name in filter(None, (args.wav2vec2 or args.start_from or "small", args.align_with, lender)):
         inputs += model_files(name)
     utterances = single_voice_utterances(
         args, lambda _: [*model_files(args.output), *checkpoint_paths(args.output)], inputs
     )
     base = Model.open(args.wav2vec2 or args.start_from or "small", device)
     lang = Lang.load(args.lang) if args.lang else base.lang
-    lm = read_arpa(args.lm, lang.language.casing) if args.lm else None
+    lending = ModelFolder(lender) if lender else None
+    if lending and lending.lang.language.name != lang.language.name:
+        raise InputError(f"the n-grams of {lender} are of another language; give --lm a file, or leave it out")
+    lm = lending.ngrams if lending else read_arpa(args.lm, lang.language.casing) if args.lm else None
     shape = NetworkShape(lang.inventory.phone_ids, args.width, args.blocks, not args.no_stress_features)
     if encoder := "wav2vec2" if args.wav2vec2 else args.encoder:
         shape = replace(shape, encoded=WIDTHS[encoder], encoder=encoder)
     start = base if args.start_from else None
     aligner = Model.open(args.align_with, device) if args.align_with else None
+    keeps_search_head = False
     if start:
-        shape = replace(network_of(start).shape, phone_ids=shape.phone_ids, search_head=False)
+        trained = network_of(start).shape
+        keeps_search_head = trained.search_head and is_adapted(start, lang) and not args.phone_map
+        shape = replace(trained, phone_ids=shape.phone_ids, search_head=False)
         aligner = aligner or (start if lang.language.phones <= start.lang.language.phones else None)
     favoured = {(item.audio_files, item.start) for item in find_utterances(args.twice, args.allow_pipes)}
     nearest = read_phone_map(args.phone_map, lang.inventory, base) if args.phone_map else None
@@ -123,7 +133,17 @@ def run(args: argparse.Namespace) -> int:
         twice=frozenset(item.id for item in utterances if (item.audio_files, item.start) in favoured),
         copies=args.copies or 2,
         seed=args.seed,
+        threads=args.jobs,
+        lender=lending,
+        keeps_search_head=keeps_search_head,
     )
     if args.wav2vec2:
         return 1 if train_on_encoder(utterances, base, plan, args.output) else 0
     return 1 if train_model(utterances, lang, lm, plan, args.output) else 0
+
+
+def _lender_of(lm: Path | None) -> str | None:
+    """The model that `--lm` names, if it is not a file."""
+    from stressasr.model.folder import SHIPPED
+
+    return str(lm) if lm and not lm.is_file() and (str(lm) in SHIPPED or lm.is_dir()) else None

@@ -21,6 +21,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--letters", action="store_true", help="count errors in letters, not in words")
     about = "add noise, echo and a poor channel to half of the speech, so as not to tune to clean speech alone"
     parser.add_argument("--degrade", action="store_true", help=about)
+    about = "train only a pronunciation scorer, on these experts' ratings of the INPUTs"
+    parser.add_argument("--ratings", type=Path, metavar="FILE", help=about)
+    about = "with --ratings, those of the INPUTs that the model was trained on"
+    parser.add_argument("--learnt", nargs="+", type=Path, default=[], metavar="INPUT", help=about)
+    about = "with --ratings, native speech that the model was not trained on"
+    parser.add_argument("--natives", nargs="+", type=Path, default=[], metavar="INPUT", help=about)
     about = "threads to search on; the result is the same with any number (default: 1)"
     parser.add_argument("--jobs", type=options.positive, default=1, metavar="N", help=about)
     options.add_device(parser)
@@ -37,6 +43,10 @@ def run(args: argparse.Namespace) -> int:
 
     if args.written and (args.durations or args.methods or args.quick or args.letters):
         raise InputError("--written tunes nothing else; leave out --durations, --methods, --quick and --letters")
+    if args.ratings:
+        return _fit_scorer(args)
+    if args.learnt or args.natives:
+        raise InputError("--learnt and --natives are for use with --ratings")
     for name in args.methods:
         load_preset(name)
     check_device(args.device)
@@ -53,3 +63,24 @@ def run(args: argparse.Namespace) -> int:
     methods = args.methods or preset_names() * bool(training)
     tune(model, items, methods, quick=args.quick, letters=args.letters, threads=args.jobs)
     return options.exit_status(len(items) + fitted, len(utterances) + len(training))
+
+
+def _fit_scorer(args: argparse.Namespace) -> int:
+    from stressasr.common.errors import InputError
+    from stressasr.corpus.inputs import find_utterances, single_voices
+    from stressasr.tuning.pronunciation import fit_scorer, rated_sentences, unscored_recognizer
+    from stressasr.tuning.ratings import read_ratings
+
+    if args.durations or args.methods or args.quick or args.letters or args.written or args.degrade:
+        raise InputError("--ratings tunes nothing else; run `tune` without it first")
+    ratings = read_ratings(args.ratings)
+    learners, learnt, natives = (
+        single_voices(find_utterances(paths, args.allow_pipes), args.channel)
+        for paths in (args.inputs, args.learnt, args.natives)
+    )
+    recognizer = unscored_recognizer(Path(args.model), args.device)
+    rated = [*rated_sentences(recognizer, learners, ratings, {one.id for one in learnt}).values()]
+    if any(rated):
+        rated += rated_sentences(recognizer, natives, None).values()
+    fit_scorer(recognizer, [sentence for sentences in rated for sentence in sentences])
+    return options.exit_status(len(rated), len(learners) + len(natives))

@@ -27,6 +27,7 @@ FORMAT_VERSIONS = {
     "lang": 1,
     "checkpoint": 1,
     "predictor": 1,
+    "scorer": 1,
     "shard": 1,
 }
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from stressasr.corpus.folders import read_table
-from stressasr.corpus.utterance import ByteRange, Utterance, here_or_in
+from stressasr.corpus.utterance import ByteRange, Utterance, find_listed
 
 SOURCES_FILE = "wav.scp"
 KALDI_FILES = (SOURCES_FILE, "segments", "text", "utt2spk", "reco2file_and_channel")
@@ -40,11 +40,16 @@ def _recording(key: str, value: str, folder: Path) -> Utterance:
     recording = Utterance(key, recording=key, channels=(0,), assumes_mono=True)
     if value.endswith("|"):
         return replace(recording, command=value[:-1].strip())
-    path = here_or_in(folder, value)
+    path = _located(value, folder)
     in_archive = re.fullmatch(r"(.+):([0-9]{1,18})", value)
     if in_archive and not os.path.exists(path):
-        return replace(recording, path=here_or_in(folder, in_archive[1]), byte_range=ByteRange(int(in_archive[2])))
+        return replace(recording, path=_located(in_archive[1], folder), byte_range=ByteRange(int(in_archive[2])))
     return replace(recording, path=path)
+
+
+def _located(name: str, folder: Path) -> Path:
+    """Kaldi reads a relative path from the working folder. People also mean the data folder, or the corpus above it."""
+    return find_listed(name, Path(), folder, Path(os.path.abspath(folder)).parent)
 
 
 def _segment(key: str, value: str, sources: dict[str, str], folder: Path) -> Utterance:

@@ -55,8 +55,8 @@ def write_texts(texts: Iterable[tuple[str, str]], target: str, folder: Path | No
 
 
 @contextmanager
-def item_writer(target: str, folder: Path | None) -> Iterator[ItemWriter]:
-    """If it is never called, an earlier run's output stays."""
+def item_writer(target: str, folder: Path | None, header: str = "") -> Iterator[ItemWriter]:
+    """If it is never called, an earlier run's output stays. The `header` opens a file that all the items share."""
     with ExitStack() as stack:
 
         @cache
@@ -64,6 +64,7 @@ def item_writer(target: str, folder: Path | None) -> Iterator[ItemWriter]:
             if folder is not None and is_suffix(target):
                 return _FileWriter(target, folder)
             write = stack.enter_context(text_writer(folder and folder / target))
+            write(header)
 
             def append(_: str, text: str) -> bool:
                 write(text)

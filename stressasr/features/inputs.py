@@ -3,8 +3,10 @@
 In a long recording, "the utterance" is the ten seconds on either side.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -22,6 +24,7 @@ _BLOCK = 50  # frames
 _BLOCKS_AROUND = 20
 _FLOOR = 3e-7  # of the loudest frame's power, in each band: digital silence and empty bands then look alike
 _ACTIVE = 1e-3  # frames weaker than this share of the loudest stay out of the means
+_PRIOR_FRAMES = 120.0
 
 
 @dataclass
@@ -39,17 +42,47 @@ class Measurements:
     def __len__(self) -> int:
         return len(self.f0)
 
-    def __getitem__(self, frames: slice) -> "Measurements":
+    def __getitem__(self, frames: slice | Array) -> "Measurements":
         return Measurements(self.power[frames], self.f0[frames])
 
+    @staticmethod
+    def joined(parts: "Sequence[Measurements]") -> "Measurements":
+        return Measurements(np.concatenate([one.power for one in parts]), np.concatenate([one.f0 for one in parts]))
 
-def network_inputs(measured: Measurements) -> Array:
+
+class MeanPrior(NamedTuple):
+    """What the bands' means are before any speech is heard. The mean of one short word is mostly its vowel."""
+
+    shape: Array  # float32 [NUM_BANDS]: each band's mean log power, less that of the intensity
+    frames: float  # of speech, that it counts as
+
+    @classmethod
+    def of(cls, recordings: Sequence[Measurements]) -> "MeanPrior":
+        means = []
+        for measured in recordings:
+            log_power, active = log_powers(measured.power, measured.power.sum(1).max())
+            means.append(np.average(log_power, 0, active[:, 0]))
+        mean = np.median(means, axis=0)
+        return cls((mean[:NUM_BANDS] - mean[NUM_BANDS]).astype(np.float32), _PRIOR_FRAMES)
+
+    def shrunk(self, means: Array, frames: Array | float) -> Array:
+        """From the means of `log_powers` over so many frames of speech. Those of the bands' sums stay."""
+        own = means[..., :NUM_BANDS]
+        expected = self.shape + means[..., NUM_BANDS, None]
+        moved = own + (expected - own) * (self.frames / (self.frames + frames))
+        return np.concatenate([moved, means[..., NUM_BANDS:]], axis=-1, dtype=np.float32)
+
+
+def network_inputs(measured: Measurements, prior: MeanPrior | None = None) -> Array:
     """float32 [frames, NUM_INPUTS]: the bands, then the stress features, their deltas and their second deltas."""
     level = _around(measured.power.sum(1, keepdims=True), np.maximum)
     log_power, active = log_powers(measured.power, level)
     voiced = (measured.f0 > 0).astype(np.float32)[:, None]
     log_f0 = interpolated_log_f0(measured.f0)[:, None]
-    return assembled(_centred(log_power, active), _centred(log_f0, voiced + 1e-6), voiced)
+    means = _means(log_power, active)
+    if prior is not None:
+        means = prior.shrunk(means, _around(active, np.add))
+    return assembled(log_power - means, log_f0 - _means(log_f0, voiced + 1e-6), voiced)
 
 
 def log_powers(power: Array, level: Array) -> tuple[Array, Array]:
@@ -107,8 +140,8 @@ def _band_sums() -> Array:
     return sums.astype(np.float32)
 
 
-def _centred(values: Array, weights: Array) -> Array:
-    return values - _around(values * weights, np.add) / _around(weights, np.add)
+def _means(values: Array, weights: Array) -> Array:
+    return _around(values * weights, np.add) / _around(weights, np.add)
 
 
 def _around(values: Array, operation: np.ufunc) -> Array:

@@ -5,7 +5,7 @@ import numpy as np
 from stressasr.common.storage import Array
 from stressasr.features.filterbank import NUM_BANDS, mel_power
 from stressasr.features.frames import HOP, count_frames
-from stressasr.features.inputs import Measurements, assembled, formant_loudness, log_powers
+from stressasr.features.inputs import MeanPrior, Measurements, assembled, formant_loudness, log_powers
 from stressasr.features.pitch import Candidates, interpolated_log_f0
 
 UNSURE_FRAMES = 8  # the last inputs, which more audio will change
@@ -20,24 +20,25 @@ _LOUDER = 100.0  # a jump in power past this shows that what came before was no 
 class _RunningMean:
     def __init__(self) -> None:
         self._sum: Array = np.zeros(1)
-        self._weight = 1e-9
+        self.weight = 1e-9
 
     def add(self, values: Array, weights: Array, kept: float) -> None:
         """`kept` is the share of the earlier weight that still counts."""
         weight = float(weights.sum())
         kept *= np.exp(-weight / _MEMORY)
         self._sum = kept * self._sum + (values * weights).sum(0)
-        self._weight = kept * self._weight + weight
+        self.weight = kept * self.weight + weight
 
     @property
     def mean(self) -> Array:
-        return (self._sum / self._weight).astype(np.float32)
+        return (self._sum / self.weight).astype(np.float32)
 
 
 class LiveInputs:
     """Only the frames at the end of the audio are measured again when more comes."""
 
-    def __init__(self) -> None:
+    def __init__(self, prior: MeanPrior | None = None) -> None:
+        self._prior = prior
         self.frames = 0
         self._samples: Array = np.zeros(0, np.float32)  # from the frame `_first_sampled` on
         self._first_sampled = 0
@@ -69,7 +70,10 @@ class LiveInputs:
         self._last_log_f0 = float(log_f0[-1, 0])
         self._log_f0.add(log_f0[new], voiced[new], kept)
         centred_f0 = log_f0 - self._log_f0.mean if self._last_log_f0 else log_f0
-        inputs = assembled(log_power - self._log_power.mean, centred_f0, voiced)
+        means = self._log_power.mean
+        if self._prior is not None:
+            means = self._prior.shrunk(means, self._log_power.weight)
+        inputs = assembled(log_power - means, centred_f0, voiced)
         return inputs[first - self._first :], formant_loudness(measured[first - self._first :])
 
     def _measure(self, samples: Array, keep_from: int) -> None:

@@ -1,8 +1,10 @@
-"""Which letters of a word belong to which syllable, and phones in other notations."""
+"""Which letters of a word belong to which phone and syllable, and phones in other notations."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +20,13 @@ _OTHER_LETTER_COST = 1.0
 _OTHER_CLASS_COST = 3.0
 _SILENT_LETTER_COST = 0.5
 _UNWRITTEN_PHONE_COST = 1.5
+
+
+class Example(NamedTuple):
+    """A word that has some phone."""
+
+    word: str
+    letters: str  # that spell the phone
 
 
 def phone_in(notation: str, phone: str, stress: int, language: Language) -> str:
@@ -36,10 +45,22 @@ def check_notation(notation: str, language: Language) -> None:
         raise InputError(f"the pack {language.name} does not give its phones in IPA; leave out --phones")
 
 
+def example_of(phone: str, language: Language) -> Example | None:
+    """None unless the shipped pack has one."""
+    marked = _phone_tables(language.name).get("examples", {}).get(phone)
+    return Example(re.sub(r"[][]", "", marked), re.split(r"[][]", marked)[1]) if marked else None
+
+
 def syllable_starts(word: str, syllables: Sequence[Sequence[str]], language: Language) -> list[int]:
-    """The letter at which each syllable begins, by the cheapest pairing of the phones with letters."""
+    """The letter at which each syllable begins."""
+    places = phone_starts(word, [phone for syllable in syllables for phone in syllable], language)
+    firsts = np.cumsum([len(syllable) for syllable in syllables[:-1]], dtype=int)
+    return [0, *(places[first] for first in firsts)]
+
+
+def phone_starts(word: str, phones: Sequence[str], language: Language) -> list[int]:
+    """The letter at which each phone begins, by the cheapest pairing of the phones with letters."""
     letters = [unicodedata.normalize("NFD", letter.lower())[0] for letter in word]
-    phones = [phone for syllable in syllables for phone in syllable]
     # The cost of the phones from each on, with the letters from each on.
     costs = np.zeros((len(phones) + 1, len(letters) + 1))
     costs[-1] = _SILENT_LETTER_COST * np.arange(len(letters), -1, -1)
@@ -59,8 +80,7 @@ def syllable_starts(word: str, syllables: Sequence[Sequence[str]], language: Lan
         _, down, on = min(steps(len(places), letter)) if letter < len(letters) else (0, 1, 0)
         places += [letter] * down
         letter += on
-    firsts = np.cumsum([len(syllable) for syllable in syllables[:-1]], dtype=int)
-    return [0, *(places[first] for first in firsts)]
+    return places
 
 
 def marked_syllable(word: str, letter: int, syllables: Sequence[Sequence[str]], language: Language) -> int:

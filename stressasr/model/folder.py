@@ -12,15 +12,16 @@ from stressasr.duration.predictor import DurationPredictor
 from stressasr.grammar.ngrams import NgramModel
 from stressasr.lexicon.lang import LANG_FILES, Lang
 from stressasr.lexicon.lexicon import Lexicon
-from stressasr.model.settings import MODEL_FILE, PHONES, Settings
+from stressasr.model.settings import MODEL_FILE, PHONES, RATINGS, Settings
 from stressasr.whisper.checkpoints import CHECKPOINTS
 
 DURATIONS_FILE = "durations.safetensors"
 SEARCH_DURATIONS_FILE = "search-durations.safetensors"
 PREDICTOR_FILE = "predictor.json"
+PRONUNCIATION_FILE = "pronunciation.safetensors"
 LM_FILE = "lm.safetensors"
 GUESSES_FILE = "guesses.txt.gz"
-_OWN_FILES = (MODEL_FILE, SEARCH_DURATIONS_FILE, *(kind.file for kind in KINDS.values()))
+_OWN_FILES = (MODEL_FILE, SEARCH_DURATIONS_FILE, PRONUNCIATION_FILE, *(kind.file for kind in KINDS.values()))
 _SHARED_FILES = (*LANG_FILES, DURATIONS_FILE, PREDICTOR_FILE, LM_FILE, GUESSES_FILE)
 ENGLISH = ("small", "medium", "best", "large")
 SHIPPED = (*ENGLISH, "nl", "fi")
@@ -74,6 +75,7 @@ class ModelFolder:
         self.settings = Settings.load(self.path)
         self.lang = Lang.load(self.shared_path)
         known = {"scorer": KINDS, "topology": [PHONES], "text_decoder": CHECKPOINTS, "speech_detector": SHIPPED}
+        known["pronunciation_scorer"] = [RATINGS]
         for part, given in vars(self.settings.parts).items():
             if given is not None and given not in known[part]:
                 raise InstallError(f"{self.path} holds a model of the kind `{given}`; upgrade StressASR")
@@ -84,6 +86,10 @@ class ModelFolder:
     @property
     def scorer_file(self) -> Path:
         return model_file(self._name, KINDS[self.settings.parts.scorer].file)
+
+    @property
+    def pronunciation_file(self) -> Path:
+        return model_file(self._name, PRONUNCIATION_FILE)
 
     @property
     def fingerprint(self) -> str:
@@ -121,8 +127,11 @@ class ModelFolder:
     def ngrams(self) -> NgramModel:
         return NgramModel.load(self.shared_path / LM_FILE)
 
+    @property
+    def has_predictor(self) -> bool:
+        return (self.shared_path / PREDICTOR_FILE).exists()
+
     def predictor(self) -> DurationPredictor:
-        path = self.shared_path / PREDICTOR_FILE
-        if not path.exists():
+        if not self.has_predictor:
             raise InputError(f"{self.path} has no sums of products; `stressasr tune --durations` fits them")
-        return DurationPredictor.load(path)
+        return DurationPredictor.load(self.shared_path / PREDICTOR_FILE)

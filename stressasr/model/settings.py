@@ -12,6 +12,7 @@ from stressasr.common.storage import load_json, save_json, unreadable
 MODEL_FILE = "model.json"
 PHONES = "phones"
 CTC = "ctc"
+RATINGS = "ratings"
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Parts:
     topology: str = PHONES  # or CTC, for another toolkit's tokens
     text_decoder: str | None = None  # one of Whisper's checkpoints
     speech_detector: str | None = None  # the shipped model whose network says what is speech
+    pronunciation_scorer: str | None = None  # RATINGS, if the folder has one that learnt from experts' ratings
 
     @property
     def kind(self) -> str:

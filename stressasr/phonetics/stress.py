@@ -25,6 +25,11 @@ from stressasr.search.reading import SpokenWord
 
 EVIDENCE = ("graph", "vowel duration", "consonant duration", "intensity", "tilt", "f0", "f0 rise", "last", "pause")
 UNTUNED = (1.0, 1.0, 0.3, 1.0, 0.3, 0.5, 0.0, -0.3, -0.5)
+_CUES = {
+    "length": ("vowel duration", "consonant duration"),
+    "loudness": ("intensity", "tilt"),
+    "pitch": ("f0", "f0 rise"),
+}
 _CHANGE_PROBABILITY = 0.05  # of each other vowel, beside 1 for the lexicon's
 _GRAPH_SCALE = 10.0
 _F0, _INTENSITY, _LOW, _HIGH = (STRESS_FEATURES.index(name) for name in ("f0", "intensity", "band1", "band3"))
@@ -39,6 +44,12 @@ def syllable_probabilities(evidence: Array, weights: Sequence[float]) -> Array:
     logits = evidence @ np.array(weights)
     odds = np.exp(logits - logits.max())
     return odds / odds.sum()
+
+
+def strongest_cue(evidence: Array, weights: Sequence[float], heard: int, expected: int) -> str:
+    """Which of length, loudness and pitch did most to favour the `heard` syllable over the `expected` one."""
+    leads = dict(zip(EVIDENCE, (evidence[heard] - evidence[expected]) * weights, strict=True))
+    return max(_CUES, key=lambda cue: sum(leads[name] for name in _CUES[cue]))
 
 
 def restressed(syllable: SyllableShape, stressed: bool, language: Language) -> list[Variant]:

@@ -1,4 +1,4 @@
-"""Whole collections, from their paths to output files: what `stressasr decode`, `align` and `stress` do."""
+"""Whole collections, from their paths to output files: what `stressasr decode`, `align`, `stress` and `assess` do."""
 
 import json
 import os
@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from stressasr.common.errors import InputError, StressAsrError
 from stressasr.common.files import write_text
@@ -31,6 +31,7 @@ from stressasr.results.types import Result
 from stressasr.search.match import FULL
 
 Inputs = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+Task = Literal["align", "stress", "assess"]  # a method of `Recognizer`
 
 _K2_SHARDS = 5  # times as long, to fill its batches
 _REVISIONS = {"srt": " 2", "vtt": " 2", "eaf": " 2"}  # of the formats that an older shard has in another form
@@ -112,6 +113,7 @@ def align_files(
     transcript: FileName = None,
     tiers: Collection[str] = (),
     stress: bool = False,
+    assess: bool = False,
     format: str | Sequence[str] = "json",
     output: FileName = None,
     by_recording: bool = False,
@@ -128,15 +130,17 @@ def align_files(
         transcript: the same as a file, for one recording.
         tiers: the names of the transcripts' tiers, speakers or columns to read, if not those that look like speech.
         stress: also judge where the stress fell, as `stressasr stress` does.
+        assess: also score the pronunciation, as `stressasr assess` does. The format may then be `csv`.
     """
     options, own = _options_of(flags, is_shared=jobs > 1)
-    outputs = Outputs.of(format, output, by_recording=by_recording)
+    outputs = Outputs.of(format, output, by_recording=by_recording, has_scores=assess)
+    task: Task = "assess" if assess else "stress" if stress else "align"
     paths = _paths_of(inputs)
     utterances = find_utterances(paths, allow_pipes)
     utterances = with_transcript(utterances, text, transcript)
     _guarded(utterances, paths, options, outputs, reads_transcripts=text is None)
     outputs.check(len(utterances))
-    aligned = align_utterances(utterances, options, text=text, tiers=tiers, stress=stress, jobs=jobs, own=own)
+    aligned = align_utterances(utterances, options, text=text, tiers=tiers, task=task, jobs=jobs, own=own)
     done = outputs.write((result.id, outputs.texts(warn_of_mismatches(result), one)) for one, result in aligned)
     return Tally(done, len(utterances) - done)
 
@@ -147,13 +151,13 @@ def align_utterances(
     *,
     text: str | None = None,
     tiers: Collection[str] = (),
-    stress: bool = False,
+    task: Task = "align",
     jobs: int = 1,
     own: Mapping[str, Any] | None = None,
 ) -> Iterator[tuple[Utterance, Result]]:
     """Each that can be aligned, on the channels that were heard, with its result."""
     with options.shared_among(jobs) as shared:
-        yield from run_job(partial(_alignment_job, shared, own or {}, text, tiers, stress), utterances, jobs)
+        yield from run_job(partial(_alignment_job, shared, own or {}, text, tiers, task), utterances, jobs)
 
 
 def with_transcript(utterances: list[Utterance], text: str | None, transcript: FileName) -> list[Utterance]:
@@ -273,8 +277,10 @@ def _decoding_job(own: Mapping[str, Any], outputs: Outputs, options: DecodeOptio
 
 
 def _alignment_job(
-    options: DecodeOptions, own: Mapping[str, Any], text: str | None, tiers: Collection[str], stress: bool
+    options: DecodeOptions, own: Mapping[str, Any], text: str | None, tiers: Collection[str], task: Task
 ) -> Callable[[Utterance], tuple[Utterance, Result]]:
     recognizer = Recognizer(options, **own).prepared()
-    align = recognizer.stress if stress else recognizer.align
+    if task == "assess":
+        _ = recognizer.assessor  # so that its failure is one error, and not each item's
+    align = getattr(recognizer, task)
     return lambda utterance: (with_channel(utterance, options.channel), align(utterance, text, tiers=tiers))

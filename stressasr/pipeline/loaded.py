@@ -121,6 +121,10 @@ class LoadedModel:
             return EdgeRules(timer, FitConfidence(self.model), True, False, SILENCE_HANDICAP)
         return EdgeRules(timer, PeakConfidence(), realigns=False, needs_lattice=True, silence_handicap=0.0)
 
+    @property
+    def can_assess(self) -> bool:
+        return self.is_ours and self.edges.realigns
+
     @cached_property
     def aligner(self) -> Aligner:
         scorer = self.model.acoustic

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from stressasr.lexicon.language import Language
 from stressasr.lexicon.letters import check_notation, phone_in
+from stressasr.lexicon.syllables import UNSTRESSED
 from stressasr.results.types import Result, Word
 
 
@@ -26,4 +27,6 @@ class Notation:
         for syllable in (syllable for word in copies for syllable in word.syllables):
             for phone in syllable.phones:
                 phone.phone = phone_in(self.name, phone.phone, syllable.stress, self.language)
+                phone.said = phone.said and phone_in(self.name, phone.said, syllable.stress, self.language)
+                phone.added = phone.added and phone_in(self.name, phone.added, UNSTRESSED, self.language)
         return copies

@@ -10,6 +10,7 @@ from stressasr.corpus.outputs import ItemWriter, check_output, item_writer, outp
 from stressasr.corpus.utterance import Utterance
 from stressasr.pipeline.options import FileName
 from stressasr.pipeline.rendering import RECORDING_CTM, output_name, rendered, sorted_ctm
+from stressasr.results.formats import HEADERS
 from stressasr.results.types import Result
 
 
@@ -19,13 +20,17 @@ class Outputs:
     folder: Path | None  # or else they are printed
 
     @classmethod
-    def of(cls, format: str | Sequence[str], output: FileName, *, by_recording: bool = False) -> "Outputs":
+    def of(
+        cls, format: str | Sequence[str], output: FileName, *, by_recording: bool = False, has_scores: bool = False
+    ) -> "Outputs":
         """From the arguments of `decode_files`."""
         formats = [format] if isinstance(format, str) else list(dict.fromkeys(format))
         if not formats or (output is None and len(formats) > 1):
             raise InputError("name one format, or several and a folder for them")
         if by_recording and "ctm" not in formats:
             raise InputError("--by-recording is for `--format ctm`")
+        if "csv" in formats and not has_scores:
+            raise InputError("the format csv is for the scores of `assess`")
         kinds = tuple(RECORDING_CTM if by_recording and one == "ctm" else one for one in formats)
         return cls(kinds, None if output is None else Path(output))
 
@@ -58,7 +63,7 @@ class Outputs:
     @contextmanager
     def _writer(self, kind: str) -> Iterator[ItemWriter]:
         if kind != RECORDING_CTM:
-            with item_writer(output_name(kind), self.folder) as write:
+            with item_writer(output_name(kind), self.folder, HEADERS.get(kind, "")) as write:
                 yield write
             return
         everything: list[str] = []

@@ -1,4 +1,4 @@
-"""The public entry to recognition, alignment and stress detection."""
+"""The public entry to recognition, alignment, stress detection and assessment."""
 
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -15,7 +15,7 @@ from stressasr.acoustic.scores import checked_scores
 from stressasr.analysis.protocol import Analysis
 from stressasr.common.errors import InputError, StressAsrError
 from stressasr.common.files import check_replaceable, digest
-from stressasr.common.progress import collecting_warnings
+from stressasr.common.progress import collecting_warnings, log
 from stressasr.common.storage import Array
 from stressasr.corpus.channels import EACH, ChannelChoice
 from stressasr.corpus.guard import Guard
@@ -39,6 +39,7 @@ from stressasr.text.protocol import TextDecoder
 
 if TYPE_CHECKING:
     from stressasr.pipeline.align.job import Text
+    from stressasr.pipeline.assessor import Assessor
 
 
 class Recognizer:
@@ -311,16 +312,33 @@ class Recognizer:
             phones: their notation, in the place of `load`'s.
             analyses: for this call; they run before `load`'s.
         """
+        return self._aligned(audio, text, sample_rate, channel, tiers, phones, analyses)
+
+    def _aligned(
+        self,
+        audio: Audio,
+        text: "Text",
+        sample_rate: int,
+        channel: ChannelChoice,
+        tiers: Collection[str],
+        phones: str | None,
+        analyses: Iterable[Analysis],
+        assessor: "Assessor | None" = None,
+    ) -> Result:
+        from stressasr.pipeline.align.assessment import conclude
         from stressasr.pipeline.align.job import AlignmentJob  # its readers would slow the start of `decode`
 
         notation = self._notation(self.options.for_call({"phones": phones}))
         choice = self.options.channel if channel is None else channel
-        job = AlignmentJob(self.loaded, self.loaded.analyses(*analyses), sample_rate, choice, tiers)
-        warnings: list[str] = []
+        steps = self.loaded.analyses(*(assessor.analyses if assessor else ()), *analyses)
+        job = AlignmentJob(self.loaded, steps, sample_rate, choice, tiers, assessor.diagnoser if assessor else None)
+        warnings = list(assessor.warnings if assessor else ())
         with collecting_warnings(warnings):
             given = job.given(text, audio)  # first, or its fault would get the audio's name
             with _errors_named_after(audio):
                 result = job.run(audio, given)
+            if assessor:
+                conclude(result)
         result.warnings = warnings
         result.language = self.lang.language.name
         return notation.of_result(result)
@@ -343,6 +361,34 @@ class Recognizer:
         return self.align(
             audio, text, sample_rate=sample_rate, channel=channel, tiers=tiers, phones=phones, analyses=analyses
         )
+
+    def assess(
+        self,
+        audio: Audio,
+        text: "Text",
+        *,
+        sample_rate: int = SAMPLE_RATE,
+        channel: ChannelChoice = None,
+        tiers: Collection[str] = (),
+        phones: str | None = None,
+        analyses: Iterable[Analysis] = (),
+    ) -> Result:
+        """As `stress`, with `scores` and `rhythm`, a `score` on each word and phone, and the faults named.
+
+        Words that were left out or added are listed in their places. `align` explains `audio`, `text`, `sample_rate`,
+        `channel`, `tiers`, `phones` and `analyses`.
+        """
+        return self._aligned(audio, text, sample_rate, channel, tiers, phones, analyses, self.assessor)
+
+    @cached_property
+    def assessor(self) -> "Assessor":
+        """The steps that `assess` adds. Asking loads them."""
+        from stressasr.pipeline.assessor import Assessor
+
+        assessor = Assessor(self.loaded)
+        for message in assessor.warnings:
+            log.warning("%s", message)
+        return assessor
 
     def scores(self, audio: Audio, *, sample_rate: int = SAMPLE_RATE, channel: ChannelChoice = None) -> Array:
         """float32 [frames, states]: log-likelihoods, scaled as the search adds them.

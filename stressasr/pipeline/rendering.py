@@ -1,6 +1,7 @@
 """A result as the text of an output format, for the formats that need to know where its audio came from."""
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from stressasr.common.errors import InputError, StressAsrError
@@ -8,9 +9,9 @@ from stressasr.corpus.channels import heard_channels
 from stressasr.corpus.folders import SCORES_SUFFIX
 from stressasr.corpus.utterance import Channels, Utterance
 from stressasr.results.eaf import Media, format_eaf
-from stressasr.results.formats import FORMATS, ctm_line
+from stressasr.results.formats import FORMATS, WITH_OMITTED_WORDS, ctm_line
 from stressasr.results.supervisions import SUPERVISIONS_FILE, format_supervision
-from stressasr.results.types import Result
+from stressasr.results.types import OMITTED, Result
 
 RECORDING_CTM = "ctm by recording"
 
@@ -26,6 +27,8 @@ def output_name(kind: str) -> str:
 
 def rendered(result: Result, utterance: Utterance, kind: str, folder: Path | None = None) -> str:
     """`utterance` is on the channels that were heard, and `folder` is where the text will be written."""
+    if kind not in WITH_OMITTED_WORDS and result.scores:
+        result = replace(result, words=[word for word in result.words if word.error != OMITTED])
     if kind == "eaf":
         return format_eaf(result, _media(utterance, folder))
     if kind == "lhotse":

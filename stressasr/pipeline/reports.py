@@ -1,4 +1,4 @@
-"""From recordings to the HTML page of their stress: what `stressasr report` does."""
+"""From recordings to the HTML page of their assessment: what `stressasr report` does."""
 
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -15,6 +15,7 @@ from stressasr.jobs.run import run_job
 from stressasr.pipeline.files import warn_of_mismatches
 from stressasr.pipeline.options import DecodeOptions
 from stressasr.pipeline.recognizer import Recognizer
+from stressasr.report.classroom import CSV_FILE
 from stressasr.report.page import FIRST_PAGE, INDEX_FILE, Report
 from stressasr.results.types import Result
 
@@ -22,7 +23,7 @@ from stressasr.results.types import Result
 def report_paths(output: Path | None) -> list[Path | None]:
     """The first files that `write_report` writes, for its `output`."""
     folder = _folder_of(output)
-    return [output] if folder is None else [folder / FIRST_PAGE, folder / INDEX_FILE]
+    return [output] if folder is None else [folder / FIRST_PAGE, folder / INDEX_FILE, folder / CSV_FILE]
 
 
 def write_report(
@@ -46,12 +47,14 @@ def write_report(
     folder = _folder_of(output)
     report = Report(recognizer.lang.language, folder)
 
+    are_in_folders = len({utterance.path and utterance.path.parent for utterance in utterances}) > 1
+
     def add(utterance: Utterance) -> None:
         try:
             samples = load_audio(utterance, SAMPLE_RATE)
             report.make_room(samples)
-            result = _stress_of(recognizer, utterance, samples, text, tiers)
-            report.add(warn_of_mismatches(result), samples)
+            result = _result_of(recognizer, utterance, samples, text, tiers)
+            report.add(warn_of_mismatches(result), samples, _pupil_of(utterance, are_in_folders=are_in_folders))
         except StressAsrError as error:
             report.add_failure(utterance.id, str(error))
             raise
@@ -66,21 +69,27 @@ def write_report(
     return done
 
 
+def _pupil_of(utterance: Utterance, *, are_in_folders: bool) -> str:
+    """The speaker that a listing names, or else the recording's folder or the recording itself."""
+    return utterance.speaker or (utterance.path.parent.name if are_in_folders and utterance.path else utterance.id)
+
+
 def _folder_of(output: Path | None) -> Path | None:
     return None if output is None or output.suffix.lower() in (".html", ".htm") else output
 
 
-def _stress_of(
+def _result_of(
     recognizer: Recognizer, utterance: Utterance, samples: Samples, text: str | None, tiers: Collection[str]
 ) -> Result:
     transcript = find_transcript(utterance, tiers) if text is None else parse_transcript(text, tiers)
+    assess = recognizer.assess if recognizer.loaded.can_assess else recognizer.stress
     if transcript is None:
         result = recognizer.decode(samples)
         heard = " ".join(token.text for token in result.tokens())
-        result = recognizer.stress(samples, heard) if heard else result
+        result = assess(samples, heard) if heard else result
     elif utterance.runs_commands or not all(path.is_file() for path in utterance.audio_files):  # a pipe is read once
-        result = recognizer.stress(samples, transcript)
+        result = assess(samples, transcript)
     else:
-        result = recognizer.stress(utterance, transcript)
+        result = assess(utterance, transcript)
     result.id = utterance.id
     return result

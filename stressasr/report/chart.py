@@ -33,6 +33,7 @@ _LEGEND = (
 
 
 def chart(result: Result, samples: Array) -> Iterator[str]:
+    words = [word for word in result.words if word.end > word.start]
     yield _LEGEND
     yield '<div class="chart"><div class="names"><div class="sound">'
     yield from (f'<span style="top:{_pitch_height(hertz):.0f}%">{hertz} Hz</span>' for hertz in _PITCH_TICKS)
@@ -43,12 +44,12 @@ def chart(result: Result, samples: Array) -> Iterator[str]:
     found = _semivowels(samples)
     yield _formants(found.formants)
     yield '</div><div class="tier">'
-    yield from (words_button(word.word, [word], place(word.start, word.end)) for word in result.words)
+    yield from (words_button(word.word, [word], place(word.start, word.end)) for word in words)
     yield '</div><div class="tier">'
-    for word in result.words:
+    for word in words:
         yield from _syllable_buttons(word)
     yield '</div><div class="tier phones">'
-    yield from (button(p.phone, p.start, p.end, place(p.start, p.end)) for word in result.words for p in word.phones)
+    yield from (button(p.phone, p.start, p.end, place(p.start, p.end)) for word in words for p in word.phones)
     yield '</div><div class="tier events">'
     for event in found.events:
         start, end = max(event.time - _EVENT_SECONDS / 2, 0), event.time + _EVENT_SECONDS / 2
@@ -69,7 +70,8 @@ def _syllable_buttons(word: Word) -> Iterator[str]:
         if is_doubtful(word):
             kind += " expected" if index in (word.expected or ()) else " doubtful" * is_stressed
         style = place(syllable.start, syllable.end)
-        yield button("ˈ" * is_stressed + _spelled(word, index), syllable.start, syllable.end, style, kind)
+        note = f"; {syllable.predicted:.2f} s long is usual at this rate" if syllable.predicted else ""
+        yield button("ˈ" * is_stressed + _spelled(word, index), syllable.start, syllable.end, style, kind, note)
 
 
 def _spectrogram(samples: Array) -> Iterator[str]:

@@ -17,12 +17,15 @@ from stressasr.features.frames import SAMPLE_RATE
 from stressasr.lexicon.language import Language
 from stressasr.report import index
 from stressasr.report.chart import chart
+from stressasr.report.classroom import CSV_FILE, Classroom
 from stressasr.report.feedback import feedback
+from stressasr.report.sentence import sentence
 from stressasr.results.types import Result
 
 MAX_MINUTES = 60  # a minute adds about 2 MB, and browsers give up on much more
 INDEX_FILE = "index.html"
 FIRST_PAGE = "report.html"
+_CHART_OPENING = '<details class="phonetics"><summary>Spectrogram, pitch, phones and semivowels</summary>'
 
 
 class Report:
@@ -36,6 +39,7 @@ class Report:
         self._sections: list[str] = []
         self._samples = 0
         self._rows: list[index.Row] = []
+        self._classroom = Classroom(language)
 
     def make_room(self, samples: Samples) -> None:
         room = MAX_MINUTES * 60 * SAMPLE_RATE
@@ -48,14 +52,17 @@ class Report:
         self._sections = []
         self._samples = 0
 
-    def add(self, result: Result, samples: Samples) -> None:
+    def add(self, result: Result, samples: Samples, pupil: str) -> None:
         anchor = f"recording-{len(self._rows) + 1}"
-        self._rows.append(index.row_of(result, f"{self._name if self._folder else ''}#{anchor}", self._language))
+        link = f"{self._name if self._folder else ''}#{anchor}"
+        self._rows.append(index.row_of(result, link, self._language))
+        self._classroom.add(pupil, result, link)
         self._samples += len(samples)
         heading = f'<section id="{anchor}"><h2>{escape(result.id)}</h2>'
         audio = f'<audio controls preload="auto" src="{_audio(samples)}"></audio>'
-        parts = [heading, audio, *feedback(result, self._language), *chart(result, samples), "</section>"]
-        self._sections.append("\n".join(parts))
+        for_pupil = [*sentence(result, self._language), audio, *feedback(result, self._language)]
+        folded = [_CHART_OPENING, *chart(result, samples), "</details>"]
+        self._sections.append("\n".join([heading, *for_pupil, *folded, "</section>"]))
 
     def add_failure(self, name: str, cause: str) -> None:
         self._rows.append(index.failed_row(name, cause))
@@ -63,12 +70,17 @@ class Report:
     def html(self) -> str:
         """A page that stands alone has the index at its top."""
         has_index = self._folder is None and len(self._rows) > 1
-        return _framed([*(index.table(self._rows) if has_index else ()), *self._sections])
+        return _framed([*(self._overview() if has_index else ()), *self._sections])
 
     def write_folder(self) -> None:
         if self._folder is not None:
             write_text(self._folder / self._name, self.html())
-            write_text(self._folder / INDEX_FILE, _framed(index.table(self._rows)))
+            write_text(self._folder / INDEX_FILE, _framed(self._overview()))
+            if self._classroom:
+                write_text(self._folder / CSV_FILE, self._classroom.csv())
+
+    def _overview(self) -> list[str]:
+        return [*(self._classroom.html() if self._classroom else ()), *index.table(self._rows)]
 
 
 def page_names() -> Iterator[str]:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 
 from stressasr.common.files import digest
+from stressasr.results.assessment import CSV_COLUMNS, csv_text, format_csv, summary, verdict
 from stressasr.results.eaf import format_eaf
 from stressasr.results.paragraphs import format_txt
 from stressasr.results.subtitles import format_srt, format_vtt
@@ -59,8 +60,9 @@ def format_table(result: Result) -> str:
     for word in result.words:
         speaker = f"{word.speaker}: " if names_speakers and word.speaker is not None else ""
         times = f"{word.start:7.2f} {word.end:7.2f}"
-        rows.append(f"{times}  {word.confidence:.2f}  {speaker}{word.word:{width}}  {_syllables(word)}")
-    return "\n".join([f"{result.id}: {result.text}", *rows, ""])
+        score = "" if word.score is None else f"   score {verdict(word)}"
+        rows.append(f"{times}  {word.confidence:.2f}  {speaker}{word.word:{width}}  {_syllables(word)}{score}")
+    return "\n".join([f"{result.id}: {result.text}", *rows, *([summary(result)] if result.scores else []), ""])
 
 
 def _syllables(word: Word) -> str:
@@ -82,4 +84,7 @@ FORMATS: dict[str, tuple[Callable[[Result], str], str]] = {
     "srt": (format_srt, ".srt"),
     "vtt": (format_vtt, ".vtt"),
     "eaf": (format_eaf, ".eaf"),
+    "csv": (format_csv, "scores.csv"),
 }
+HEADERS = {"csv": csv_text([CSV_COLUMNS])}
+WITH_OMITTED_WORDS = ("json", "table", "csv")  # the others place words in time, and those have none

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from stressasr.common.errors import InputError, StressAsrError
+from stressasr.results.assessment import phone_fault, summary, verdict
 from stressasr.results.types import Interval, Result, Tier, Word
 
 # Praat reads the free-standing strings and numbers, and passes over all else: so do we, for long and short files alike.
@@ -26,6 +27,8 @@ def own_tiers(result: Result) -> list[Tier]:
     for speaker, part in result.by_speaker().items():
         prefix = f"{speaker} - " if names_speakers and speaker is not None else ""
         tiers += [Tier(prefix + name, intervals, speaker=speaker) for name, intervals in _tiers_of_one(part).items()]
+    if result.scores:
+        tiers.append(Tier("scores", [Interval(0.0, result.duration, summary(result))]))
     return tiers
 
 
@@ -38,13 +41,17 @@ def _tiers_of_one(result: Result) -> dict[str, list[Interval]]:
         "phones": [Interval(phone.start, phone.end, phone.phone) for s in syllables for phone in s.phones],
     }
     if judged := [word for word in result.words if word.heard is not None]:
-        tiers["stress check"] = [Interval(word.start, word.end, _verdict(word)) for word in judged]
+        tiers["stress check"] = [Interval(word.start, word.end, _stress_check(word)) for word in judged]
+    if scored := [word for word in result.words if word.score is not None]:
+        tiers["word scores"] = [Interval(word.start, word.end, verdict(word)) for word in scored]
+        phones = (phone for word in scored for phone in word.phones)
+        tiers["phone scores"] = [Interval(p.start, p.end, f"{p.score:.0f} {phone_fault(p)}".strip()) for p in phones]
     if result.mismatches:
         tiers["mismatches"] = _mismatch_tier(result)
     return tiers
 
 
-def _verdict(word: Word) -> str:
+def _stress_check(word: Word) -> str:
     return f"heard={word.heard} expected={','.join(map(str, word.expected or []))} wrong={word.wrong:.2f}"
 
 

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, TypeVar
 from stressasr.results.prose import prose_of
 
 STRESS_MARK = re.compile(r"(?<![\d^])[\^ˈ](?=[^\W\d_])")  # in a transcript, before a syllable
-_NOT_IN_JSON = ("is_joined", "shown")
+MISPRONOUNCED, STRESS, OMITTED, INSERTED = "mispronounced", "stress", "omitted", "inserted"  # a word's `error`
+_NOT_IN_JSON = ("is_joined", "shown", "is_other_word", "sentence_scores", "heard_words")
 _Part = TypeVar("_Part")
 
 
@@ -44,9 +45,14 @@ class ElanDocument(NamedTuple):
 
 @dataclass
 class Phone:
+    """`score`, `said` and `added` are set by assessment."""
+
     phone: str  # the lexicon's symbol, without marks
     start: float
     end: float
+    score: float | None = None  # from 0 to 100
+    said: str | None = None  # only for a fault: the phone that was heard in its place, or empty for none
+    added: str | None = None  # only for a fault: a vowel that was heard after it
 
 
 @dataclass
@@ -55,11 +61,16 @@ class Syllable:
     end: float
     stress: int  # 1 primary, 2 secondary, 0 none
     phones: list[Phone]
+    predicted: float | None = None  # from assessment: its length by the sums of products, at its sentence's rate
+    pitch: float | None = None  # from assessment: its vowel's, in semitones from the speaker's mean
 
 
 @dataclass
 class Word:
-    """`expected`, `heard`, `wrong` and `checked` are set by stress detection, on words of two or more syllables."""
+    """`expected`, `heard`, `wrong` and `checked` are set by stress detection, on words of two or more syllables.
+
+    `score`, `error` and `said` are set by assessment.
+    """
 
     word: str
     start: float
@@ -76,6 +87,12 @@ class Word:
     checked: bool | None = None  # false where the right syllable is unknown, ambiguous or only guessed
     is_joined: bool = field(default=False, repr=False)  # it shares its `written` with the word before
     shown: str | None = field(default=None, repr=False)  # for readers, if not `written`: with loose punctuation
+    cue: str | None = None  # of a misplaced stress: `length`, `loudness` or `pitch`
+    score: float | None = None  # from 0 to 100
+    error: str | None = None  # only for a fault: MISPRONOUNCED, STRESS, OMITTED or INSERTED
+    said: str | None = None  # another word that was clearly heard in its place
+    is_other_word: bool = field(default=False, repr=False)  # what was said in its place is nothing like it
+    sentence_scores: tuple[float, ...] = field(default=(), repr=False)  # accuracy, fluency, prosody and total
 
     @property
     def phones(self) -> list[Phone]:
@@ -131,6 +148,33 @@ class Mismatch:
     text: str  # the transcript's words that were not found; empty for speech that it lacks
     position: int  # how many of the transcript's words come before
     speaker: str | None = None
+    heard_words: list[Word] = field(default_factory=list, repr=False)  # from assessment: speech that the text lacks
+
+
+@dataclass
+class Scores:
+    """Of a whole reading, each from 0 to 100."""
+
+    accuracy: float
+    fluency: float
+    prosody: float
+    completeness: float  # the share of the text's words that were said
+    total: float
+
+
+@dataclass
+class Pause:
+    start: float
+    end: float
+    expected: bool  # the text has punctuation there
+
+
+@dataclass
+class Rhythm:
+    rate: float  # syllables a second, from the first word to the last
+    articulation_rate: float  # the same without the pauses
+    pauses: list[Pause]
+    pitch_range: float | None  # semitones, from the low syllables to the high ones
 
 
 @dataclass
@@ -147,6 +191,8 @@ class Result:
     warnings: list[str] = field(default_factory=list)  # about this item, as the log has them
     language: str | None = None  # a code such as `de`
     slots: dict[str, str] | None = None  # under a JSGF grammar: each rule that was passed through, with its words
+    scores: Scores | None = None  # from assessment
+    rhythm: Rhythm | None = None  # likewise, if anything was said
 
     @property
     def text(self) -> str:
@@ -194,6 +240,7 @@ class Result:
         fields: dict[str, Any] = {"id": self.id, "text": self.text, "duration": self.duration, "words": self.words}
         fields |= {"written": self.written, "language": self.language}
         fields |= {"match": self.match, "tags": self.tags, "slots": self.slots}
+        fields |= {"scores": self.scores, "rhythm": self.rhythm}
         return _plain(fields | {"mismatches": self.mismatches or None, "warnings": self.warnings or None})
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import torch
 
 from stressasr.common.errors import InputError, LimitError, StressAsrError
-from stressasr.common.progress import log, progress
+from stressasr.common.progress import log
 from stressasr.common.storage import Array
 from stressasr.corpus.audio import load_audio
 from stressasr.corpus.transcripts.lookup import required_text
@@ -17,6 +17,7 @@ from stressasr.lexicon.lang import Lang
 from stressasr.lexicon.lexicon import Variant
 from stressasr.lexicon.syllables import Pronunciation
 from stressasr.training.measure import measure
+from stressasr.training.threads import in_threads
 
 MAX_HOURS = 100  # at about 0.2 GB of memory an hour
 
@@ -33,18 +34,24 @@ class Example:
     said: list[Pronunciation] = field(default_factory=list)  # the variants that the last alignment chose
 
 
-def load_examples(utterances: Sequence[Utterance], lang: Lang) -> tuple[list[Example], int]:
+def load_examples(utterances: Sequence[Utterance], lang: Lang, threads: int = 1) -> tuple[list[Example], int]:
     """The usable examples, and how many others were named on standard error and left out."""
-    examples, frames = [], 0
-    for utterance in progress(utterances, "measuring audio"):
+
+    def load(utterance: Utterance) -> Example | StressAsrError:
         try:
             words = lang.words_of(required_text(utterance))
-            measured = measure(load_audio(utterance, SAMPLE_RATE))
+            return Example(utterance.id, measure(load_audio(utterance, SAMPLE_RATE)), words, [])
         except StressAsrError as error:
-            log.error("%s: %s", utterance.label, error)
+            return error
+
+    examples = []
+    frames = 0
+    for utterance, loaded in zip(utterances, in_threads(load, utterances, "measuring audio", threads), strict=True):
+        if isinstance(loaded, StressAsrError):
+            log.error("%s: %s", utterance.label, loaded)
             continue
-        examples.append(Example(utterance.id, measured, words, []))
-        frames += len(measured)
+        examples.append(loaded)
+        frames += len(loaded.measured)
         if frames > MAX_HOURS * 360_000:
             raise LimitError(f"training holds its data in memory, and takes at most {MAX_HOURS} hours")
     lexicon = lang.lexicon_for(word for example in examples for word in example.words)

@@ -91,7 +91,7 @@ def mmi_loss(scores: Tensor, columns: Tensor, denominator: Denominator, toleranc
     return tangent - tangent.detach() + (everything - aligned)
 
 
-@jit(error_model="numpy")
+@jit(error_model="numpy", nogil=True)
 def _aligned_sums(likelihoods: Array, alignments: Array, tolerance: int, occupancy: Array) -> float:
     """The log of the aligned paths' sum. Adds each frame's and column's share of it to `occupancy`."""
     frames, total = alignments.shape[1], 0.0
@@ -145,7 +145,7 @@ def _into_lanes(chunks: Array, lanes: Array) -> None:
             lanes[column, lane] = chunks[lane, column]
 
 
-@jit(error_model="numpy")
+@jit(error_model="numpy", nogil=True)
 def _all_sums(likelihoods: Array, graph: _Graph, occupancy: Array) -> float:
     """As `_aligned_sums`, for the denominator."""
     batch, frames, _ = likelihoods.shape

@@ -9,7 +9,6 @@ from stressasr.acoustic.gmm import GmmModel
 from stressasr.acoustic.network import NetworkModel
 from stressasr.common.errors import InputError
 from stressasr.common.jit import jit
-from stressasr.common.progress import progress
 from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS
 from stressasr.duration.distributions import DurationCounts
@@ -17,11 +16,13 @@ from stressasr.duration.presets import fit_automata
 from stressasr.features.inputs import network_inputs
 from stressasr.graph.chain import chain
 from stressasr.graph.graph import NO_WORD, Graph
+from stressasr.lexicon.syllables import Pronunciation
 from stressasr.lexicon.units import SILENCE, UnitInventory
 from stressasr.model.model import Model
 from stressasr.search.cpu.engine import CpuEngine
 from stressasr.search.cpu.lanes import Lanes
 from stressasr.training.examples import Example
+from stressasr.training.threads import in_threads
 
 UNSCORED = -1e4
 _BEAMS = (200.0, 1e9)  # in unscaled log-likelihood
@@ -29,25 +30,34 @@ _SILENCE_COST = 4.0
 
 
 def realign(
-    examples: Sequence[Example], score: Callable[[Example], Array], inventory: UnitInventory, counts: DurationCounts
+    examples: Sequence[Example],
+    score: Callable[[Example], Array],
+    inventory: UnitInventory,
+    counts: DurationCounts,
+    threads: int = 1,
 ) -> None:
     """Set each example's `columns`, or None where its words do not fit its audio."""
     automata = fit_automata("hmm", counts, inventory.phone_ids)
     lanes = Lanes.of(automata)
-    for example in progress(examples, "aligning"):
+
+    def align(example: Example) -> tuple[Array | None, list[Pronunciation]]:
         scores = score(example)
         graph = Graph.of(chain(example.variants, inventory, _SILENCE_COST), automata)
         engine = CpuEngine(graph, lanes)
         path = next((p for beam in _BEAMS if (p := engine.search(scores, beam, 10_000)).complete), None)
-        example.columns = None if path is None else _best_columns(scores, graph.arcs["unit"][path.arcs], path.edges)
-        if path is not None:
-            choices = [variant.syllables for variants in example.variants for variant in variants]
-            example.said = [choices[label] for label in graph.arc_words[path.arcs] if label != NO_WORD]
+        if path is None:
+            return None, []
+        choices = [variant.syllables for variants in example.variants for variant in variants]
+        said = [choices[label] for label in graph.arc_words[path.arcs] if label != NO_WORD]
+        return _best_columns(scores, graph.arcs["unit"][path.arcs], path.edges), said
+
+    for example, found in zip(examples, in_threads(align, examples, "aligning", threads), strict=True):
+        example.columns, example.said = found
     if all(example.columns is None for example in examples):
         raise InputError("no transcript fits its audio; check that they belong together")
 
 
-def align_with(model: Model, examples: Sequence[Example], inventory: UnitInventory) -> None:
+def align_with(model: Model, examples: Sequence[Example], inventory: UnitInventory, threads: int = 1) -> None:
     """The model may have other units, but must have the phones."""
     if lacking := inventory.language.phones - model.lang.language.phones:
         raise InputError(f"{model.folder} cannot align this speech: it has no phone {min(lacking)}")
@@ -58,15 +68,15 @@ def align_with(model: Model, examples: Sequence[Example], inventory: UnitInvento
         raise InputError(f"{model.folder} is on top of an encoder; name a model that is not")
 
     def score(example: Example) -> Array:
-        inputs = network_inputs(example.measured)
         if isinstance(acoustic, NetworkModel):
-            return acoustic.log_posteriors(inputs) - acoustic.log_prior
+            return acoustic.log_posteriors(example.measured) - acoustic.log_prior
+        inputs = network_inputs(example.measured)
         columns = reachable_columns(example, model.inventory)
         scores = np.full((len(inputs), len(acoustic.log_prior)), UNSCORED, np.float32)
         scores[:, columns] = acoustic.log_likelihoods(inputs, columns)
         return scores
 
-    realign(examples, score, model.inventory, model.folder.durations)
+    realign(examples, score, model.inventory, model.folder.durations, threads)
     relabel(examples, inventory)
 
 

@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -17,24 +17,35 @@ from stressasr.corpus.audio import load_audio
 from stressasr.corpus.utterance import Utterance
 from stressasr.duration.automata import PARTS
 from stressasr.features.frames import SAMPLE_RATE
-from stressasr.grammar.estimate import estimate
-from stressasr.grammar.ngrams import END, START, UNKNOWN, NgramModel
+from stressasr.grammar.ngrams import NgramModel
 from stressasr.lexicon.lang import G2P_FILE, Lang
-from stressasr.model.folder import DURATIONS_FILE, GUESSES_FILE, LM_FILE, PREDICTOR_FILE, SEARCH_DURATIONS_FILE
+from stressasr.lexicon.units import UnitInventory
+from stressasr.model.folder import (
+    DURATIONS_FILE,
+    GUESSES_FILE,
+    LM_FILE,
+    PREDICTOR_FILE,
+    PRONUNCIATION_FILE,
+    SEARCH_DURATIONS_FILE,
+    ModelFolder,
+)
 from stressasr.model.grammars import check_classes_have_members
 from stressasr.model.model import Model
 from stressasr.model.settings import MODEL_FILE, Parts, Settings
 from stressasr.training.adaptation import PhoneMap
 from stressasr.training.classical import train_classical
+from stressasr.training.edges import tighten
 from stressasr.training.encoded import Encoding, check_hours, encode_examples
 from stressasr.training.everyday import Everyday
 from stressasr.training.examples import Example, load_examples
 from stressasr.training.flat_start import flat_start
+from stressasr.training.inheritance import guesses_for, is_adapted, ngrams_for, with_earlier
 from stressasr.training.neural import Trainer
+from stressasr.training.noises import Noises, measure_noises
 from stressasr.training.realign import align_with, count_durations
 
 # A former model may have left these.
-_STALE = (*(kind.file for kind in KINDS.values()), G2P_FILE, SEARCH_DURATIONS_FILE, PREDICTOR_FILE)
+_STALE = (*(kind.file for kind in KINDS.values()), G2P_FILE, SEARCH_DURATIONS_FILE, PREDICTOR_FILE, PRONUNCIATION_FILE)
 
 
 @dataclass(frozen=True)
@@ -52,18 +63,21 @@ class Plan:
     twice: frozenset[str] = frozenset()  # the ids of utterances that come twice in each epoch
     copies: int = 1  # of each recording, for an encoder
     seed: int = 0
+    threads: int = 1
+    lender: ModelFolder | None = None  # whose n-grams the model gets
+    keeps_search_head: bool = False  # that of `start`, which then goes on learning in all the epochs
 
 
 def train_model(utterances: Sequence[Utterance], lang: Lang, lm: NgramModel | None, plan: Plan, folder: Path) -> int:
     """Returns how many utterances were of no use. A network's checkpoints lie beside the folder."""
     check_replaceable(folder, MODEL_FILE)
     check_classes_have_members(lm.words if lm else (), lang.lexicon, "the n-grams")
-    everyday = Everyday.load(plan.noise) if plan.noise else None
+    noises = measure_noises(plan.noise) if plan.noise else []
     encoder = load_encoder(plan.shape.encoder, plan.device) if plan.shape.encoded else None  # its download may fail
-    examples, failures = load_examples(utterances, lang)
+    examples, failures = load_examples(utterances, lang, plan.threads)
     for example in examples:
         example.repeats = 2 if example.id in plan.twice else 1
-    align = partial(partial(align_with, plan.aligner) if plan.aligner else flat_start, examples, lang.inventory)
+    align = partial(_align_first, examples, lang.inventory, plan)
     acoustic: GmmWeights | NetworkWeights
     if plan.classical:
         align()
@@ -71,10 +85,10 @@ def train_model(utterances: Sequence[Utterance], lang: Lang, lm: NgramModel | No
     elif encoder:
         check_hours(examples, plan.copies)
         align()
-        noises = [load_audio(recording, SAMPLE_RATE) for recording in plan.noise]
+        sounds = [load_audio(recording, SAMPLE_RATE) for recording in plan.noise]
         usable = [example for example in examples if example.columns is not None]
-        heard = digest(plan.shape.encoder, *_contents(usable), str(plan.copies), *(one.tobytes() for one in noises))
-        encoding = Encoding(encoder, _beside(folder, "encoded"), heard, plan.copies, noises)
+        heard = digest(plan.shape.encoder, *_contents(usable), str(plan.copies), *(one.tobytes() for one in sounds))
+        encoding = Encoding(encoder, _beside(folder, "encoded"), heard, plan.copies, sounds)
         encoded = encode_examples(examples, utterances, encoding)
         targets = (example.columns.tobytes() for example in usable if example.columns is not None)
         fingerprint = digest(heard, lang.fingerprint, repr(plan.shape), str(plan.epochs), *targets)
@@ -83,22 +97,43 @@ def train_model(utterances: Sequence[Utterance], lang: Lang, lm: NgramModel | No
     else:
         others = [read_bytes(model.folder.scorer_file) for model in (plan.start, plan.aligner) if model]
         others += [repr(plan.nearest).encode()] if plan.nearest else []
-        others += [noise.f0.tobytes() for noise in everyday.noises] if everyday else []
+        others += [noise.f0.tobytes() for noise in noises]
         others += [name.encode() for name in sorted(plan.twice)]
         fingerprint = digest(lang.fingerprint, repr(plan.shape), str(plan.epochs), *_contents(examples), *others)
-        trainer = Trainer(examples, lang.inventory, plan.shape, plan.device, everyday, plan.seed)
+        voices = [example.measured for example in examples]
+        everyday = Everyday(Noises(noises, voices), lang.inventory) if noises else None
+        trainer = Trainer(examples, lang.inventory, plan.shape, plan.device, everyday, plan.seed, plan.threads)
         acoustic = _train(trainer, plan, folder, fingerprint, align)
-    lm = lm or estimate(example.words for example in examples)
-    unknown = [word for word in lm.words if word not in lang.lexicon and word not in (START, END, UNKNOWN)]
-    kind = "gmm" if plan.classical else "network"
     with atomic_folder(folder, MODEL_FILE, _STALE) as temporary:
-        lang.save(temporary)
-        acoustic.save(temporary / KINDS[kind].file)
-        count_durations(examples, len(acoustic.log_prior) // PARTS).save(temporary / DURATIONS_FILE)
-        lm.save(temporary / LM_FILE)
-        lang.lexicon_for(unknown).save(temporary / GUESSES_FILE)
-        Settings(parts=Parts(kind)).save(temporary)
+        _save(temporary, acoustic, examples, lang, lm, plan)
     return failures + _count_unaligned(examples)
+
+
+def _save(
+    folder: Path,
+    acoustic: GmmWeights | NetworkWeights,
+    examples: Sequence[Example],
+    lang: Lang,
+    lm: NgramModel | None,
+    plan: Plan,
+) -> None:
+    """An adapted model keeps what the few hours that it has heard could not teach it."""
+    base = plan.start.folder if plan.start and is_adapted(plan.start, lang) else None
+    kind = "gmm" if plan.classical else "network"
+    lang.save(folder)
+    acoustic.save(folder / KINDS[kind].file)
+    durations = count_durations(examples, len(acoustic.log_prior) // PARTS)
+    (with_earlier(durations, base.durations) if base else durations).save(folder / DURATIONS_FILE)
+    lm = lm or ngrams_for([example.words for example in examples], base.ngrams if base else None)
+    lm.save(folder / LM_FILE)
+    guesses_for(lm, lang, plan.lender or base).save(folder / GUESSES_FILE)
+    settings = Settings() if plan.classical else Settings(silence_bonus=0.0)  # its targets leave the pauses whole
+    if base and plan.keeps_search_head:
+        settings = base.settings
+        base.search_durations.save(folder / SEARCH_DURATIONS_FILE)
+    if base and base.has_predictor:
+        base.predictor().save(folder / PREDICTOR_FILE)
+    replace(settings, parts=Parts(kind)).save(folder)
 
 
 def train_on_encoder(utterances: Sequence[Utterance], base: Model, plan: Plan, folder: Path) -> int:
@@ -126,6 +161,15 @@ def train_on_encoder(utterances: Sequence[Utterance], base: Model, plan: Plan, f
     return failures + _count_unaligned(examples)
 
 
+def _align_first(examples: Sequence[Example], inventory: UnitInventory, plan: Plan) -> None:
+    if plan.aligner:
+        align_with(plan.aligner, examples, inventory, plan.threads)
+    else:
+        flat_start(examples, inventory)
+    if not plan.classical:  # mixtures align for themselves again
+        tighten(examples)
+
+
 def _train(
     trainer: Trainer, plan: Plan, folder: Path, fingerprint: str, align: Callable[[], None] | None
 ) -> NetworkWeights:
@@ -135,9 +179,10 @@ def _train(
         trainer.start_from(plan.start, plan.nearest)
     if plan.nearest and not plan.aligner:
         align = trainer.align_by_itself
-    trainer.run(plan.epochs, _beside(folder, "checkpoint"), fingerprint, align)
-    if epochs := plan.sequence_epochs:
-        trainer.begin_sequence_training()
+    first_epochs = 0 if plan.keeps_search_head else plan.epochs
+    trainer.run(first_epochs, _beside(folder, "checkpoint"), fingerprint, align)
+    if epochs := plan.epochs - first_epochs + plan.sequence_epochs:
+        trainer.begin_sequence_training(gently=plan.keeps_search_head and not plan.sequence_epochs)
         trainer.run(epochs, _beside(folder, "sequence.checkpoint"), digest(fingerprint, str(epochs)))
     return trainer.network.weights()
 

@@ -22,6 +22,7 @@ from stressasr.pipeline.segments import Recording, id_of
 from stressasr.pipeline.voices import Audio, Part, merged, parts_of, rereadable
 from stressasr.results.types import Result
 from stressasr.search.aligner import MAX_WORDS
+from stressasr.search.diagnosis.diagnoser import Diagnoser
 
 Text = str | os.PathLike[str] | Transcript | None
 Script = tuple[Transcript, list[WrittenSlot]]
@@ -40,6 +41,7 @@ class AlignmentJob:
     sample_rate: int
     channel: ChannelChoice
     tiers: Collection[str]
+    diagnoser: Diagnoser | None = None  # for an assessment
 
     def given(self, text: Text, audio: Audio) -> Script | None:
         if text is None:
@@ -99,7 +101,7 @@ class AlignmentJob:
         return merged([part for part, _ in spoken], [self._aligned(part.recording, script) for part, script in spoken])
 
     def _aligned(self, recording: Recording, script: Script, channels: Sequence[Part] = ()) -> Result:
-        aligner = PassageAligner(id_of(recording), *script, self.loaded, self.analyses)
+        aligner = PassageAligner(id_of(recording), *script, self.loaded, self.analyses, self.diagnoser)
         return align_recording(aligner, recording, channels)
 
 

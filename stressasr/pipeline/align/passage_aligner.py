@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from stressasr.pipeline.align.script import WrittenSlot
 from stressasr.pipeline.loaded import LoadedModel
 from stressasr.pipeline.segments import AudioSegment, emissions_of
 from stressasr.results.types import Mismatch, Word
-from stressasr.search.findings import Alignment
+from stressasr.search.diagnosis.diagnoser import Diagnoser, Diagnosis
 from stressasr.search.reading import SpokenWord
 
 _SHORTEST_WINDOW = 3 * HOP  # samples: one phone
@@ -53,6 +54,7 @@ class PassageAligner:
     slots: Sequence[WrittenSlot]
     loaded: LoadedModel
     analyses: Sequence[Analysis]
+    diagnoser: Diagnoser | None = None  # for an assessment
 
     def __post_init__(self) -> None:
         self.slots_of: dict[int, list[int]] = defaultdict(list)  # for each segment that has words
@@ -137,21 +139,25 @@ class PassageAligner:
         lang = self.loaded.lang
         variants_of = partial(self.loaded.model.topology.variants, lang)
         found = self.loaded.aligner.align_slots(emissions.log_posteriors, own, variants_of, lang.is_guessed)
-        words = analysed(self._aligned(found, own, emissions, segment), self.analyses)
+        diagnosis = self.diagnoser.diagnose(found, own, emissions) if self.diagnoser else Diagnosis(found)
+        found = diagnosis.alignment
+        words = analysed(self._aligned(diagnosis, own, emissions, segment), self.analyses)
         placed = Placed([(indices[slot], word) for slot, word in zip(found.slots, words, strict=True)])
-        for mismatch in found.mismatches:
+        for mismatch, added in zip_longest(found.mismatches, diagnosis.added_words):
             position = indices[mismatch.position] if mismatch.position < len(indices) else indices[-1] + 1
             moved = replace(mismatch, position=position, speaker=self._speaker(own, mismatch))
             moved.start = min(start + mismatch.start, end)
             moved.end = min(start + mismatch.end, end)
+            moved.heard_words = self._added(added, emissions, start) if added else []
             if moved.text or _is_inside(moved, passage.start, passage.end):
                 placed.mismatches.append(moved)
         return placed
 
     def _aligned(
-        self, found: Alignment, slots: Sequence[WrittenSlot], emissions: Emissions, segment: AudioSegment
+        self, diagnosis: Diagnosis, slots: Sequence[WrittenSlot], emissions: Emissions, segment: AudioSegment
     ) -> AlignedPassage:
         """Each word has what the transcript says of it."""
+        found = diagnosis.alignment
         words = self.loaded.edges.timer.exact(found.words, emissions)
         marked = []
         for index, spoken, word in zip(found.slots, found.words, words, strict=True):
@@ -161,9 +167,14 @@ class PassageAligner:
             word.shown = slot.shown
             word.span = slot.span
             marked.append(self._marked(slot, spoken))
-        return AlignedPassage(
-            emissions, found.words, words, Source.TRANSCRIPT, segment.start, segment.speaker, marked_stress=marked
-        )
+        passage = AlignedPassage(emissions, found.words, words, Source.TRANSCRIPT, segment.start, segment.speaker)
+        return replace(passage, marked_stress=marked, sayings=diagnosis.sayings, sentences=diagnosis.sentences)
+
+    def _added(self, spoken: Sequence[SpokenWord], emissions: Emissions, start: Seconds) -> list[Word]:
+        """Words that the transcript lacks, with their confidence."""
+        edges = self.loaded.edges
+        passage = AlignedPassage(emissions, spoken, edges.timer.exact(spoken, emissions), Source.TRANSCRIPT, start)
+        return analysed(passage, [edges.confidence])
 
     def _speaker(self, slots: Sequence[WrittenSlot], mismatch: Mismatch) -> str | None:
         """Speech that the transcript lacks is taken to be by who spoke last."""

@@ -11,11 +11,12 @@ from stressasr.common.progress import log
 from stressasr.corpus.samples import Samples
 from stressasr.corpus.utterance import Seconds
 from stressasr.features.frames import SAMPLE_RATE
+from stressasr.pipeline.align.assessment import inserted_words, omitted_words
 from stressasr.pipeline.align.passage_aligner import PassageAligner, Placed
 from stressasr.pipeline.align.speakers import Turns, frame_energies, own_channels
 from stressasr.pipeline.segments import Recording, whole_audio
 from stressasr.pipeline.voices import Part
-from stressasr.results.types import Mismatch, Result, Subtitles
+from stressasr.results.types import Mismatch, Result, Subtitles, Word
 from stressasr.search.script import Slot
 
 _COVERED_SHARE = 0.5  # of speech that a speaker's transcript lacks, from which it is another speaker's
@@ -107,7 +108,29 @@ def _result(
     result.mismatches = [replace(found, position=words_before[found.position]) for found in placed.mismatches]
     result.words.sort(key=lambda word: word.start)
     result.mismatches.sort(key=lambda found: found.position)
+    if aligner.diagnoser:
+        result.words = _with_faulty_words(aligner, placed)
+        for word in result.words:
+            word.channel = channel_of(word.speaker)
     return result
+
+
+def _with_faulty_words(aligner: PassageAligner, placed: Placed) -> list[Word]:
+    """The words that were said, among those that were left out or added."""
+    by_slot = defaultdict(list)
+    for index, word in placed.words:
+        by_slot[index].append(word)
+    words: list[Word] = []
+    ends: dict[str | None, Seconds] = {}
+    for index, slot in enumerate(aligner.slots):
+        segment = aligner.transcript.segments[slot.segment]
+        if index in by_slot:
+            words += by_slot[index]
+            ends[segment.speaker] = words[-1].end
+        elif slot.doubtful is None:
+            words += omitted_words(slot, ends.get(segment.speaker, 0.0), segment.speaker, aligner.loaded.lang)
+    words += (word for found in placed.mismatches for word in inserted_words(found))
+    return sorted(words, key=lambda word: word.start)
 
 
 def _words_expected(slot: Slot) -> int:

@@ -1,0 +1,86 @@
+"""Small networks that learnt experts' ratings from each phone's evidence. `training.scorer` has them in torch.
+
+Each block lets a phone see its neighbours, its word and its sentence. A scorer is several such networks, whose outputs
+are averaged.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from stressasr.common.storage import Array, load_arrays, save_arrays, unreadable
+from stressasr.phonetics.confidence import logistic
+
+BLOCKS = 2
+WORD_OUTPUTS = ("accuracy", "misplaced stress")
+SENTENCE_OUTPUTS = ("accuracy", "fluency", "prosody", "total")
+
+
+class SentenceEvidence(NamedTuple):
+    """What is known of each phone of one sentence."""
+
+    phones: Array  # int [phones]: the expected one
+    rows: Array  # float32 [phones, kinds of evidence]
+    lengths: Array  # int [words]: how many of the phones each has
+
+
+class Ratings(NamedTuple):
+    """Each is from 0 to 1. Among an expert's, one that was not given is NaN."""
+
+    phones: Array  # [phones]
+    words: Array  # [words, WORD_OUTPUTS]
+    sentence: Array  # [SENTENCE_OUTPUTS]
+
+
+@dataclass(frozen=True)
+class PronunciationScorer:
+    """Its arrays have torch's names, and a first axis for the networks."""
+
+    arrays: Mapping[str, Array]
+    evidence: Sequence[str]  # the names of the columns that it reads
+
+    def __call__(self, sentence: SentenceEvidence) -> Ratings:
+        firsts = np.cumsum(sentence.lengths) - sentence.lengths
+        rows = (sentence.rows - self.arrays["mean"][:, None]) * self.arrays["scale"][:, None]
+        hidden = _relu(self._linear("embed", rows) + self.arrays["phone.weight"][:, sentence.phones])
+
+        def by_word(hidden: Array) -> Array:
+            return np.add.reduceat(hidden, firsts, 1) / sentence.lengths[:, None].astype(np.float32)
+
+        for block in range(BLOCKS):
+            padded = np.pad(hidden, ((0, 0), (1, 1), (0, 0)))
+            whole = np.broadcast_to(hidden.mean(1, keepdims=True), hidden.shape)
+            seen = [padded[:, :-2], hidden, padded[:, 2:], by_word(hidden).repeat(sentence.lengths, 1), whole]
+            hidden = hidden + self._layers(f"blocks.{block}", np.concatenate(seen, 2))
+        words = np.concatenate([by_word(hidden), np.maximum.reduceat(hidden, firsts, 1)], 2)
+        logits = (
+            self._layers("of_phone", hidden)[..., 0],
+            self._layers("of_word", words),
+            self._layers("of_sentence", words.mean(1, keepdims=True))[:, 0],
+        )
+        return Ratings(*(logistic(one).mean(0) for one in logits))
+
+    def _layers(self, name: str, rows: Array) -> Array:
+        return self._linear(f"{name}.second", _relu(self._linear(f"{name}.first", rows)))
+
+    def _linear(self, name: str, rows: Array) -> Array:
+        return rows @ self.arrays[f"{name}.weight"].swapaxes(1, 2) + self.arrays[f"{name}.bias"][:, None]
+
+    def save(self, path: Path) -> None:
+        arrays = {name: array.astype(np.float16) for name, array in self.arrays.items()}
+        save_arrays(path, "scorer", arrays, evidence=list(self.evidence))
+
+    @classmethod
+    def load(cls, path: Path, evidence: Sequence[str]) -> "PronunciationScorer":
+        """It must have been trained on this `evidence`."""
+        arrays, header = load_arrays(path, "scorer")
+        if header.get("evidence") != list(evidence):
+            raise unreadable(path, "it was trained on other phones or other evidence")
+        return cls({name: array.astype(np.float32) for name, array in arrays.items()}, evidence)
+
+
+def _relu(values: Array) -> Array:
+    return np.maximum(values, 0)

@@ -1,0 +1,1 @@
+"""What a reader said in the place of a text: sound by sound, and word by word."""

@@ -1,0 +1,80 @@
+"""Experts' ratings of learners, laid out as speechocean762 has them (Zhang et al. 2021)."""
+
+import json
+import lzma
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+
+from stressasr.common.errors import InputError
+from stressasr.common.storage import Array
+from stressasr.common.text import read_bytes
+
+_BEST = 10  # of a word or a sentence
+_BEST_PHONE = 2
+_SENTENCE_FIELDS = ("accuracy", "fluency", "prosodic", "total")
+
+
+class RatedWord(NamedTuple):
+    """Its ratings are from 0 to 1."""
+
+    word: str
+    phones: list[str]  # without stress
+    phone_scores: Array
+    accuracy: float
+    is_misplaced: bool  # its stress, by the raters' median
+    doubters: float  # the share of raters who said so
+
+    def scores_for(self, phones: Sequence[str]) -> Array:
+        """For another pronunciation of it; NaN for a phone that has no partner in the raters'."""
+        return paired(self.phones, self.phone_scores, phones)
+
+
+class ExpertRatings(NamedTuple):
+    words: list[RatedWord]
+    sentence: Array  # accuracy, fluency, prosody and total
+
+    @property
+    def text(self) -> str:
+        return " ".join(word.word for word in self.words)
+
+
+def paired(phones: Sequence[str], values: Array, others: Sequence[str]) -> Array:
+    """The phones' values, for each of the `others` that stands in the place of one; and NaN for the rest."""
+    found = np.full(len(others), np.nan)
+    for step in Levenshtein.opcodes(list(phones), list(others)):
+        if step.tag in ("equal", "replace"):
+            found[step.dest_start : step.dest_end] = values[step.src_start : step.src_end]
+    return found
+
+
+def read_ratings(path: Path) -> dict[str, ExpertRatings]:
+    """By utterance, from the corpus's scores.json, or from lines of JSON that have an `id` and each rater's marks."""
+    try:
+        content = read_bytes(path)
+        text = (lzma.decompress(content) if path.suffix == ".xz" else content).decode()
+        if ".jsonl" in path.suffixes:
+            entries = {entry["id"]: entry for entry in map(json.loads, text.splitlines())}
+        else:
+            entries = json.loads(text)
+        return {name: _ratings_of(entry) for name, entry in entries.items()}
+    except (ValueError, KeyError, TypeError, AttributeError, lzma.LZMAError, EOFError) as error:
+        raise InputError(f"{path} does not hold ratings as speechocean762 has them ({error!r})") from error
+
+
+def _ratings_of(entry: dict[str, Any]) -> ExpertRatings:
+    sentence = np.array([np.median(entry[name]) for name in _SENTENCE_FIELDS]) / _BEST
+    return ExpertRatings(list(map(_word_of, entry["words"])), sentence)
+
+
+def _word_of(entry: dict[str, Any]) -> RatedWord:
+    marked = entry["phones"].split() if isinstance(entry["phones"], str) else entry["phones"]
+    scores = np.array(entry.get("phone_scores") or entry["phones-accuracy"], float).reshape(len(marked)) / _BEST_PHONE
+    doubters = float(np.mean(np.less(entry["stress"], _BEST)))
+    phones = [re.sub(r"\d", "", phone) for phone in marked]
+    accuracy = float(np.median(entry["accuracy"])) / _BEST
+    return RatedWord(entry.get("word") or entry["text"], phones, scores, accuracy, doubters > 0.5, doubters)
