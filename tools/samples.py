@@ -1,6 +1,7 @@
 """The speech that the tools measure on."""
 
 import csv
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -35,6 +36,15 @@ def sample(utterances: Sequence[Utterance], minutes: float) -> tuple[list[Uttera
 
 def table(path: Path) -> list[list[str]]:
     return list(csv.reader(read_text(path).splitlines()[1:], delimiter="\t"))
+
+
+def hillenbrand(corpora: Path, part: str | None = None) -> dict[str, list[tuple[Path, str]]]:
+    """Each speaker's recordings, with their words. `dev` and `test` each have every second speaker."""
+    by_speaker = defaultdict(list)
+    for name, word, _, _ in table(corpora / "hillenbrand/vowels.tsv"):
+        by_speaker[name[:3]].append((corpora / "hillenbrand" / name, word))
+    speakers = sorted(by_speaker)
+    return {name: by_speaker[name] for name in (speakers if part is None else speakers[part == "test" :: 2])}
 
 
 def write_half_an_hour(utterances: Iterable[Utterance], path: Path) -> tuple[list[Array], list[str]]:

@@ -11,9 +11,8 @@ from stressasr.common.storage import Array
 from stressasr.duration.predictor import DurationPredictor
 from stressasr.duration.rate import speaking_rate
 from stressasr.features.inputs import STRESS_FEATURES, physical_prosody
-from stressasr.search.reading import SpokenWord
+from stressasr.search.reading import SpokenWord, pauses_between
 
-_PAUSE_FRAMES = 10
 _VOICED = STRESS_FEATURES.index("voiced")
 
 
@@ -43,10 +42,8 @@ class RhythmAnalysis:
 
 def predicted_seconds(predictor: DurationPredictor, words: Sequence[SpokenWord]) -> Array:
     """[phones]: at the rate of the speakers that it was fitted to, with the pauses where these words have them."""
-    pauses = [
-        after.edges[0] - before.edges[-1] >= _PAUSE_FRAMES for before, after in zip(words, words[1:], strict=False)
-    ]
-    return predictor.predict(predictor.factors.of_sentence([(one.word, one.syllables) for one in words], pauses))[:, 0]
+    levels = predictor.factors.of_sentence([(one.word, one.syllables) for one in words], pauses_between(words))
+    return predictor.predict(levels)[:, 0]
 
 
 def _add_pitch(passage: AlignedPassage) -> None:

@@ -68,12 +68,14 @@ class Settings:
     k2_beam: float = 13.0  # k2 has no look-ahead, and needs a little more for the same result
     max_active: int = 7000
     few_active: int = 0  # if set, it replaces that for the cpu engine under the model's own n-grams and beam
+    least_beam: float = 0.0  # if set, the beam there narrows to this on clear speech, and clear pauses are skipped
     spelling: list[float] = field(default_factory=lambda: [1.0, 20.0, 1.0, 2.0])  # see LetterWeights
     calibration: Calibration = Calibration()
     parts: Parts = Parts()
     silence_bonus: float = 3.0  # for each frame of an alignment, where a network has let words creep into pauses
     filler_cost: float = 5.5  # likewise: above what poor speech loses under its own words, and below wrong ones
     least_lead: float = 0.0  # of a lone word's score over silence's, in each frame; 0 keeps every word
+    edge_scales: list[float] = field(default_factory=list)  # if set, those of `EdgeSettler`: acoustic and duration
 
     def duration_weights(self, name: str) -> tuple[float, float]:
         scale, phone_cost = self.durations.get(name, (self.duration_scale, 0.0))
@@ -105,3 +107,4 @@ class Settings:
                 raise TypeError(f"{name} has the wrong type")
         np.array([self.duration_weights(name) for name in self.durations], float)
         np.array(self.spelling, float).reshape(len(defaults.spelling))
+        np.array(self.edge_scales or (0, 0), float).reshape(2)

@@ -18,6 +18,7 @@ from stressasr.model.model import Model
 from stressasr.model.settings import PHONES
 from stressasr.pipeline.options import DecodeOptions
 from stressasr.search.aligner import Aligner
+from stressasr.search.edges import EdgeSettler
 from stressasr.search.engines import choose_engine
 from stressasr.search.hypothesis import Rescorer
 from stressasr.search.rescore.silence import SILENCE_HANDICAP
@@ -133,6 +134,14 @@ class LoadedModel:
         if self.is_ours:
             tolerance = Tolerance(scorer.inventory, scorer.log_prior, settings.silence_bonus, settings.filler_cost)
         return Aligner(scorer.inventory, self._automata, tolerance, scorer.frame_seconds, self._k2_device)
+
+    @cached_property
+    def edge_settler(self) -> EdgeSettler | None:
+        """For a transcript's words, if the model was tuned for it."""
+        scales = self.model.settings.edge_scales
+        if not (scales and self.can_assess and self.model.folder.has_predictor):
+            return None
+        return EdgeSettler(self.aligner.tolerance.scores, self.model.folder.predictor(), scales[0], scales[1])
 
     @cached_property
     def stress(self) -> StressAnalysis:

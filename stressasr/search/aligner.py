@@ -52,7 +52,7 @@ class Aligner:
             automata.parts, automata.entry[rows], automata.transitions[rows], automata.exit[rows]
         )
         self._lanes = Lanes.of(self._automata)
-        self._tolerance = tolerance
+        self.tolerance = tolerance
 
     def align(self, log_posteriors: Array, words: Sequence[str], lexicon: Lexicon) -> Alignment:
         """Words that the lexicon lacks are flagged as not found."""
@@ -72,7 +72,7 @@ class Aligner:
         kept = self._plausible_slots(log_posteriors, slots, lambda word: [] if is_guessed(word) else variants_of(word))
         script = ScriptGraph([slots[index] for index in kept], variants_of)
         device = self._k2_device if len(kept) <= _MOST_WORDS_FOR_K2 else None
-        scores = self._tolerance.scores(log_posteriors) if device else self._tolerance.on_demand(log_posteriors)
+        scores = self.tolerance.scores(log_posteriors) if device else self.tolerance.on_demand(log_posteriors)
         may_repeat = np.ones(len(kept), bool)
         findings = self._search(scores, script, may_repeat, slots, kept, device)
         if doubtful := doubtful_repeats(findings, scores):
@@ -124,7 +124,7 @@ class Aligner:
             return []
         script = ScriptGraph(slots, variants_of)
         graph = Graph.of(script.transducer(self._inventory, self._filler, may_skip=False), self._automata)
-        scores = self._tolerance.scores(log_posteriors)
+        scores = self.tolerance.scores(log_posteriors)
         for beam in _BEAMS:
             path = CpuEngine(graph, self._lanes).search(scores, beam, _MAX_ACTIVE)
             if path.complete:
@@ -134,7 +134,7 @@ class Aligner:
     def retime(self, log_posteriors: Array, words: Sequence[SpokenWord]) -> Sequence[SpokenWord]:
         """Recognised words with an alignment's edges. The scales that recognise best let phones run on into pauses."""
         graph = Graph.of(chain([[Variant(w.syllables)] for w in words], self._inventory, SILENCE_COST), self._automata)
-        path = CpuEngine(graph, self._lanes).search(self._tolerance.scores(log_posteriors), _BEAMS[0], _MAX_ACTIVE)
+        path = CpuEngine(graph, self._lanes).search(self.tolerance.scores(log_posteriors), _BEAMS[0], _MAX_ACTIVE)
         if not path.complete:
             return words
         firsts = np.flatnonzero(graph.arc_words[path.arcs] != NO_WORD)
@@ -149,7 +149,7 @@ class Aligner:
         sound_of = np.array(self._inventory.phone_ids)
         frames = sound_of[log_posteriors.argmax(1) // PARTS]
         starts = np.flatnonzero(np.diff(frames, prepend=-1))
-        is_held = np.diff(starts, append=len(frames)) >= self._tolerance.shortest_sound
+        is_held = np.diff(starts, append=len(frames)) >= self.tolerance.shortest_sound
         heard = frames[starts[is_held]]
         heard = heard[(heard != sound_of[SILENCE]) & (np.diff(heard, prepend=-1) != 0)]
         if not may_be_excerpt(len(heard), len(slots)):

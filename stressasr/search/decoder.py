@@ -10,6 +10,7 @@ from stressasr.common.errors import LimitError
 from stressasr.common.storage import Array
 from stressasr.graph.decoding import DecodingGraph
 from stressasr.lexicon.units import UnitInventory
+from stressasr.search.effort import Effort
 from stressasr.search.hypothesis import Hypothesis
 from stressasr.search.lattice.builder import LatticeBuilder
 from stressasr.search.lattice.lattice import Lattice
@@ -22,7 +23,7 @@ MAX_LATTICE_FRAMES = 60_000
 
 
 class Decoder:
-    """A graph with the engine and the beams that search it."""
+    """A graph with the engine and the beams that search it. With a `least_beam`, they follow the scorer's doubt."""
 
     def __init__(
         self,
@@ -33,11 +34,13 @@ class Decoder:
         *,
         beam: float,
         max_active: int,
+        least_beam: float = 0.0,
     ) -> None:
         self.graph = graph
         self.engine = engine
         self.beam = beam
         self.max_active = max_active
+        self._effort = Effort(least_beam, beam, max_active) if least_beam else None
         self._inventory = inventory
         self._scale = scale
         self._builder = LatticeBuilder(graph)
@@ -48,7 +51,11 @@ class Decoder:
         if max(map(len, scores)) > MAX_LATTICE_FRAMES:
             lattice_beam = 0
         began = time.thread_time()
-        paths = self.engine.search_all(scores, self.beam, self.max_active, lattice_beam)
+        if self._effort is None:
+            paths = self.engine.search_all(scores, self.beam, self.max_active, lattice_beam)
+        else:
+            pairs = zip(scores, batch, strict=True)
+            paths = [self._effort.search(self.engine, own, one.for_search, lattice_beam) for own, one in pairs]
         found = [self._read(own, path, lattice_beam) for own, path in zip(scores, paths, strict=True)]
         seconds = (time.thread_time() - began) / len(batch)
         return [replace(one, seconds=seconds + path.seconds_elsewhere) for one, path in zip(found, paths, strict=True)]

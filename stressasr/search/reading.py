@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from stressasr.graph.graph import EPSILON, NO_WORD, Graph
 from stressasr.lexicon.syllables import Pronunciation
 from stressasr.lexicon.units import SILENCE, UnitInventory
 from stressasr.search.path import BestPath
+
+_PAUSE_FRAMES = 10
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,11 @@ class SpokenWord:
     @property
     def frames(self) -> slice:
         return slice(int(self.edges[0]), int(self.edges[-1]))
+
+
+def pauses_between(words: Sequence[SpokenWord]) -> list[bool]:
+    """For each word but the last, whether a pause follows that ends a phrase."""
+    return [after.edges[0] - before.edges[-1] >= _PAUSE_FRAMES for before, after in pairwise(words)]
 
 
 def word_labels(graph: Graph, path: BestPath) -> list[int]:

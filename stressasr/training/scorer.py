@@ -94,10 +94,7 @@ class ScorerNetwork(nn.Module):
             after = functional.pad(hidden[1:] * are_joined, (0, 0, 0, 1))
             around = [_means(hidden, groups).index_select(0, groups) for groups in (batch.word_of, sentence_of)]
             hidden = hidden + block(torch.cat([before, hidden, after, *around], 1))
-        words = _means(hidden, batch.word_of)
-        places = batch.word_of[:, None].expand_as(hidden)
-        highest = torch.zeros_like(words).scatter_reduce(0, places, hidden, "amax", include_self=False)
-        words = torch.cat([words, highest], 1)
+        words = torch.cat([_means(hidden, batch.word_of), _highest(hidden, batch.word_of)], 1)
         return self.of_phone(hidden)[:, 0], self.of_word(words), self.of_sentence(_means(words, batch.sentence_of))
 
 
@@ -161,3 +158,11 @@ def _loss(logits: tuple[Tensor, Tensor, Tensor], ratings: Sequence[Ratings]) -> 
 def _means(rows: Tensor, groups: Tensor) -> Tensor:
     counts = torch.bincount(groups)
     return rows.new_zeros(len(counts), rows.shape[1]).index_add(0, groups, rows) / counts[:, None]
+
+
+def _highest(rows: Tensor, groups: Tensor) -> Tensor:
+    """A group's rows lie together."""
+    counts = torch.bincount(groups)
+    ends = counts.cumsum(0)[:, None]
+    places = torch.minimum(ends - counts[:, None] + torch.arange(int(counts.max())), ends - 1)
+    return rows.index_select(0, places.flatten()).view(*places.shape, -1).max(1).values

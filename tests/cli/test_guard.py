@@ -40,6 +40,7 @@ WRITERS = [
     ("lattices data --format openfst -o out", "out/talk.fst", DECODING),
     ("align data -o out", "out/results.jsonl", ALIGNING),
     ("stress data --format textgrid -o out", "out/talk.TextGrid", ALIGNING),
+    ("assess data --format csv -o out", "out/scores.csv", ALIGNING),
     ("align data --format srt -o out", "out/talk.srt", ALIGNING),
     ("report data -o out.html", "out.html", ["--lexicon", "--transcript"]),
     ("report data -o out", "out/index.html", ["--transcript"]),

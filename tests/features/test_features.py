@@ -3,7 +3,7 @@ import pytest
 import soundfile
 
 from stressasr.features.filterbank import NUM_BANDS, band_edges, mel_power
-from stressasr.features.inputs import STRESS_FEATURES, Measurements, network_inputs
+from stressasr.features.inputs import STRESS_FEATURES, MeanPrior, Measurements, network_inputs
 from stressasr.features.pitch import interpolated_log_f0, track_pitch
 from stressasr.features.spectra import autocorrelations, power_spectra
 from tests.helpers import need_module
@@ -64,3 +64,17 @@ def test_our_transform_is_numpy_s(frames, length, size):
     found, peaks = autocorrelations(samples, 5, taper, size, size // 4)
     np.testing.assert_allclose(found, sums, atol=1e-5 * sums.max())
     np.testing.assert_allclose(peaks, np.abs(rows[:, length // 3 : -length // 3]).max(1), atol=1e-4)
+
+
+def test_a_short_clip_keeps_its_vowel_and_a_long_one_loses_its_microphone():
+    flat = Measurements(np.ones((100, NUM_BANDS), "f4"), np.zeros(100, "f4"))
+    prior = MeanPrior.of([flat])
+
+    def peak(frames, prior):
+        power = np.tile(np.where(np.arange(NUM_BANDS) == 30, np.e, 1), (frames, 1)).astype("f4")
+        inputs = network_inputs(Measurements(power, np.zeros(frames, "f4")), prior)
+        return (inputs[0, 30] - inputs[0, 10]) / 0.4
+
+    assert peak(30, None) == pytest.approx(0, abs=1e-4)
+    assert peak(30, prior) == pytest.approx(120 / 150, abs=1e-3)
+    assert peak(960, prior) == pytest.approx(120 / 1080, abs=1e-3)

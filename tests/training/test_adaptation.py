@@ -1,13 +1,15 @@
+import shutil
 from pathlib import Path
 
 import pytest
 import torch
 
-from stressasr import StressAsrError
+from stressasr import Recognizer, StressAsrError
 from stressasr.acoustic.weights import NetworkShape
 from stressasr.features.inputs import NUM_INPUTS
 from stressasr.lexicon.language import load_language
 from stressasr.lexicon.units import UnitInventory, UnitOptions
+from stressasr.model.folder import ModelFolder
 from stressasr.model.model import Model
 from stressasr.training.adaptation import network_of, read_phone_map
 from stressasr.training.neural import Trainer
@@ -38,3 +40,22 @@ def test_a_new_phone_starts_with_the_scores_of_its_nearest():
 def test_a_bad_map_names_its_fault(text, message, tmp_path):
     with pytest.raises(StressAsrError, match=message):
         read_phone_map(write(tmp_path / "map", text), FINNISH, Model.open("small"))
+
+
+def test_an_adapted_model_keeps_the_words_that_it_knew(run, speech, tmp_path, recognizer):
+    """The new speech has one of the sentences, and a word that the n-grams lack."""
+    shutil.copy(
+        speech / "0880.wav", write(tmp_path / "data/a.txt", "He was not an ill dizpozed young man").with_suffix(".wav")
+    )
+    assert run("train", tmp_path / "data", "--start-from", "small", "--epochs", 2, "-o", tmp_path / "model")[0] == 0
+    adapted = Recognizer.load(tmp_path / "model")
+    assert adapted.decode(speech / "0930.wav").text == recognizer.decode(speech / "0930.wav").text
+    assert "DIZPOZED" in adapted.graph.words
+
+
+def test_lm_may_name_a_model_of_the_same_language(run, speech, tmp_path):
+    flags = (speech / "0880.wav", "--start-from", "small", "--epochs", 0, "-o", tmp_path / "model")
+    status, _, err = run("train", *flags, "--lm", "fi")
+    assert (status, "another language" in err) == (2, True)
+    assert run("train", *flags, "--lm", "medium")[0] == 0
+    assert len(ModelFolder(tmp_path / "model").ngrams) == len(ModelFolder("small").ngrams)

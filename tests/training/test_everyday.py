@@ -10,6 +10,8 @@ from stressasr.features.filterbank import NUM_BANDS
 from stressasr.features.inputs import Measurements
 from stressasr.training.augment import hurry
 from stressasr.training.everyday import Everyday
+from stressasr.training.examples import Example
+from stressasr.training.noises import Noises
 from tests.helpers import write
 
 
@@ -28,17 +30,19 @@ def test_hurried_speech_keeps_every_part_with_its_frames(tempo):
     assert len(columns) / len(hurried) == pytest.approx(tempo, rel=0.05)
 
 
-def test_pieces_keep_their_labels_and_noise_is_labelled_silence():
-    """Speech here is loud in the low bands, and the noise in the high ones."""
+def test_pieces_keep_their_labels_and_noise_is_labelled_silence(recognizer):
+    """Speech here is loud in the low bands, and the recorded noise in the high ones."""
     random = np.random.default_rng(0)
     low = np.arange(NUM_BANDS) < 20
-    everyday = Everyday([Measurements(np.tile(~low, (300, 1)).astype("f4"), np.zeros(300, "f4"))])
+    noises = Noises([Measurements(np.tile(~low, (300, 1)).astype("f4"), np.zeros(300, "f4"))])
+    everyday = Everyday(noises, recognizer.model.inventory)
     levels = {True: [], False: []}
     alone = 0
     for _ in range(200):
         columns = alignment(random)
         power = (1e-4 + (columns >= PARTS)[:, None] * low).astype("f4")
-        for inputs, labels in everyday.pieces(Measurements(power, np.zeros(len(power), "f4")), columns, random):
+        example = Example("", Measurements(power, np.zeros(len(power), "f4")), [], [], columns)
+        for inputs, labels in everyday.pieces(example, None, random):
             assert np.isfinite(inputs).all()
             assert len(inputs) == len(labels)
             assert labels.min() >= 0

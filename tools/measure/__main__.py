@@ -8,7 +8,7 @@ CORPORA is laid out as that page describes. A NAME is one of MEASURES; the defau
 import sys
 
 from tools.figures import print_figures
-from tools.measure.grammars import an4, digits
+from tools.measure.grammars import an4, digits, single_words
 from tools.measure.lexica import g2p, syllables
 from tools.measure.phonetics import aligned_durations, heard_stress, learners, learners_large, vowel_edges, word_edges
 from tools.measure.recognition import accents, large, large_on_an_hour, lattices, new_words, recognition, shortcuts
@@ -31,6 +31,7 @@ MEASURES = {
         learners_large,
         an4,
         digits,
+        single_words,
         g2p,
         syllables,
     )

@@ -1,5 +1,6 @@
 """Word errors under grammars, for tools/measure."""
 
+import tempfile
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
@@ -17,7 +18,7 @@ from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.corpus.utterance import Utterance
 from stressasr.training.degrade import degraded
 from tools.figures import Figure, Figures, mean, rate, word_errors
-from tools.samples import RATE, an4_utterances
+from tools.samples import RATE, an4_utterances, hillenbrand
 
 DIGITS = ("ZERO", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN", "EIGHT", "NINE")
 
@@ -26,6 +27,15 @@ def an4(corpora: Path, part: str = "test") -> Figures:
     utterances = an4_utterances(corpora, part)
     recognizer = Recognizer.load(grammar=data_folder("graphs") / "grammars/an4.jsgf")
     return {"WER": rate(word_errors(utterances, (recognizer.decode(item).text for item in utterances)))}
+
+
+def single_words(corpora: Path, model: str = "small") -> Figures:
+    """Hillenbrand's words, each alone, under a list of the twelve."""
+    speakers = hillenbrand(corpora).values()
+    with tempfile.NamedTemporaryFile("w", encoding="utf-8") as file:
+        print(*sorted({word for words in speakers for _, word in words}), sep="\n", file=file, flush=True)
+        recognizer = Recognizer.load(model, words=file.name).prepared(for_decoding=True)
+    return {"right": mean([[recognizer.decode(path).text == word for path, word in words] for words in speakers])}
 
 
 def digit_clips(utterances: Iterable[Utterance], *, clean: bool = False) -> Iterator[list[tuple[str, Array]]]:

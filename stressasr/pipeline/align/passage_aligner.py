@@ -141,6 +141,8 @@ class PassageAligner:
         found = self.loaded.aligner.align_slots(emissions.log_posteriors, own, variants_of, lang.is_guessed)
         diagnosis = self.diagnoser.diagnose(found, own, emissions) if self.diagnoser else Diagnosis(found)
         found = diagnosis.alignment
+        if settler := self.loaded.edge_settler:
+            found.words = settler(found.words, emissions.log_posteriors)
         words = analysed(self._aligned(diagnosis, own, emissions, segment), self.analyses)
         placed = Placed([(indices[slot], word) for slot, word in zip(found.slots, words, strict=True)])
         for mismatch, added in zip_longest(found.mismatches, diagnosis.added_words):

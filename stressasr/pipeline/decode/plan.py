@@ -85,11 +85,12 @@ def plan_decode(loaded: LoadedModel, graph: DecodingGraph, options: DecodeOption
     beam = options.beam or (settings.k2_beam if is_k2 else settings.beam)
     is_tuned_for = graph.origin.own_ngrams and not (is_k2 or options.beam)
     max_active = settings.few_active if settings.few_active and is_tuned_for else settings.max_active
+    least_beam = settings.least_beam if is_tuned_for else 0.0
     search = make_engine(engine, graph.lg, model.device)
     is_calibrated = is_ngram and settings.calibration.lattice is not None
     lattice_beam = CONFIDENCE_BEAM if is_calibrated or loaded.edges.needs_lattice else 0.0
     is_rewritten = rescorers.has_text_decoder and not rescorers.lattice_beam  # so the lattice may lack its words
-    decoder_with = partial(Decoder, graph, model.inventory, model.scale, search)
+    decoder_with = partial(Decoder, graph, model.inventory, model.scale, search, least_beam=least_beam)
     drafter = None
     if is_tuned_for and is_rewritten:
         drafter = decoder_with(beam=_DRAFT_BEAM * beam, max_active=max_active // 2)

@@ -1,0 +1,65 @@
+"""The diagnosing graph, on emissions that are made from known phones."""
+
+import numpy as np
+import pytest
+
+from stressasr.acoustic.protocol import Emissions
+from stressasr.duration.automata import PARTS
+from stressasr.search.diagnosis.graph import NO_PHONE, DiagnosingGraphs
+from stressasr.search.diagnosis.phones import PhoneSearch
+
+
+@pytest.fixture(scope="module")
+def read(recognizer):
+    inventory = recognizer.model.inventory
+    columns = PARTS * len(inventory)
+    search = PhoneSearch(inventory, np.full(columns, -np.log(columns), "f4"))
+    graphs = DiagnosingGraphs(search)
+
+    def read(said, text):
+        """For each word that was attempted, what was heard; and the words that added speech comes before."""
+        phones = [unit.phone for unit in inventory.units]
+        units = np.array([0, *map(phones.index, said.split()), 0])
+        path = (PARTS * units[:, None] + np.arange(PARTS)).repeat(4)
+        log_posteriors = np.where(np.arange(columns) == path[:, None], 0, -25).astype("f4")
+        scores = search.scores(Emissions(len(path) / 100, log_posteriors, log_posteriors))
+        reading = graphs.read([recognizer.lang.variants(word) for word in text.split()], scores)
+        heard = {}
+        for attempt in reading.attempts:
+            pairs = [] if attempt.said is None else np.column_stack([attempt.said, attempt.added]).ravel()
+            heard[attempt.word] = " ".join(search.names[phone] for phone in pairs if phone != NO_PHONE) or "other"
+        return heard, [word for word, _ in reading.additions]
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("said", "heard", "added"),
+    [
+        ("B IH G SH IH P S T AA P S", ["B IH G", "SH IH P", "S T AA P S"], []),
+        ("B IH G SH IY P S T AA P S", ["B IH G", "SH IY P", "S T AA P S"], []),
+        ("B IH G SH IH P S T AA P", ["B IH G", "SH IH P", "S T AA P"], []),
+        ("B IH G AH SH IH P S T AA P S", ["B IH G AH", "SH IH P", "S T AA P S"], []),
+        ("B IH G S T AA P S", ["B IH G", None, "S T AA P S"], []),
+        ("B IH G Y EH L OW SH IH P S T AA P S", ["B IH G", "SH IH P", "S T AA P S"], [1]),
+        ("B IH G L AO N D R OW M AE N S T AA P S", ["B IH G", "other", "S T AA P S"], []),
+    ],
+)
+def test_a_fault_stays_in_its_place(said, heard, added, read):
+    assert read(said, "BIG SHIP STOPS") == ({place: one for place, one in enumerate(heard) if one}, added)
+
+
+@pytest.mark.parametrize("said", ["IY DH ER", "AY DH ER"])
+def test_any_variant_is_right(said, read):
+    assert read(said, "EITHER") == ({0: said}, [])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_one_changed_vowel_in_any_text_is_found(seed, read, recognizer):
+    random = np.random.default_rng(seed)
+    words = random.choice(["PUPIL", "MENDS", "BLACK", "SHIRT", "TEACHER", "GLOVES", "CROWD"], 4, replace=False)
+    phones = [[p for one in recognizer.lang.variants(word)[0].syllables for p in one.phones] for word in words]
+    own = phones[random.integers(4)]
+    own[next(place for place, phone in enumerate(own) if phone in recognizer.lang.language.vowel_set)] = "OY"
+    said = list(map(" ".join, phones))
+    assert read(" ".join(said), " ".join(words)) == (dict(enumerate(said)), [])
