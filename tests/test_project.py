@@ -23,7 +23,7 @@ from stressasr.results.error_rates import Errors
 from tests.helpers import SAMPLES, SENTENCE, need_module, synthesise, write
 
 ROOT = Path(__file__).parent.parent
-PAGES = ("guide", "graphs", "models", "durations", "semivowels", "scale", "transcripts", "voice-commands")
+PAGES = ("guide", "assessment", "graphs", "models", "durations", "semivowels", "scale", "transcripts", "voice-commands")
 
 
 def blocks(page, language):

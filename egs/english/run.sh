@@ -65,10 +65,17 @@ step stressasr lm "$corpora"/text/novels.txt "$corpora"/text/en/*.txt data/train
 stage 6 "small: cross-entropy and LF-MMI together"
 step stressasr train data/train-{read,everyday,learners,spelt} data/labelled --twice data/train-learners \
   --noise data/noise-{ambient,events,music,composed} --lm data/lm.arpa.gz \
-  --align-with exp/mixtures --epochs 0 --sequence-epochs 6 --jobs="$nj" -o exp/small
+  --align-with exp/mixtures --epochs 0 --sequence-epochs 5 --jobs="$nj" -o exp/small
 
 stage 7 "small: scales, durations and calibration"
-TUNING
+# start.json has what `tune` leaves alone: the pruning, the aligner's costs, and egs/librispeech's weights for the other
+# duration methods. All were chosen on dev.
+step cp "$recipe"/start.json exp/small/model.json
+step stressasr durations data/some-read --model exp/small -o exp/native-durations
+step stressasr prepare data/some-{read,others} --every 3 -o data/durations
+step stressasr tune "${dev[@]}" --model exp/small --durations data/durations --methods hsmm --jobs="$nj"
+step cp exp/native-durations/predictor.json exp/small/  # rhythm is judged against native readers
+step set_in exp/small duration '"hsmm"'  # it prunes better, even where it makes no fewer errors
 
 stage 8 "medium and best"
 step with_whisper medium whisper-base

@@ -14,7 +14,7 @@ export OMP_NUM_THREADS=1 PYTHONPATH=$recipe/../..
 stage 1 "data"
 step stressasr prepare "$corpus"/train -o data/train
 step stressasr prepare "$corpus"/train --parts 1/2 -o data/learnt
-step stressasr prepare "$natives" --speakers "$recipe"/../librispeech/dev.speakers -o data/natives
+step stressasr prepare "$natives" --speakers "$recipe"/../librispeech/dev.speakers --every 2 -o data/natives
 
 stage 2 "the scorer"
 step rm -rf exp/small

@@ -19,12 +19,10 @@ Columns = dict[str, Array]  # each has a value for each phone, or one for the wh
 
 _LEAST = 1e-5  # of a posterior, under a logarithm
 _PAUSE = 0.15  # seconds
-_BY_PHONE = ("mean log timing", "mean timing", "mean search")
-_OWN = ("mean log", "mean", "best log", "lead", "entropy", "sentence's mean log")
+_BY_PHONE = ("mean log", "mean")
 # A column's name begins with its group, so that a study can leave one out.
 _NAMES = {
-    "timing": _OWN,
-    "search": _OWN,
+    "fit": ("mean log", "mean", "best log", "lead", "entropy", "sentence's mean log"),
     "word": ("first", "last", "log phones", "function word", "confidence", "onset", "coda", "sentence's log phones"),
     "time": (
         "log seconds",
@@ -81,13 +79,10 @@ class Evidence:
         firsts = np.cumsum(lengths) - lengths
         spans = _Spans(np.repeat(starts - firsts, lengths) + np.arange(lengths.sum()), firsts, lengths)
         emissions = passage.emissions
-        timing, search = (
-            self._by_phone(head[spans.frames]) for head in (emissions.log_posteriors, emissions.for_search)
-        )
+        posteriors = self._by_phone(emissions.log_posteriors[spans.frames])
         predicted = None if passage.predicted is None else passage.predicted[first_phone : first_phone + len(phones)]
         groups = {
-            "timing": _fit(timing, phones, spans),
-            "search": _fit(search, phones, spans),
+            "fit": _fit(posteriors, phones, spans),
             "word": self._of_words(passage, words, counts),
             "time": _of_time(starts, lengths),
             "prosody": _of_prosody(np.asarray(emissions.prosody)[spans.frames], spans),
@@ -96,12 +91,12 @@ class Evidence:
             "diagnosis": _of_diagnosis(passage.sayings[words]),
         }
         single = [np.broadcast_to(groups[group][name], len(phones)) for group, own in _NAMES.items() for name in own]
-        by_phone = [spans.mean(np.log(timing + _LEAST)), spans.mean(timing), spans.mean(search)]
+        by_phone = [spans.mean(np.log(posteriors + _LEAST)), spans.mean(posteriors)]
         return SentenceEvidence(phones, np.column_stack(single + by_phone).astype(np.float32), counts)
 
     def _by_phone(self, log_posteriors: Array) -> Array:
         posteriors = self._search.posteriors(log_posteriors)
-        return sum(posteriors[:, part::PARTS] for part in range(PARTS))  # type: ignore[return-value]
+        return np.add.reduceat(posteriors, np.arange(0, posteriors.shape[1], PARTS), axis=1)
 
     def _of_words(self, passage: AlignedPassage, words: slice, counts: Array) -> Columns:
         place = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
@@ -139,7 +134,7 @@ class Evidence:
 
 
 def _fit(posteriors: Array, phones: Array, spans: _Spans) -> Columns:
-    """How well one head's `posteriors` [frames, phones] agree with the expected phones."""
+    """How well the `posteriors` [frames, phones] agree with the expected phones."""
     logs = np.log(posteriors + _LEAST)
     own = (np.arange(len(posteriors)), np.repeat(phones, spans.lengths))
     rivals = spans.mean(logs)

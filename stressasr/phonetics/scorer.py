@@ -1,7 +1,7 @@
 """Small networks that learnt experts' ratings from each phone's evidence. `training.scorer` has them in torch.
 
 Each block lets a phone see its neighbours, its word and its sentence. A scorer is several such networks, whose outputs
-are averaged.
+are averaged. Misplaced stress is too rare for them to learn, so it gets a logistic regression.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,7 +15,9 @@ from stressasr.common.storage import Array, load_arrays, save_arrays, unreadable
 from stressasr.phonetics.confidence import logistic
 
 BLOCKS = 2
-WORD_OUTPUTS = ("accuracy", "misplaced stress")
+STRESS_COLUMNS = ("stress: judged", "stress: log odds")
+STRESS_INPUTS = 5
+STRESS_WEIGHTS = "stress.weight"
 SENTENCE_OUTPUTS = ("accuracy", "fluency", "prosody", "total")
 
 
@@ -31,13 +33,13 @@ class Ratings(NamedTuple):
     """Each is from 0 to 1. Among an expert's, one that was not given is NaN."""
 
     phones: Array  # [phones]
-    words: Array  # [words, WORD_OUTPUTS]
+    words: Array  # [words, 2]: its accuracy, and whether its stress is misplaced
     sentence: Array  # [SENTENCE_OUTPUTS]
 
 
 @dataclass(frozen=True)
 class PronunciationScorer:
-    """Its arrays have torch's names, and a first axis for the networks."""
+    """Its arrays have torch's names, and a first axis for the networks; all but the STRESS_WEIGHTS."""
 
     arrays: Mapping[str, Array]
     evidence: Sequence[str]  # the names of the columns that it reads
@@ -58,10 +60,18 @@ class PronunciationScorer:
         words = np.concatenate([by_word(hidden), np.maximum.reduceat(hidden, firsts, 1)], 2)
         logits = (
             self._layers("of_phone", hidden)[..., 0],
-            self._layers("of_word", words),
+            self._layers("of_word", words)[..., 0],
             self._layers("of_sentence", words.mean(1, keepdims=True))[:, 0],
         )
-        return Ratings(*(logistic(one).mean(0) for one in logits))
+        of_phones, accuracies, of_sentence = (logistic(one).mean(0) for one in logits)
+        misplaced = logistic(self.stress_evidence(sentence, accuracies) @ self.arrays[STRESS_WEIGHTS])
+        return Ratings(of_phones, np.column_stack([accuracies, misplaced]), of_sentence)
+
+    def stress_evidence(self, sentence: SentenceEvidence, accuracies: Array) -> Array:
+        """[words, STRESS_INPUTS]. Experts also hear wrong stress in a word that is badly said, even of one syllable."""
+        firsts = np.cumsum(sentence.lengths) - sentence.lengths
+        judged, log_odds = (sentence.rows[firsts, self.evidence.index(name)] for name in STRESS_COLUMNS)
+        return np.column_stack([np.ones(len(firsts)), judged, log_odds, 1 - accuracies, judged * (1 - accuracies)])
 
     def _layers(self, name: str, rows: Array) -> Array:
         return self._linear(f"{name}.second", _relu(self._linear(f"{name}.first", rows)))

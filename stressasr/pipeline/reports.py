@@ -47,14 +47,14 @@ def write_report(
     folder = _folder_of(output)
     report = Report(recognizer.lang.language, folder)
 
-    are_in_folders = len({utterance.path and utterance.path.parent for utterance in utterances}) > 1
+    has_one_speaker = len({utterance.speaker for utterance in utterances}) == 1
 
     def add(utterance: Utterance) -> None:
         try:
             samples = load_audio(utterance, SAMPLE_RATE)
             report.make_room(samples)
             result = _result_of(recognizer, utterance, samples, text, tiers)
-            report.add(warn_of_mismatches(result), samples, _pupil_of(utterance, are_in_folders=are_in_folders))
+            report.add(warn_of_mismatches(result), samples, _pupil_of(utterance, has_one_speaker=has_one_speaker))
         except StressAsrError as error:
             report.add_failure(utterance.id, str(error))
             raise
@@ -69,9 +69,10 @@ def write_report(
     return done
 
 
-def _pupil_of(utterance: Utterance, *, are_in_folders: bool) -> str:
-    """The speaker that a listing names, or else the recording's folder or the recording itself."""
-    return utterance.speaker or (utterance.path.parent.name if are_in_folders and utterance.path else utterance.id)
+def _pupil_of(utterance: Utterance, *, has_one_speaker: bool) -> str:
+    """A file's speaker is its folder. But where one folder holds them all, each recording is another pupil's."""
+    is_class_folder = has_one_speaker and utterance.path and utterance.speaker == utterance.path.parent.name
+    return utterance.id if is_class_folder else utterance.speaker or utterance.id
 
 
 def _folder_of(output: Path | None) -> Path | None:

@@ -69,7 +69,7 @@ class Syllable:
 class Word:
     """`expected`, `heard`, `wrong` and `checked` are set by stress detection, on words of two or more syllables.
 
-    `score`, `error` and `said` are set by assessment.
+    `score`, `stress_score`, `error` and `said` are set by assessment.
     """
 
     word: str
@@ -89,6 +89,7 @@ class Word:
     shown: str | None = field(default=None, repr=False)  # for readers, if not `written`: with loose punctuation
     cue: str | None = None  # of a misplaced stress: `length`, `loudness` or `pitch`
     score: float | None = None  # from 0 to 100
+    stress_score: float | None = None  # likewise: the chance that experts would pass its stress
     error: str | None = None  # only for a fault: MISPRONOUNCED, STRESS, OMITTED or INSERTED
     said: str | None = None  # another word that was clearly heard in its place
     is_other_word: bool = field(default=False, repr=False)  # what was said in its place is nothing like it

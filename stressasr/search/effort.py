@@ -11,7 +11,7 @@ from stressasr.search.path import BestPath, Engine
 
 _SILENT = slice(PARTS * SILENCE, PARTS * (SILENCE + 1))
 _DOUBTS = (1.0, 1.5)  # at which the beam is narrowest and widest: the best column's surprise, in a frame of speech
-_CLEAR_SILENCE = 0.95  # a posterior
+_CLEAR_SILENCE = 0.6  # a posterior
 _MARGIN = 6  # frames of a clear pause that are searched at either end
 
 

@@ -9,10 +9,13 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from stressasr.common.progress import progress
+from stressasr.common.storage import Array
+from stressasr.phonetics.confidence import logistic
 from stressasr.phonetics.scorer import (
     BLOCKS,
     SENTENCE_OUTPUTS,
-    WORD_OUTPUTS,
+    STRESS_INPUTS,
+    STRESS_WEIGHTS,
     PronunciationScorer,
     Ratings,
     SentenceEvidence,
@@ -20,13 +23,14 @@ from stressasr.phonetics.scorer import (
 
 NETWORKS = 5
 _WIDTH = 48
-_EPOCHS = 16
+_EPOCHS = 8
 _BATCH = 32  # sentences
 _RATE = 3e-3
 _WEIGHT_DECAY = 0.2
 _DROPOUT = 0.15
-_STRESS_WEIGHT = 0.1
 _SENTENCE_WEIGHT = 2.0
+_STRESS_PENALTY = 0.5
+_NEWTON_STEPS = 15
 
 
 class RatedSentence(NamedTuple):
@@ -80,7 +84,7 @@ class ScorerNetwork(nn.Module):
         nn.init.normal_(self.phone.weight, std=0.3)
         self.blocks = nn.ModuleList(_Layers(5 * _WIDTH, _WIDTH) for _ in range(BLOCKS))
         self.of_phone = _Layers(_WIDTH, 1)
-        self.of_word = _Layers(2 * _WIDTH, len(WORD_OUTPUTS))
+        self.of_word = _Layers(2 * _WIDTH, 1)
         self.of_sentence = _Layers(2 * _WIDTH, len(SENTENCE_OUTPUTS))
 
     def forward(self, batch: _Batch) -> tuple[Tensor, Tensor, Tensor]:
@@ -95,7 +99,11 @@ class ScorerNetwork(nn.Module):
             around = [_means(hidden, groups).index_select(0, groups) for groups in (batch.word_of, sentence_of)]
             hidden = hidden + block(torch.cat([before, hidden, after, *around], 1))
         words = torch.cat([_means(hidden, batch.word_of), _highest(hidden, batch.word_of)], 1)
-        return self.of_phone(hidden)[:, 0], self.of_word(words), self.of_sentence(_means(words, batch.sentence_of))
+        return (
+            self.of_phone(hidden)[:, 0],
+            self.of_word(words)[:, 0],
+            self.of_sentence(_means(words, batch.sentence_of)),
+        )
 
 
 def train_scorer(
@@ -113,9 +121,23 @@ def train_scorer(
         _train(network, sentences)
         states.append(network.state_dict())
     kept = (name for name in states[0] if not name.startswith("if_learnt"))
-    return PronunciationScorer(
-        {name: torch.stack([state[name] for state in states]).numpy() for name in kept}, evidence
-    )
+    arrays = {name: torch.stack([state[name] for state in states]).numpy() for name in kept}
+    without_stress = PronunciationScorer(arrays | {STRESS_WEIGHTS: np.zeros(STRESS_INPUTS)}, evidence)
+    return PronunciationScorer(arrays | {STRESS_WEIGHTS: _stress_weights(without_stress, sentences)}, evidence)
+
+
+def _stress_weights(scorer: PronunciationScorer, sentences: Sequence[RatedSentence]) -> Array:
+    """By Newton's method, with a penalty on their squares."""
+    rated = [one for one in sentences if not np.isnan(one.ratings.words[:, 1]).any()]
+    by_sentence = (scorer.stress_evidence(one.evidence, scorer(one.evidence).words[:, 0]) for one in rated)
+    rows = np.concatenate([np.zeros((0, STRESS_INPUTS)), *by_sentence])
+    is_misplaced = np.concatenate([[], *(one.ratings.words[:, 1] for one in rated)])
+    weights = np.zeros(STRESS_INPUTS)
+    for _ in range(_NEWTON_STEPS):
+        found = logistic(rows @ weights)
+        curvature = (rows.T * found * (1 - found)) @ rows + _STRESS_PENALTY * np.eye(STRESS_INPUTS)
+        weights += np.linalg.solve(curvature, rows.T @ (is_misplaced - found) - _STRESS_PENALTY * weights)
+    return weights
 
 
 def _train(network: ScorerNetwork, sentences: Sequence[RatedSentence]) -> None:
@@ -137,21 +159,15 @@ def _loss(logits: tuple[Tensor, Tensor, Tensor], ratings: Sequence[Ratings]) -> 
     words = np.concatenate([one.words for one in ratings])
     sentences = np.stack([one.sentence for one in ratings])
     loss = torch.zeros(())
-    for found, given, weight, is_share in (
-        (of_phones, phones, 1.0, False),
-        (of_words[:, 0], words[:, 0], 1.0, False),
-        (of_words[:, 1], words[:, 1], _STRESS_WEIGHT, True),
-        (of_sentences, sentences, _SENTENCE_WEIGHT, False),
+    for found, given, weight in (
+        (of_phones, phones, 1.0),
+        (of_words, words[:, 0], 1.0),
+        (of_sentences, sentences, _SENTENCE_WEIGHT),
     ):
         is_given = torch.from_numpy(~np.isnan(given))
         if is_given.any():
-            own, wanted = found[is_given], torch.from_numpy(given).float()[is_given]
-            error = (
-                functional.binary_cross_entropy_with_logits(own, wanted)
-                if is_share
-                else functional.mse_loss(own.sigmoid(), wanted)
-            )
-            loss = loss + weight * error
+            wanted = torch.from_numpy(given).float()[is_given]
+            loss = loss + weight * functional.mse_loss(found[is_given].sigmoid(), wanted)
     return loss
 
 

@@ -67,7 +67,7 @@ def of_learner(recognizer: Recognizer, utterance: Utterance, ratings: ExpertRati
     for evidence, words in _assessed(recognizer, load_audio(utterance, SAMPLE_RATE), ratings.text.split()):
         experts = [ratings.words[place] for place, _ in words]
         phones = [own.scores_for(_phones(word)) for own, (_, word) in zip(experts, words, strict=True)]
-        of_words = np.array([(own.accuracy, own.doubters) for own in experts])
+        of_words = np.array([(own.accuracy, own.is_misplaced) for own in experts])
         rated.append(RatedSentence(evidence, Ratings(np.concatenate(phones), of_words, ratings.sentence)))
     return rated
 
@@ -92,7 +92,7 @@ class NativeReadings:
         share = _ALTERED if random.random() < 0.5 else 0.0
         text = [self._altered(word, random) if random.random() < share else word for word in said]
         sentences = _assessed(self._recognizer, samples, text)
-        rated = [self._rated(*sentence, said, is_whole=text == said) for sentence in sentences]
+        rated = [self._rated(*sentence, said) for sentence in sentences]
         long_words = [
             word
             for _, words in sentences
@@ -104,7 +104,7 @@ class NativeReadings:
             clip = samples[round(word.start * SAMPLE_RATE) : round(word.end * SAMPLE_RATE)]
             shown = self._altered(word.word, random) if random.random() < 0.3 else word.word
             alone = _assessed(self._recognizer, clip, [shown])
-            rated += [self._rated(*sentence, [word.word], is_whole=shown == word.word) for sentence in alone]
+            rated += [self._rated(*sentence, [word.word]) for sentence in alone]
         return rated
 
     def _altered(self, word: str, random: Generator) -> str:
@@ -112,9 +112,7 @@ class NativeReadings:
         choices = others if others and random.random() >= _WHOLLY else self._words
         return choices[random.integers(len(choices))]
 
-    def _rated(
-        self, evidence: SentenceEvidence, words: list[tuple[int, Word]], said: Sequence[str], *, is_whole: bool
-    ) -> RatedSentence:
+    def _rated(self, evidence: SentenceEvidence, words: list[tuple[int, Word]], said: Sequence[str]) -> RatedSentence:
         """A phone is right where the nearest pronunciation of the word that was said has it too."""
         phones = []
         accuracies = []
@@ -127,8 +125,8 @@ class NativeReadings:
                 not np.isnan(at) and nearest[int(at)] == phone for at, phone in zip(partners, expected, strict=True)
             ]
             accuracies.append(_ONE_FAULT ** Levenshtein.distance(nearest, expected))
-        of_words = np.column_stack([accuracies, np.where(np.equal(accuracies, 1), 0, np.nan)])
-        sentence = np.full(len(SENTENCE_OUTPUTS), 1.0 if is_whole else np.nan)
+        of_words = np.column_stack([accuracies, np.full(len(accuracies), np.nan)])
+        sentence = np.full(len(SENTENCE_OUTPUTS), np.nan)
         return RatedSentence(evidence, Ratings(np.array(phones, float), of_words, sentence))
 
 

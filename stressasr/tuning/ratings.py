@@ -1,7 +1,6 @@
 """Experts' ratings of learners, laid out as speechocean762 has them (Zhang et al. 2021)."""
 
 import json
-import lzma
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,7 +11,7 @@ from rapidfuzz.distance import Levenshtein
 
 from stressasr.common.errors import InputError
 from stressasr.common.storage import Array
-from stressasr.common.text import read_bytes
+from stressasr.common.text import read_text
 
 _BEST = 10  # of a word or a sentence
 _BEST_PHONE = 2
@@ -27,7 +26,6 @@ class RatedWord(NamedTuple):
     phone_scores: Array
     accuracy: float
     is_misplaced: bool  # its stress, by the raters' median
-    doubters: float  # the share of raters who said so
 
     def scores_for(self, phones: Sequence[str]) -> Array:
         """For another pronunciation of it; NaN for a phone that has no partner in the raters'."""
@@ -54,15 +52,14 @@ def paired(phones: Sequence[str], values: Array, others: Sequence[str]) -> Array
 
 def read_ratings(path: Path) -> dict[str, ExpertRatings]:
     """By utterance, from the corpus's scores.json, or from lines of JSON that have an `id` and each rater's marks."""
+    text = read_text(path)
     try:
-        content = read_bytes(path)
-        text = (lzma.decompress(content) if path.suffix == ".xz" else content).decode()
         if ".jsonl" in path.suffixes:
             entries = {entry["id"]: entry for entry in map(json.loads, text.splitlines())}
         else:
             entries = json.loads(text)
         return {name: _ratings_of(entry) for name, entry in entries.items()}
-    except (ValueError, KeyError, TypeError, AttributeError, lzma.LZMAError, EOFError) as error:
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} does not hold ratings as speechocean762 has them ({error!r})") from error
 
 
@@ -74,7 +71,7 @@ def _ratings_of(entry: dict[str, Any]) -> ExpertRatings:
 def _word_of(entry: dict[str, Any]) -> RatedWord:
     marked = entry["phones"].split() if isinstance(entry["phones"], str) else entry["phones"]
     scores = np.array(entry.get("phone_scores") or entry["phones-accuracy"], float).reshape(len(marked)) / _BEST_PHONE
-    doubters = float(np.mean(np.less(entry["stress"], _BEST)))
+    is_misplaced = bool(np.median(entry["stress"]) < _BEST)
     phones = [re.sub(r"\d", "", phone) for phone in marked]
     accuracy = float(np.median(entry["accuracy"])) / _BEST
-    return RatedWord(entry.get("word") or entry["text"], phones, scores, accuracy, doubters > 0.5, doubters)
+    return RatedWord(entry.get("word") or entry["text"], phones, scores, accuracy, is_misplaced)

@@ -74,7 +74,7 @@ def test_a_misplaced_stress_has_its_cue(recognizer, speech):
 
 
 def test_a_pause_is_expected_only_at_punctuation(recognizer, speech):
-    samples = np.concatenate([samples_of(speech / "0880.wav"), samples_of(speech / "0930.wav")])
+    samples = np.concatenate([samples_of(speech / "0880.wav"), np.zeros(8000, "f4"), samples_of(speech / "0930.wav")])
     for joint, is_expected in ((". ", True), (" ", False)):
         (pause,) = recognizer.assess(samples, SENTENCE + joint + OTHER_SENTENCE).rhythm.pauses
         assert pause.start < 3 < pause.end

@@ -7,29 +7,32 @@ import pytest
 import torch
 
 from stressasr import StressAsrError
-from stressasr.phonetics.scorer import PronunciationScorer, Ratings, SentenceEvidence
+from stressasr.phonetics.scorer import STRESS_COLUMNS, STRESS_WEIGHTS, PronunciationScorer, Ratings, SentenceEvidence
 from stressasr.training.scorer import RatedSentence, ScorerNetwork, _Batch, train_scorer
 from stressasr.tuning.ratings import read_ratings
 from tests.helpers import write
 
-NAMES = ["telling", "noise"]
+NAMES = ["telling", *STRESS_COLUMNS]
 
 
 def sentence(random):
     lengths = random.integers(1, 5, random.integers(1, 6))
-    rows = random.normal(0, 1, (lengths.sum(), 2)).astype("f4")
+    rows = random.normal(0, 1, (lengths.sum(), 3)).astype("f4")
     phones = 1 / (1 + np.exp(-2 * rows[:, 0]))
     words = np.minimum.reduceat(phones, np.cumsum(lengths) - lengths)
-    ratings = Ratings(phones, np.column_stack([words, np.full(len(words), np.nan)]), np.full(4, words.mean()))
+    ratings = Ratings(
+        phones, np.column_stack([words, rows[np.cumsum(lengths) - lengths, 2] > 1]), np.full(4, words.mean())
+    )
     return RatedSentence(SentenceEvidence(random.integers(5, size=len(rows)), rows, lengths), ratings)
 
 
 def test_numpy_gives_what_torch_does_for_a_sentence_in_a_batch():
     torch.manual_seed(0)
     sentences = [sentence(np.random.default_rng(seed)) for seed in range(3)]
-    network = ScorerNetwork(5, torch.rand(2), torch.rand(2)).eval()
-    scorer = PronunciationScorer({name: value[None].numpy() for name, value in network.state_dict().items()}, NAMES)
-    ours = zip(*(scorer(one.evidence) for one in sentences), strict=True)
+    network = ScorerNetwork(5, torch.rand(3), torch.rand(3)).eval()
+    arrays = {name: value[None].numpy() for name, value in network.state_dict().items()}
+    found = map(PronunciationScorer(arrays | {STRESS_WEIGHTS: np.zeros(5)}, NAMES), (one.evidence for one in sentences))
+    ours = zip(*((one.phones, one.words[:, 0], one.sentence) for one in found), strict=True)
     for own, logits in zip(ours, network(_Batch.of(sentences)), strict=True):
         assert np.concatenate([one.ravel() for one in own]) == pytest.approx(
             logits.sigmoid().detach().numpy().ravel(), abs=1e-5
@@ -43,6 +46,8 @@ def test_it_learns_a_rule_and_is_refused_for_other_evidence(tmp_path):
     unseen = [sentence(random) for _ in range(50)]
     found = np.concatenate([scorer(one.evidence).phones for one in unseen])
     assert np.corrcoef(found, np.concatenate([one.ratings.phones for one in unseen]))[0, 1] > 0.95
+    misplaced = np.concatenate([(scorer(one.evidence).words[:, 1] > 0.5) == one.ratings.words[:, 1] for one in unseen])
+    assert misplaced.mean() > 0.95
     with pytest.raises(StressAsrError, match="other evidence"):
         PronunciationScorer.load(tmp_path / "scorer", NAMES[::-1])
 

@@ -23,7 +23,8 @@ from tools.figures import Figure, Figures, ratio
 
 Pairs = dict[str, dict[str, list[tuple[float, float]]]]  # for each level and speaker: ours, and the experts'
 
-CORRELATED = ("phones", "word accuracy", "word stress", *(f"sentence {name}" for name in SENTENCE_OUTPUTS))
+_OF_WORDS = ("word accuracy", "word stress", "word stress, by `wrong`")
+CORRELATED = ("phones", *_OF_WORDS, *(f"sentence {name}" for name in SENTENCE_OUTPUTS))
 _FLAGGED = ("faulty phones", "faulty words", "misplaced stresses")
 _FAULTY_PHONE = 0.75  # the raters' mean, as a share of the best: below it, most of them heard something amiss
 _FAULTY_WORD = 0.75
@@ -44,7 +45,8 @@ def pairs_of(result: Result, ratings: ExpertRatings) -> Iterator[tuple[str, floa
         yield from (("faulty phones", *pair) for pair in zip(flags, rated.phone_scores < _FAULTY_PHONE, strict=True))
         yield "word accuracy", word.score or 0, rated.accuracy
         yield "faulty words", word.error in (MISPRONOUNCED, OMITTED), rated.accuracy < _FAULTY_WORD
-        yield "word stress", word.wrong or 0, rated.is_misplaced
+        yield "word stress", -100 if word.stress_score is None else -word.stress_score, rated.is_misplaced
+        yield "word stress, by `wrong`", word.wrong or 0, rated.is_misplaced
         yield "misplaced stresses", word.error == STRESS, rated.is_misplaced
     for name, rating in zip(SENTENCE_OUTPUTS, ratings.sentence, strict=True):
         yield f"sentence {name}", getattr(result.scores, name), rating

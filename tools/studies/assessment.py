@@ -42,8 +42,7 @@ def agreement(scorer: PronunciationScorer, by_speaker: Mapping[str, Sequence[Rat
         for evidence, given, _ in sentences:
             found = scorer(evidence)
             ours = (found.phones, *found.words.T, found.sentence[1:2], found.sentence[2:3])
-            is_misplaced = (given.words[:, 1] > 0.5).astype(float)
-            theirs = (given.phones, given.words[:, 0], is_misplaced, given.sentence[1:2], given.sentence[2:3])
+            theirs = (given.phones, *given.words.T, given.sentence[1:2], given.sentence[2:3])
             for level, own, rated in zip(LEVELS, ours, theirs, strict=True):
                 pairs[level][speaker] += zip(own[~np.isnan(rated)], rated[~np.isnan(rated)], strict=True)
     return np.array([correlations(pairs[level].values()) for level in LEVELS])

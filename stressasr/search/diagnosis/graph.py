@@ -31,12 +31,12 @@ class Costs(NamedTuple):
     near_phone: float = 3.0  # another vowel, or a consonant of the same manner
     far_phone: float = 4.0  # any other consonant
     omitted_phone: float = 4.0
-    added_vowel: float = 5.0
-    omitted_word: float = 5.0
+    added_vowel: float = 7.0
+    omitted_word: float = 3.5
     next_omitted_word: float = 2.0
-    other_word: float = 6.0
-    added_word: float = 5.0
-    pause: float = 1.0
+    other_word: float = 4.0
+    added_word: float = 2.0
+    pause: float = 1.5
 
 
 class _Kind(IntEnum):

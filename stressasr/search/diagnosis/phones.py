@@ -14,14 +14,11 @@ from stressasr.search.path import BestPath
 
 _LEAST = np.float32(1e-12)  # of a probability
 _SCALE = 0.2  # of the frames' log-likelihoods, which then count as a graph's costs do
-_TIMING_SHARE = 0.5  # and the rest is the search head's
-_TIMING_PRIOR_SCALE = 0.3
-_SEARCH_PRIOR_SCALE = 0.9
+_PRIOR_SCALE = 0.3
 _WORST_FRAME = 12.0  # the most that one may lose, before the scale
-_FILLER_COST = 1.5  # of a frame, likewise
+_FILLER_COST = 1.0  # of a frame, likewise
 _MEAN_PART_FRAMES = 3.0
-_BEAMS = (25.0, 100.0, 1e9)
-_MAX_ACTIVE = 20_000
+_PRUNING = ((10.0, 600), (100.0, 20_000), (1e9, 20_000))  # beams and active slots, tried until a path is complete
 
 
 class PhoneSearch:
@@ -53,21 +50,22 @@ class PhoneSearch:
         return summed / summed.sum(1, keepdims=True) + _LEAST
 
     def scores(self, emissions: Emissions) -> Array:
-        """float32 [frames, (phones + 1) * PARTS], by both heads. A frame's best is 0."""
-        timing = np.log(self.posteriors(emissions.log_posteriors)) - _TIMING_PRIOR_SCALE * self._log_prior
-        search = np.log(self.posteriors(emissions.for_search)) - _SEARCH_PRIOR_SCALE * self._log_prior
-        both = _TIMING_SHARE * timing + (1 - _TIMING_SHARE) * search
-        both = np.maximum(both - both.max(1, keepdims=True), -_WORST_FRAME)
-        filler = both[:, PARTS * (SILENCE + 1) :].max(1, keepdims=True) - _FILLER_COST
-        return (_SCALE * np.hstack([both, filler.repeat(PARTS, 1)])).astype(np.float32)
+        """float32 [frames, (phones + 1) * PARTS]. A frame's best is 0.
+
+        They are the timing head's. The search head's make sense only along a whole path, so a filler beats them.
+        """
+        scores = np.log(self.posteriors(emissions.log_posteriors)) - _PRIOR_SCALE * self._log_prior
+        scores = np.maximum(scores - scores.max(1, keepdims=True), -_WORST_FRAME)
+        filler = scores[:, PARTS * (SILENCE + 1) :].max(1, keepdims=True) - _FILLER_COST
+        return (_SCALE * np.hstack([scores, filler.repeat(PARTS, 1)])).astype(np.float32)
 
     def graph(self, fst: Transducer) -> Graph:
         return Graph.of(fst, self._automata)
 
     def best_path(self, graph: Graph, scores: Array) -> BestPath:
         engine = CpuEngine(graph, self._lanes)
-        for beam in _BEAMS:
-            path = engine.search(scores, beam, _MAX_ACTIVE)
+        for beam, max_active in _PRUNING:
+            path = engine.search(scores, beam, max_active)
             if path.complete:
                 break
         return path
