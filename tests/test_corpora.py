@@ -1,6 +1,8 @@
 """The product's figures, on real corpora. Each guard lies just outside what is measured."""
 
 import json
+import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,7 +14,7 @@ from stressasr.semivowels.rules import load_rules
 from tests.helpers import need_module
 from tools import samples
 from tools.bench.whisper import corpora_of, words_of
-from tools.measure import grammars, lexica, phonetics, recognition, transcripts
+from tools.measure import edges, faults, grammars, lexica, phonetics, recognition, transcripts
 from tools.studies import semivowels
 
 
@@ -71,6 +73,22 @@ def test_digits_at_8_khz(corpora):
     figures = grammars.digits(corpora)
     assert figures["wrong, clean"].value <= 2.6
     assert figures["wrong"].value <= 13
+
+
+def test_settled_edges_move_less_in_noise(corpora, recognizer, tmp_path):
+    folder = shutil.copytree(recognizer.model.folder.path, tmp_path / "model")
+    replace(recognizer.model.settings, edge_scales=[0.2, 1.0]).save(folder)
+    speech = list(edges.readings(corpora, "dev", every=16))
+    best_path, settled = (
+        edges.in_noise(one, speech)["ms from the clean speech's"].value for one in (recognizer, Recognizer.load(folder))
+    )
+    assert settled < 0.9 * best_path
+
+
+def test_natives_have_few_faults_and_a_wrong_word_is_named(corpora):
+    figures = faults.words("small", "test", corpora, every=5)
+    assert figures["words with an `error`"].value <= 3
+    assert figures["named, of all three kinds"].value >= 85
 
 
 def test_words_keep_their_places_among_music(corpora):

@@ -38,6 +38,16 @@ def test_a_stored_model_rescores_with_its_predictor():
     assert Recognizer.load(STORED / "network", duration="sop").decode(SAMPLES).text.split() == WORDS
 
 
+def test_a_stored_scorer_still_rates(tmp_path):
+    """It learnt that the toy's speech is accurate and halting."""
+    folder = shutil.copytree(STORED / "network", tmp_path / "model")
+    shutil.copy(STORED / "0.3/pronunciation.safetensors", folder)
+    settings = json.loads((folder / "model.json").read_text())
+    write(folder / "model.json", json.dumps(settings | {"parts": {"pronunciation_scorer": "ratings"}}))
+    scores = Recognizer.load(folder).assess(SAMPLES, " ".join(WORDS)).scores
+    assert scores.fluency < 50 < scores.accuracy
+
+
 def test_stored_graphs_decode(speech):
     assert Recognizer.load(STORED / "first-network", graph=STORED / "first-graph").decode(SAMPLES).text.split() == WORDS
     assert Recognizer.load(graph=STORED / "small-graph").decode(speech / "0880.wav").text == SENTENCE

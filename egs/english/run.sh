@@ -1,6 +1,8 @@
 #!/usr/bin/env bash
-# Makes the models `small`, `medium` and `best` from nothing. It takes about two hours on two cores with bfloat16 and
+# Makes models like `small`, `medium` and `best` from nothing. It takes about two hours on two cores with bfloat16 and
 # torch 2, and several times as long with neither. egs/speechocean762 then gives them their pronunciation scorer.
+# network.safetensors here is the output of stage 6. To train it further, put it in a copy of the shipped `small`, and
+# name that with `train --start-from`.
 #
 #   run.sh [FLAGS] CORPORA MORE SOUND_FONT
 #
@@ -75,7 +77,6 @@ step stressasr durations data/some-read --model exp/small -o exp/native-duration
 step stressasr prepare data/some-{read,others} --every 3 -o data/durations
 step stressasr tune "${dev[@]}" --model exp/small --durations data/durations --methods hsmm --jobs="$nj"
 step cp exp/native-durations/predictor.json exp/small/  # rhythm is judged against native readers
-step set_in exp/small duration '"hsmm"'  # it prunes better, even where it makes no fewer errors
 
 stage 8 "medium and best"
 step with_whisper medium whisper-base

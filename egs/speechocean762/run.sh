@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
 # Teaches a model to score pronunciation as speechocean762's experts do. It takes about ten minutes.
 #
-#   run.sh [FLAGS] MODEL SPEECHOCEAN RATINGS TEST_CLEAN
+#   run.sh [FLAGS] MODEL SPEECHOCEAN RATINGS TEST_CLEAN [LEARNT]
 #
-# MODEL is exp/small of egs/english, whose network has heard half of the training speakers and none of the test ones.
+# MODEL is a model folder. LEARNT lists the training speakers that its network has heard; the default is the half that
+# egs/english trains on. For the shipped `small`, give small.speakers. Its network has also heard most test speakers.
 # SPEECHOCEAN is the corpus (https://www.openslr.org/101), and RATINGS its resource/scores.json. TEST_CLEAN is
 # LibriSpeech's, whose dev speakers stand for speech with no faults. The model with its scorer is exp/small.
 paths_needed=4
@@ -13,7 +14,9 @@ export OMP_NUM_THREADS=1 PYTHONPATH=$recipe/../..
 
 stage 1 "data"
 step stressasr prepare "$corpus"/train -o data/train
-step stressasr prepare "$corpus"/train --parts 1/2 -o data/learnt
+learnt=(--parts 1/2)
+[[ ! ${paths[4]:-} ]] || learnt=(--speakers "${paths[4]}")
+step stressasr prepare "$corpus"/train "${learnt[@]}" -o data/learnt
 step stressasr prepare "$natives" --speakers "$recipe"/../librispeech/dev.speakers --every 2 -o data/natives
 
 stage 2 "the scorer"

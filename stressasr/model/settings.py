@@ -68,7 +68,7 @@ class Settings:
     k2_beam: float = 13.0  # k2 has no look-ahead, and needs a little more for the same result
     max_active: int = 7000
     few_active: int = 0  # if set, it replaces that for the cpu engine under the model's own n-grams and beam
-    least_beam: float = 0.0  # if set, the beam there narrows to this on clear speech, and clear pauses are skipped
+    least_beam: float = 0.0  # if set, the beam there narrows to this on clear speech
     spelling: list[float] = field(default_factory=lambda: [1.0, 20.0, 1.0, 2.0])  # see LetterWeights
     calibration: Calibration = Calibration()
     parts: Parts = Parts()

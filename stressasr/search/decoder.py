@@ -10,7 +10,7 @@ from stressasr.common.errors import LimitError
 from stressasr.common.storage import Array
 from stressasr.graph.decoding import DecodingGraph
 from stressasr.lexicon.units import UnitInventory
-from stressasr.search.effort import Effort
+from stressasr.search.effort import beam_for
 from stressasr.search.hypothesis import Hypothesis
 from stressasr.search.lattice.builder import LatticeBuilder
 from stressasr.search.lattice.lattice import Lattice
@@ -40,7 +40,7 @@ class Decoder:
         self.engine = engine
         self.beam = beam
         self.max_active = max_active
-        self._effort = Effort(least_beam, beam, max_active) if least_beam else None
+        self._least_beam = least_beam
         self._inventory = inventory
         self._scale = scale
         self._builder = LatticeBuilder(graph)
@@ -51,11 +51,11 @@ class Decoder:
         if max(map(len, scores)) > MAX_LATTICE_FRAMES:
             lattice_beam = 0
         began = time.thread_time()
-        if self._effort is None:
-            paths = self.engine.search_all(scores, self.beam, self.max_active, lattice_beam)
+        if self._least_beam:
+            beams = (beam_for(emissions.for_search, self._least_beam, self.beam) for emissions in batch)
+            paths = [self.engine.search(*own, self.max_active, lattice_beam) for own in zip(scores, beams, strict=True)]
         else:
-            pairs = zip(scores, batch, strict=True)
-            paths = [self._effort.search(self.engine, own, one.for_search, lattice_beam) for own, one in pairs]
+            paths = self.engine.search_all(scores, self.beam, self.max_active, lattice_beam)
         found = [self._read(own, path, lattice_beam) for own, path in zip(scores, paths, strict=True)]
         seconds = (time.thread_time() - began) / len(batch)
         return [replace(one, seconds=seconds + path.seconds_elsewhere) for one, path in zip(found, paths, strict=True)]

@@ -22,6 +22,8 @@ def unscored_recognizer(model: str | Path, device: str = "cpu") -> Recognizer:
     """Without the scorer that it may have, which could be for another network."""
     recognizer = Recognizer.load(model, device=device)
     recognizer.model.parts = replace(recognizer.model.parts, pronunciation_scorer=None)
+    with collecting_warnings([], quietly=True):  # that it has no scorer
+        recognizer.assessor  # noqa: B018
     return recognizer
 
 

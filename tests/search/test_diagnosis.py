@@ -42,7 +42,7 @@ def read(recognizer):
         ("B IH G AH SH IH P S T AA P S", ["B IH G AH", "SH IH P", "S T AA P S"], []),
         ("B IH G S T AA P S", ["B IH G", None, "S T AA P S"], []),
         ("B IH G Y EH L OW SH IH P S T AA P S", ["B IH G", "SH IH P", "S T AA P S"], [1]),
-        ("B IH G L AO N D R OW M AE N S T AA P S", ["B IH G", "other", "S T AA P S"], []),
+        ("B IH G AY OW S T AA P S", ["B IH G", "other", "S T AA P S"], []),
     ],
 )
 def test_a_fault_stays_in_its_place(said, heard, added, read):

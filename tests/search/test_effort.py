@@ -1,44 +1,20 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
-from stressasr.acoustic.protocol import Wanted
-from stressasr.search.effort import Effort
-from tests.helpers import samples_of
+from stressasr.search.effort import beam_for
 
 
-class Spy:
-    def __init__(self, engine):
-        self.engine = engine
-
-    def search(self, scores, beam, *more):
-        self.frames, self.beam = len(scores), beam
-        return self.engine.search(scores, beam, *more)
+def frames(columns):
+    """Ten frames, each shared evenly among these columns."""
+    posteriors = np.full((10, 30), 1e-9)
+    posteriors[:, columns] = 1 / len(columns)
+    return np.log(posteriors)
 
 
-def searched(recognizer, samples, effort):
-    (emissions,) = recognizer.model.acoustic.emit([samples], Wanted(search=True))
-    scores = recognizer.model.scale.scores(emissions.for_search)
-    spy = Spy(recognizer.transcriber.plan.decoder.engine)
-    return effort.search(spy, scores, emissions.for_search, 4.0), spy, scores
+@pytest.mark.parametrize(("columns", "beam"), [([5], 8), ([5, 8], 8 + 4 * (np.log(2) - 0.6) / 0.3), ([5, 8, 11], 12)])
+def test_the_beam_follows_the_doubt_about_speech_and_not_about_silence(columns, beam):
+    assert beam_for(np.vstack([frames(columns), frames([0, 1, 2])]), 8, 12) == pytest.approx(beam, abs=0.01)
 
 
-def test_a_clear_pause_is_skipped_and_the_path_keeps_its_frames(recognizer, speech):
-    quiet = np.random.default_rng(0).normal(0, 1e-3, 48_000).astype("f4")
-    samples = np.concatenate([samples_of(speech / "0880.wav"), quiet, samples_of(speech / "0930.wav")])
-    path, spy, scores = searched(recognizer, samples, Effort(12, 12, 7000))
-    whole = spy.engine.search(scores, 12, 7000)
-    assert spy.frames < len(scores) - 250
-    assert path.arcs.tolist() == whole.arcs.tolist()
-    assert path.edges == pytest.approx(whole.edges, abs=1)
-    assert path.segments["end"].max() == len(scores)
-
-
-def test_noise_widens_the_beam(recognizer, speech):
-    clean = samples_of(speech / "0930.wav")
-    noisy = clean + np.random.default_rng(0).normal(0, clean.std(), len(clean)).astype("f4")
-    effort = Effort(8, 12, 900)
-    narrow, wide = (searched(recognizer, samples, effort)[1].beam for samples in (clean, noisy))
-    assert 8 <= narrow < wide <= 12
-    assert searched(recognizer, noisy, replace(effort, beam=6))[1].beam == 6
+def test_it_is_never_wider_than_asked():
+    assert beam_for(frames([5]), 8, 6) == 6
