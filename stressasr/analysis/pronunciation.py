@@ -12,7 +12,7 @@ from stressasr.phonetics.scorer import PronunciationScorer, Ratings, SentenceEvi
 from stressasr.results.types import MISPRONOUNCED, STRESS, Word
 from stressasr.search.diagnosis.diagnoser import Saying
 
-FAULTY_PHONE = 50.0  # a score, below which what the graph heard in its place is a fault
+FAULTY_PHONE = 70.0  # a score, below which what the graph heard in its place is a fault
 _FAULTY_WORD = 35.0
 _WITH_ADDED_VOWEL = 60.0  # a word's score, below which a vowel that the graph heard added is a fault
 _MISPLACED = 0.8  # of `wrong`, which gives the expected syllable no head start

@@ -53,8 +53,11 @@ def test_an_omitted_word_is_listed_in_its_place_with_no_length(recognizer, speec
     assert result.scores.completeness == pytest.approx(800 / 9)
 
 
-def test_an_added_word_is_named(recognizer, speech):
-    assert faults(recognizer.assess(speech / "0930.wav", OTHER_SENTENCE.replace(" EVEN", ""))) == [("EVEN", "inserted")]
+def test_added_speech_is_listed_where_it_was_said(recognizer, speech):
+    result = recognizer.assess(speech / "0930.wav", OTHER_SENTENCE.replace(" AMIABLE", ""))
+    said = recognizer.align(speech / "0930.wav", OTHER_SENTENCE).words[6]
+    assert {word.error for word in result.words[6:-1]} == {error for _, error in faults(result)} == {"inserted"}
+    assert (result.words[6].start, result.words[-2].end) == pytest.approx((said.start, said.end), abs=0.15)
 
 
 def test_a_childs_extra_missing_and_other_words_spoil_no_neighbour(recognizer, cases):
@@ -62,8 +65,9 @@ def test_a_childs_extra_missing_and_other_words_spoil_no_neighbour(recognizer, c
         recognizer.assess(cases / "extra-word/mike.wav", text)
         for text in ("Mike likes the orange one", "Mike likes orange one", "Bike lights the big orange one")
     )
-    assert [error for _, error in faults(short) if error == "inserted"] == ["inserted"]
-    assert {("BIKE", "mispronounced"), ("LIGHTS", "mispronounced"), ("BIG", "omitted")} <= set(faults(other))
+    assert [word for word, error in faults(short) if error == "inserted"] == ["THE"]
+    assert [word.word for word in other.words[:4] if word.error] == ["BIKE", "LIGHTS", "BIG"]
+    assert [[phone.said for phone in word.phones if phone.said] for word in other.words[:2]] == [["M"], ["K"]]
     assert len({(result.words[-2].word, result.words[-2].error) for result in (true, short, other)}) == 1
 
 
@@ -82,8 +86,8 @@ def test_a_pause_is_expected_only_at_punctuation(recognizer, speech):
 
 
 def test_slower_speech_has_a_lower_rate_and_longer_predictions(recognizer, speech):
-    samples = samples_of(speech / "0930.wav")
-    usual, slow = (recognizer.assess(samples, OTHER_SENTENCE, sample_rate=rate) for rate in (16_000, 14_000))
+    samples = samples_of(speech / "0880.wav")
+    usual, slow = (recognizer.assess(samples, SENTENCE, sample_rate=rate) for rate in (16_000, 14_000))
     assert slow.rhythm.rate / usual.rhythm.rate == pytest.approx(14 / 16, rel=0.05)
     for result in (usual, slow):
         lengths = np.array([(one.predicted, one.end - one.start) for word in result.words for one in word.syllables])

@@ -77,7 +77,7 @@ def test_a_folder_gets_an_index_that_leads_to_each_recording(run, speech, tmp_pa
 
 def test_a_pupil_on_a_phone_sees_what_to_mend_and_can_hear_it(run, speech, tmp_path):
     playwright = need_module("playwright.sync_api")
-    text = "He might have been mood quite amiable himself."
+    text = "He might even have been mood quite amiable himself."
     assert run("report", speech / "0930.wav", "--text", text, "-o", tmp_path / "page.html")[0] == 0
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=need_program("chromium"))
@@ -86,7 +86,6 @@ def test_a_pupil_on_a_phone_sees_what_to_mend_and_can_hear_it(run, speech, tmp_p
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
         assert {text.removesuffix(" ▶ hear it") for text in page.locator(".remarks li").all_inner_texts()} == {
             "You left out quite.",
-            "You added even, which is not in the text.",
             "In mood, you said the ay of day; it should be the oo of moon.",
         }
         marks = {kind: page.locator(f".transcript .{kind}").first for kind in ("good", "poor", "omitted")}

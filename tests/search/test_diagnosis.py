@@ -5,7 +5,7 @@ import pytest
 
 from stressasr.acoustic.protocol import Emissions
 from stressasr.duration.automata import PARTS
-from stressasr.search.diagnosis.graph import NO_PHONE, DiagnosingGraphs
+from stressasr.search.diagnosis.graph import NO_PHONE, Costs, DiagnosingGraphs
 from stressasr.search.diagnosis.phones import PhoneSearch
 
 
@@ -14,16 +14,17 @@ def read(recognizer):
     inventory = recognizer.model.inventory
     columns = PARTS * len(inventory)
     search = PhoneSearch(inventory, np.full(columns, -np.log(columns), "f4"))
-    graphs = DiagnosingGraphs(search)
 
-    def read(said, text):
+    def read(said, text, costs=None):
         """For each word that was attempted, what was heard; and the words that added speech comes before."""
         phones = [unit.phone for unit in inventory.units]
         units = np.array([0, *map(phones.index, said.split()), 0])
         path = (PARTS * units[:, None] + np.arange(PARTS)).repeat(4)
         log_posteriors = np.where(np.arange(columns) == path[:, None], 0, -25).astype("f4")
         scores = search.scores(Emissions(len(path) / 100, log_posteriors, log_posteriors))
-        reading = graphs.read([recognizer.lang.variants(word) for word in text.split()], scores)
+        reading = DiagnosingGraphs(search, costs).read(
+            [recognizer.lang.variants(word) for word in text.split()], scores
+        )
         heard = {}
         for attempt in reading.attempts:
             pairs = [] if attempt.said is None else np.column_stack([attempt.said, attempt.added]).ravel()
@@ -39,7 +40,6 @@ def read(recognizer):
         ("B IH G SH IH P S T AA P S", ["B IH G", "SH IH P", "S T AA P S"], []),
         ("B IH G SH IY P S T AA P S", ["B IH G", "SH IY P", "S T AA P S"], []),
         ("B IH G SH IH P S T AA P", ["B IH G", "SH IH P", "S T AA P"], []),
-        ("B IH G AH SH IH P S T AA P S", ["B IH G AH", "SH IH P", "S T AA P S"], []),
         ("B IH G S T AA P S", ["B IH G", None, "S T AA P S"], []),
         ("B IH G Y EH L OW SH IH P S T AA P S", ["B IH G", "SH IH P", "S T AA P S"], [1]),
         ("B IH G AY OW S T AA P S", ["B IH G", "other", "S T AA P S"], []),
@@ -47,6 +47,11 @@ def read(recognizer):
 )
 def test_a_fault_stays_in_its_place(said, heard, added, read):
     assert read(said, "BIG SHIP STOPS") == ({place: one for place, one in enumerate(heard) if one}, added)
+
+
+def test_an_added_vowel_joins_its_word_where_that_costs_less_than_an_added_word(read):
+    assert read("B IH G AH SH IH P", "BIG SHIP", Costs(added_vowel=3)) == ({0: "B IH G AH", 1: "SH IH P"}, [])
+    assert read("B IH G AH SH IH P", "BIG SHIP", Costs(added_vowel=7)) == ({0: "B IH G", 1: "SH IH P"}, [1])
 
 
 @pytest.mark.parametrize("said", ["IY DH ER", "AY DH ER"])
