@@ -83,6 +83,16 @@ def phone_starts(word: str, phones: Sequence[str], language: Language) -> list[i
     return places
 
 
+def sound_starts(word: str, phones: Sequence[str], language: Language) -> list[int]:
+    """As `phone_starts`, but a vowel after a consonant has all its letters: the oo of mood."""
+    starts = [0, *phone_starts(word, phones, language)[1:]]
+    for index in range(1, len(phones)):
+        follows_consonant = phones[index] in language.vowel_set and phones[index - 1] not in language.vowel_set
+        while follows_consonant and starts[index] - 1 > starts[index - 1] and _is_vowel_letter(word[starts[index] - 1]):
+            starts[index] -= 1
+    return starts
+
+
 def marked_syllable(word: str, letter: int, syllables: Sequence[Sequence[str]], language: Language) -> int:
     """That of the first vowel after a mark, wherever among the consonants the mark stands."""
     vowels = (at for at in range(letter, len(word)) if _is_vowel_letter(word[at]))

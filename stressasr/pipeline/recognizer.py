@@ -15,7 +15,7 @@ from stressasr.acoustic.scores import checked_scores
 from stressasr.analysis.protocol import Analysis
 from stressasr.common.errors import InputError, StressAsrError
 from stressasr.common.files import check_replaceable, digest
-from stressasr.common.progress import collecting_warnings
+from stressasr.common.progress import collecting_warnings, warn
 from stressasr.common.storage import Array
 from stressasr.corpus.channels import EACH, ChannelChoice
 from stressasr.corpus.guard import Guard

@@ -5,7 +5,7 @@ from html import escape
 from itertools import groupby
 
 from stressasr.lexicon.language import Language
-from stressasr.lexicon.letters import phone_starts
+from stressasr.lexicon.letters import sound_starts
 from stressasr.report.controls import words_button
 from stressasr.results.types import INSERTED, MISPRONOUNCED, OMITTED, Phone, Result, Token, Word
 
@@ -47,7 +47,7 @@ def _marked(token: Token, language: Language) -> str:
     has_letters = len(token.text) == len(token.text.lower()) and len(token.words) == 1 and first >= 0
     if not has_letters or not word.phones or (word.error == MISPRONOUNCED and not any(map(_is_faulty, word.phones))):
         return _span(token.text, max(map(_grade_of_word, token.words), key=_GRADES.index))
-    starts = [0, *phone_starts(word.word, [phone.phone for phone in word.phones], language)[1:]]
+    starts = sound_starts(word.word, [phone.phone for phone in word.phones], language)
     grades = ["good"] * len(word.word)
     for phone, start, end in zip(word.phones, starts, [*starts[1:], len(word.word)], strict=True):
         start = min(start, len(word.word) - 1)  # a phone with no letter of its own shares its neighbour's

@@ -43,7 +43,7 @@ class EdgeSettler:
     follows_rate: bool = True
 
     def __call__(self, words: Sequence[SpokenWord], log_posteriors: Array) -> list[SpokenWord]:
-        settled = []
+        settled: list[SpokenWord] = []
         for phrase in _phrases(words):
             first = max(phrase[0].frames.start - REACH, 0)
             scores = self.scores_of(log_posteriors[first : phrase[-1].frames.stop + REACH])
@@ -53,7 +53,7 @@ class EdgeSettler:
     def _settled(self, words: Sequence[SpokenWord], scores: Array, first: int) -> Iterator[SpokenWord]:
         """The `scores` begin at the frame `first`. A pause comes before and after all, though it may be empty."""
         edges = [0]
-        units = []
+        units: list[int] = []
         places = []
         for word in words:
             if not units or word.frames.start - first > edges[-1]:

@@ -1,6 +1,8 @@
 """How well `assess` agrees with speechocean762's experts. Intervals resample the speakers.
 
-python -m tools.measure.learners SPEECHOCEAN/test RATINGS [MODEL]
+python -m tools.measure.learners SPEECHOCEAN/test RATINGS [MODEL [SPEAKERS]]
+
+SPEAKERS is a file that lists those to measure on.
 """
 
 import logging
@@ -96,9 +98,13 @@ def assessed(recognizer: Recognizer, utterances: Iterable[Utterance], ratings: M
     return gathered(((item, recognizer.assess(item, ratings[item.id].text)) for item in utterances), ratings)
 
 
-def main(folder: str, ratings: str, model: str = "small") -> None:
+def main(folder: str, ratings: str, model: str = "small", speakers: str | None = None) -> None:
     logging.disable(logging.WARNING)
-    pairs = assessed(Recognizer.load(model), find_utterances([Path(folder)]), read_ratings(Path(ratings)))
+    utterances = find_utterances([Path(folder)])
+    if speakers:
+        chosen = read_text(Path(speakers)).split()
+        utterances = [item for item in utterances if item.speaker in chosen]
+    pairs = assessed(Recognizer.load(model), utterances, read_ratings(Path(ratings)))
     ages = map(str.split, read_text(Path(folder, "spk2age")).splitlines())
     children = {name for name, age in ages if int(age) <= _OLDEST_CHILD}
     for label, figure in (agreement(pairs) | precision_and_recall(pairs, children)).items():

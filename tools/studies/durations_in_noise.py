@@ -16,17 +16,21 @@ import numpy as np
 from stressasr import Recognizer
 from stressasr.acoustic.protocol import Wanted
 from stressasr.common.storage import Array
+from stressasr.search.edges import EdgeSettler
 from tools.figures import mean
 from tools.measure.edges import readings
 
 _MS_A_FRAME = 10
+_SCALES = [0.2, 1.0]  # chosen on dev, for a model that has none
 
 
 def main(corpora: str, model: str = "small", split: str = "test") -> None:
     logging.disable(logging.WARNING)
     recognizer = Recognizer.load(model)
-    if (settler := recognizer.loaded.edge_settler) is None:
-        raise SystemExit(f"{model} has no edge_scales")
+    scales = recognizer.model.settings.edge_scales or _SCALES
+    settler = EdgeSettler(
+        recognizer.loaded.aligner.tolerance.scores, recognizer.model.folder.predictor(), scales[0], scales[1]
+    )
     methods = {
         "the best path, under the HSMM": lambda words, _: words,
         "the posterior's median, with no durations": replace(settler, duration_scale=0.0),
