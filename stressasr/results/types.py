@@ -1,7 +1,7 @@
 """A result: words made of syllables made of phones. Times are seconds from the start of the utterance."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 from stressasr.results.prose import prose_of
@@ -50,6 +50,7 @@ class Phone:
     phone: str  # the lexicon's symbol, without marks
     start: float
     end: float
+    _: KW_ONLY  # so that a subclass's own fields keep their places
     score: float | None = None  # from 0 to 100
     said: str | None = None  # only for a fault: the phone that was heard in its place, or empty for none
     added: str | None = None  # only for a fault: a vowel that was heard after it
@@ -61,6 +62,7 @@ class Syllable:
     end: float
     stress: int  # 1 primary, 2 secondary, 0 none
     phones: list[Phone]
+    _: KW_ONLY
     predicted: float | None = None  # from assessment: its length by the sums of products, at its sentence's rate
     pitch: float | None = None  # from assessment: its vowel's, in semitones from the speaker's mean
 
@@ -87,6 +89,7 @@ class Word:
     checked: bool | None = None  # false where the right syllable is unknown, ambiguous or only guessed
     is_joined: bool = field(default=False, repr=False)  # it shares its `written` with the word before
     shown: str | None = field(default=None, repr=False)  # for readers, if not `written`: with loose punctuation
+    _: KW_ONLY
     cue: str | None = None  # of a misplaced stress: `length`, `loudness` or `pitch`
     score: float | None = None  # from 0 to 100
     stress_score: float | None = None  # likewise: the chance that experts would pass its stress
