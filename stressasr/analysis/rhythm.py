@@ -1,17 +1,15 @@
 """Each syllable's `predicted` length and its `pitch`."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from stressasr.acoustic.protocol import Wanted
 from stressasr.analysis.protocol import AlignedPassage
-from stressasr.common.storage import Array
 from stressasr.duration.predictor import DurationPredictor
 from stressasr.duration.rate import speaking_rate
 from stressasr.features.inputs import STRESS_FEATURES, physical_prosody
-from stressasr.search.reading import SpokenWord, pauses_between
+from stressasr.search.reading import predicted_durations
 
 _VOICED = STRESS_FEATURES.index("voiced")
 
@@ -30,7 +28,7 @@ class RhythmAnalysis:
             return passage
         by_sentence = []
         for sentence in passage.sentences:
-            seconds = predicted_seconds(self._predictor, passage.spoken[sentence.start : sentence.stop])
+            seconds = predicted_durations(self._predictor, passage.spoken[sentence.start : sentence.stop])[:, 0]
             syllables = [one for index in sentence for one in passage.words[index].syllables]
             firsts = np.cumsum([0, *(len(one.phones) for one in syllables[:-1])])
             rate = speaking_rate(seconds, np.array([one.end - one.start for one in syllables]))
@@ -38,12 +36,6 @@ class RhythmAnalysis:
                 syllable.predicted = float(length)
             by_sentence.append(seconds)
         return replace(passage, predicted=np.concatenate(by_sentence))
-
-
-def predicted_seconds(predictor: DurationPredictor, words: Sequence[SpokenWord]) -> Array:
-    """[phones]: at the rate of the speakers that it was fitted to, with the pauses where these words have them."""
-    levels = predictor.factors.of_sentence([(one.word, one.syllables) for one in words], pauses_between(words))
-    return predictor.predict(levels)[:, 0]
 
 
 def _add_pitch(passage: AlignedPassage) -> None:

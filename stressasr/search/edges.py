@@ -16,7 +16,7 @@ from stressasr.duration.predictor import DurationPredictor, log_likelihoods
 from stressasr.duration.rate import speaking_rate
 from stressasr.features.frames import FRAMES_PER_SECOND
 from stressasr.lexicon.units import SILENCE
-from stressasr.search.reading import SpokenWord, pauses_between
+from stressasr.search.reading import SpokenWord, predicted_durations
 
 REACH = 10  # frames that an edge may move
 _PHRASE_WORDS = 25  # after which a pause begins a phrase with a rate of its own
@@ -70,9 +70,7 @@ class EdgeSettler:
 
     def _log_durations(self, words: Sequence[SpokenWord], units: Array, frames: Array) -> Array:
         """[segments, 4 * REACH + 1]: of each length that a phone may get; 0 for a pause."""
-        factors = self.predictor.factors
-        said = [(word.word, word.syllables) for word in words]
-        predicted = self.predictor.predict(factors.of_sentence(said, pauses_between(words)))
+        predicted = predicted_durations(self.predictor, words)
         is_phone = units != SILENCE
         rate = speaking_rate(FRAMES_PER_SECOND * predicted[:, 0], frames[is_phone]) if self.follows_rate else 1.0
         lengths = np.maximum(frames[is_phone] + np.arange(-2 * REACH, 2 * REACH + 1)[:, None], 1)

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from stressasr.common.storage import Array
+from stressasr.duration.predictor import DurationPredictor
 from stressasr.graph.decoding import DecodingGraph
 from stressasr.graph.graph import EPSILON, NO_WORD, Graph
 from stressasr.lexicon.syllables import Pronunciation
@@ -32,9 +33,10 @@ class SpokenWord:
         return slice(int(self.edges[0]), int(self.edges[-1]))
 
 
-def pauses_between(words: Sequence[SpokenWord]) -> list[bool]:
-    """For each word but the last, whether a pause follows that ends a phrase."""
-    return [after.edges[0] - before.edges[-1] >= _PAUSE_FRAMES for before, after in pairwise(words)]
+def predicted_durations(predictor: DurationPredictor, words: Sequence[SpokenWord]) -> Array:
+    """As `DurationPredictor.predict` gives them for the words' phones, with the pauses where these words have them."""
+    pauses = [after.edges[0] - before.edges[-1] >= _PAUSE_FRAMES for before, after in pairwise(words)]
+    return predictor.predict(predictor.factors.of_sentence([(word.word, word.syllables) for word in words], pauses))
 
 
 def word_labels(graph: Graph, path: BestPath) -> list[int]:

@@ -23,7 +23,7 @@ def unscored_recognizer(model: str | Path, device: str = "cpu") -> Recognizer:
     recognizer = Recognizer.load(model, device=device)
     recognizer.model.parts = replace(recognizer.model.parts, pronunciation_scorer=None)
     with collecting_warnings([], quietly=True):  # that it has no scorer
-        recognizer.assessor  # noqa: B018
+        _ = recognizer.assessor
     return recognizer
 
 
