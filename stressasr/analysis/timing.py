@@ -41,5 +41,8 @@ class WordTimer:
         for shape in word.syllables:
             phones = [Phone(phone, *next(spans)) for phone in shape.phones]
             syllables.append(Syllable(phones[0].start, phones[-1].end, shape.stress, phones))
-        shown = syllables if self.has_phones and not word.is_foreign else []
-        return Word(word.word, times[0], syllables[-1].end, 0.0, shown, written=word.written, is_joined=word.is_joined)
+        timed = Word(word.word, times[0], syllables[-1].end, 0.0, syllables if self.has_phones else [])
+        timed.written = word.written
+        timed.is_joined = word.is_joined
+        timed.language = word.language
+        return timed

@@ -13,6 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_inputs(parser)
     options.add_tiers(parser)
     options.add_model(parser)
+    options.add_language(parser)
     options.add_lexicon(parser)
     options.add_device(parser)
     options.add_jobs(parser)

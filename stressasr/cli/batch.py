@@ -35,13 +35,15 @@ def add_alignment_arguments(parser: argparse.ArgumentParser, more_formats: Seque
     options.add_inputs(parser)
     options.add_text(parser)
     options.add_model(parser)
+    options.add_language(parser)
     options.add_lexicon(parser)
+    options.add_adapt(parser)
     options.add_duration(parser)
     options.add_engine(parser)
     options.add_device(parser)
     options.add_jobs(parser)
     options.add_results(
-        parser, "json", "ctm", "textgrid", "table", "srt", "vtt", "eaf", "txt", *more_formats, several=True
+        parser, "json", "ctm", "textgrid", "table", "srt", "vtt", "eaf", "txt", "mfa", *more_formats, several=True
     )
     options.add_phones(parser)
     options.add_by_recording(parser)
@@ -61,6 +63,7 @@ def run_alignment(args: argparse.Namespace) -> int:
         tiers=args.tiers,
         stress=args.command == "stress",
         assess=args.command == "assess",
+        adapt=args.adapt,
         format=options.formats_of(args),
         output=args.output,
         by_recording=args.by_recording,

@@ -16,7 +16,7 @@ _RAW_RATE = 16_000
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_decoding(parser)
     options.add_results(
-        parser, "text", "json", "ctm", "textgrid", "table", "lhotse", "srt", "vtt", "eaf", "txt", several=True
+        parser, "text", "json", "ctm", "textgrid", "table", "lhotse", "srt", "vtt", "eaf", "txt", "mfa", several=True
     )
     options.add_phones(parser)
     parser.add_argument("--reject", action="store_true", help="under a grammar, give no words unless `match` is full")

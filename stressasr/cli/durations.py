@@ -47,7 +47,7 @@ def _predict(args: argparse.Namespace) -> int:
     from stressasr.pipeline.options import DecodeOptions
     from stressasr.pipeline.recognizer import Recognizer
 
-    recognizer = Recognizer(DecodeOptions(**options.recognizer_flags(args)))
+    recognizer = Recognizer(DecodeOptions(**options.recognizer_flags(args, "language")))
     predictor = DurationPredictor.load(args.predictor) if args.predictor else recognizer.model.folder.predictor()
     for word, phone, seconds in predictor.read_aloud(args.predict, recognizer.lang):
         print(f"{word}\t{phone}\t{1000 * seconds:.0f}")
@@ -86,7 +86,7 @@ def _check_output(args: argparse.Namespace) -> None:
     from stressasr.pipeline.options import DecodeOptions
 
     guard = _guard_of(args)
-    guard.check([args.predictor, *DecodeOptions(**options.recognizer_flags(args)).input_files()])
+    guard.check([args.predictor, *DecodeOptions(**options.recognizer_flags(args, "language")).input_files()])
     guard.check(pack_paths(args.language) if args.language else ())
     guard.check_corpus([*args.inputs, *args.held_out])
 
@@ -118,6 +118,6 @@ def _alignments(
 
     found = single_voices(find_utterances(inputs))
     _guard_of(args).check_corpus(inputs, found)
-    flags = DecodeOptions(**options.recognizer_flags(args), engine="cpu")
+    flags = DecodeOptions(**options.recognizer_flags(args, "language"), engine="cpu", phones="model")
     results = [result for _, result in align_utterances(found, flags, tiers=args.tiers, jobs=args.jobs)]
     return results, Model.open(args.model).lang.language, len(found) - len(results)

@@ -9,6 +9,7 @@ from stressasr.cli import options
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_model(parser)
+    options.add_language(parser)
     options.add_lexicon(parser)
     options.add_grammars(parser, compiled=False)
     parser.add_argument("--expand", action="store_true", help="also write HCLG.fst; for tokens, HLG.pt and HLG.fst")

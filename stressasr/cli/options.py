@@ -42,6 +42,18 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", default="small", metavar="M", help=about)
 
 
+def add_language(parser: argparse.ArgumentParser, *, recognises: bool = False) -> None:
+    about = "a code such as de, espeak:VOICE, or a folder from `stressasr lang`"
+    if recognises:
+        about = "a code such as de, or auto, for a model that has Whisper's decoder"
+    parser.add_argument("--language", metavar="CODE", help=f"{about} (default: the model's own)")
+
+
+def add_adapt(parser: argparse.ArgumentParser) -> None:
+    about = "first let the network learn from these recordings; it takes minutes, and needs torch"
+    parser.add_argument("--adapt", action="store_true", help=about)
+
+
 def add_lexicon(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--lexicon", type=Path, metavar="FILE", help="adds to the model's lexicon, and wins over it")
     add_skip_bad_lines(parser)
@@ -108,8 +120,8 @@ def add_tiers(parser: argparse.ArgumentParser) -> None:
 
 
 def add_phones(parser: argparse.ArgumentParser) -> None:
-    about = "write phones as AH, AH1 or in IPA (default: plain)"
-    parser.add_argument("--phones", choices=("plain", "numbered", "ipa"), default="plain", help=about)
+    about = "write phones as AH, AH1, in IPA, or as the model's own that scored them (default: plain)"
+    parser.add_argument("--phones", choices=("plain", "numbered", "ipa", "model"), default="plain", help=about)
 
 
 class _Formats(argparse.Action):
@@ -177,8 +189,7 @@ def add_decoding(parser: argparse.ArgumentParser) -> None:
     add_device(parser)
     parser.add_argument("--beam", type=float, metavar="B", help="wider is slower and surer (default: the model's)")
     add_jobs(parser)
-    about = "a code such as de, or auto, for a model that has Whisper's decoder (default: the model's own)"
-    parser.add_argument("--language", metavar="CODE", help=about)
+    add_language(parser, recognises=True)
     parser.add_argument("--verbatim", action="store_true", help="have Whisper keep fillers and repetitions")
     ctc = add_tokens(parser)
     about = "seconds from one of its frames to the next (default: 0.02)"

@@ -12,6 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_inputs(parser)
     options.add_text(parser)
     options.add_model(parser)
+    options.add_language(parser)
     options.add_lexicon(parser)
     options.add_device(parser)
     about = "the page; or a folder, which gets report.html, index.html and class.csv (default: standard output)"
@@ -24,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
     from stressasr.pipeline.options import DecodeOptions
     from stressasr.pipeline.reports import report_paths, write_report
 
-    flags = DecodeOptions(**options.recognizer_flags(args, "channel"))
+    flags = DecodeOptions(**options.recognizer_flags(args, "channel"), phones="model")
     other_inputs = [*flags.input_files(), args.transcript]
     utterances = single_voice_utterances(args, lambda _: report_paths(args.output), other_inputs)
     utterances = with_transcript(utterances, args.text, args.transcript)

@@ -19,6 +19,13 @@ class BoundedCache(Generic[Value]):
     def __len__(self) -> int:
         return len(self._entries)
 
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._entries
+
+    def put(self, key: Hashable, value: Value) -> None:
+        """A value that it has already stays."""
+        self.get(key, lambda: value)
+
     def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
         with self._lock:
             making, made = self._entries.setdefault(key, (threading.Lock(), []))

@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 
+MANY_LINES = 20  # a message lists as many bad lines, but of more only the first few
+SHOWN_OF_MANY = 3
+
 
 class StressAsrError(Exception):
     """A fault in the input or the set-up. Its message names the place, the cause and the remedy."""
@@ -24,9 +27,11 @@ class InstallError(StressAsrError):
 
 
 def raise_problems(source: object, problems: Sequence[tuple[int, str]]) -> None:
-    """Report every bad line of a file at once, if there are any."""
+    """Report the bad lines of a file at once, if there are any."""
     if problems:
         lines = [f"{source}:{number}: {problem}" for number, problem in sorted(problems)]
-        if len(lines) > 1:
-            lines.insert(0, f"{source} has {len(lines)} bad lines")
+        if len(lines) > MANY_LINES:
+            lines[SHOWN_OF_MANY:] = [f"and {len(lines) - SHOWN_OF_MANY:,} more"]
+        if len(problems) > 1:
+            lines.insert(0, f"{source} has {len(problems):,} bad lines")
         raise InputError("\n".join(lines))

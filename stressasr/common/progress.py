@@ -2,7 +2,8 @@
 
 import logging
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, NamedTuple, TypeVar
@@ -10,9 +11,11 @@ from typing import Any, NamedTuple, TypeVar
 Item = TypeVar("Item")
 
 _BAR_DELAY = 1.0  # seconds
+_LINE_INTERVAL = 20.0
 
 log = logging.getLogger("stressasr")
 _collected: ContextVar["_Collector | None"] = ContextVar("warnings", default=None)
+_tells_pipes = ContextVar("progress in pipes", default=False)
 
 
 class _Collector(NamedTuple):
@@ -43,8 +46,29 @@ def collecting_warnings(warnings: list[str], *, quietly: bool = False) -> Iterat
 
 
 def progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterable[Item]:
-    """A bar on a terminal, once the work has taken a second; nothing in a pipe."""
-    return _bar(items, desc=label, total=total) if _is_terminal() else items
+    """A bar on a terminal, once the work has taken a second; nothing in a pipe, unless `progress_in_pipes` asks."""
+    if _is_terminal():
+        return _bar(items, desc=label, total=total)
+    return _with_lines(items, label, len(items) if isinstance(items, Sized) else total) if _tells_pipes.get() else items
+
+
+@contextmanager
+def progress_in_pipes() -> Iterator[None]:
+    """For work that takes minutes and is often logged to a file. A line now and then stands for the bar."""
+    token = _tells_pipes.set(True)
+    try:
+        yield
+    finally:
+        _tells_pipes.reset(token)
+
+
+def _with_lines(items: Iterable[Item], label: str, total: int | None) -> Iterator[Item]:
+    told = time.monotonic()
+    for done, item in enumerate(items):
+        if time.monotonic() - told >= _LINE_INTERVAL:
+            log.info("%s: %d%s", label, done, f" of {max(total, done)}" if total else "")
+            told = time.monotonic()
+        yield item
 
 
 def timed_progress(

@@ -18,6 +18,7 @@ from stressasr.common.errors import InputError, LimitError
 from stressasr.common.progress import warn
 
 MAX_TEXT_BYTES = 4 << 30
+TURKIC = ("tr", "az")  # the languages whose casing is `turkic`
 CASINGS = ("upper", "turkic", "kept")
 
 _TOO_LARGE = "over the limit of 4 GB of text; split or prune it"
@@ -186,3 +187,10 @@ def fold_word(word: str, casing: str = "upper") -> str:
     if casing != "kept":
         word = word.replace("ß", "ẞ").upper()  # Python would turn ß into SS, and so merge different words
     return unicodedata.normalize("NFC", word.replace("’", "'").replace("ʼ", "'"))
+
+
+def lowered(word: str, casing: str = "upper") -> str:
+    """A folded word in lower case, unless its case is kept."""
+    if casing == "turkic":
+        word = word.replace("I", "ı").replace("İ", "i")
+    return word if casing == "kept" else word.lower()

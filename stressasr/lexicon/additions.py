@@ -15,6 +15,7 @@ from stressasr.lexicon.lang import Lang
 from stressasr.lexicon.language import Language
 from stressasr.lexicon.lexicon import Lexicon, Variant
 from stressasr.lexicon.syllables import PRIMARY, Pronunciation, phones_of, syllabify, with_stress_on
+from stressasr.lexicon.symbols import WrittenForms
 
 Phrase = tuple[str, ...]  # one word or several
 
@@ -28,6 +29,7 @@ class Additions:
     noises: frozenset[str] = frozenset()  # symbols that the user has declared not to be words
     guessed: frozenset[str] = frozenset()  # words that came without phones, and that the model lacks
     spellings: Mapping[Phrase, str] = field(default_factory=dict)  # of those that the user wrote in mixed case
+    forms: WrittenForms = field(default_factory=WrittenForms)
 
     def __bool__(self) -> bool:
         return bool(self.lexicon or self.noises)
@@ -49,7 +51,8 @@ def read_additions(path: Path, lang: Lang, *, skip_bad_lines: bool = False) -> A
     guessed = frozenset(word for words in bare for word in words if word not in lang.lexicon)
     lexicon = lang.lexicon_for(word for words in bare for word in words).overridden_by(lexicon)
     phrases = [words for words in phrases + bare if words and all(word in lexicon for word in words)]
-    return Additions(lexicon, tuple(sorted(set(phrases))), frozenset(dictionary.noises), guessed, dictionary.spellings)
+    noises = frozenset(dictionary.noises)
+    return Additions(lexicon, tuple(sorted(set(phrases))), noises, guessed, dictionary.spellings, dictionary.forms)
 
 
 def _with_known_stress(dictionary: Dictionary, lang: Lang, source: Path) -> Lexicon:

@@ -5,13 +5,15 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from stressasr.common.errors import InputError, StressAsrError, raise_problems
+from stressasr.common.errors import MANY_LINES, SHOWN_OF_MANY, InputError, StressAsrError, raise_problems
 from stressasr.common.progress import listed, log, progress
 from stressasr.common.text import read_text
 from stressasr.lexicon.entries import Entry, is_noise, split_entries
 from stressasr.lexicon.language import Language
 from stressasr.lexicon.lexicon import Lexicon
-from stressasr.lexicon.transcription import BadPronunciation, UnknownPhones, parse_pronunciation, pronounce_by_rule
+from stressasr.lexicon.syllables import Pronunciation, phones_of
+from stressasr.lexicon.symbols import WrittenForm, WrittenForms
+from stressasr.lexicon.transcription import BadPronunciation, UnknownPhones, parse_written, pronounce_by_rule
 
 PHRASE_JOINER = "_"
 _RESERVED = re.compile(r"#\d+|<EPS>", re.IGNORECASE)
@@ -29,6 +31,7 @@ class Dictionary:
     unstressed: set[str] = field(default_factory=set)  # words with no stress mark, which have a variant for each place
     noises: set[str] = field(default_factory=set)
     spellings: dict[tuple[str, ...], str] = field(default_factory=dict)  # of those in mixed case, such as `MainHall`
+    forms: WrittenForms = field(default_factory=WrittenForms)  # of the entries that `lexicon` holds otherwise
 
 
 def read_lexicon(path: Path, language: Language) -> Lexicon:
@@ -37,9 +40,14 @@ def read_lexicon(path: Path, language: Language) -> Lexicon:
 
 def parse_lexicon(text: str, source: object, language: Language, *, skip_bad_lines: bool = False) -> Lexicon:
     """A whole lexicon, in which every word needs its pronunciation."""
+    return parse_whole_dictionary(text, source, language, skip_bad_lines=skip_bad_lines).lexicon
+
+
+def parse_whole_dictionary(text: str, source: object, language: Language, *, skip_bad_lines: bool) -> Dictionary:
+    """As `parse_lexicon`, with all else that the file says."""
     dictionary = parse_dictionary(text, source, language, skip_bad_lines=skip_bad_lines, allow_bare=False)
     warn_of_open_stress(source, sorted(dictionary.unstressed))
-    return dictionary.lexicon
+    return dictionary
 
 
 def warn_of_open_stress(source: object, words: list[str]) -> None:
@@ -100,13 +108,21 @@ def _add_entry(dictionary: Dictionary, entry: Entry, allow_bare: bool) -> None:
         dictionary.bare.append(words)
         return
     by_rule = None if entry.fields else pronounce_by_rule(word, language)
-    pronunciations = [by_rule] if by_rule else parse_pronunciation(entry.fields, language)
+    pronunciations, form = ([by_rule], None) if by_rule else parse_written(entry.fields, language)
+    if form and _is_held_otherwise(word, pronunciations[0], form, language):
+        dictionary.forms.add(word, phones_of(pronunciations[0]), form)
     for pronunciation in pronunciations:
         dictionary.lexicon.add(word, pronunciation, probability)
     if len(pronunciations) > 1:
         dictionary.unstressed.add(word)
     if len(words) > 1:
         dictionary.phrases[word] = words
+
+
+def _is_held_otherwise(word: str, said: Pronunciation, form: WrittenForm, language: Language) -> bool:
+    loses_stress = word in language.function_words and len(said) == 1 and any(form.stresses)
+    has_unusual_digits = form.has_digits and not language.has_capital_phones
+    return loses_stress or has_unusual_digits or form.symbols != phones_of(said)
 
 
 def _report_faults(
@@ -123,7 +139,7 @@ def _report_faults(
         if not (lines_by_phone and isinstance(error, UnknownPhones))
     ]
     summary = [
-        f"{source}: unknown phone {phone} in {len(lines)} line(s): {', '.join(lines)}"
+        f"{source}: unknown phone {phone} in {len(lines)} line(s): {_first_few(lines)}"
         for phone, lines in sorted(lines_by_phone.items(), key=lambda item: -len(item[1]))
     ]
     if summary:
@@ -136,6 +152,11 @@ def _report_faults(
     if not skip:
         raise InputError(f"{report}\ncorrect them, or leave them out with --skip-bad-lines")
     log.warning("%s\nleft out %d bad line(s)", report, len(faults))
+
+
+def _first_few(lines: list[str]) -> str:
+    more = f" and {len(lines) - SHOWN_OF_MANY} more" if len(lines) > MANY_LINES else ""
+    return ", ".join(lines[:SHOWN_OF_MANY] if more else lines) + more
 
 
 def _warn_of_merges(source: object, spellings: dict[str, dict[str, set[str]]]) -> None:

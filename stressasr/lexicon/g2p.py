@@ -48,6 +48,7 @@ class G2P:
             for variant in lexicon[word]
             if sum(syllable.stress == PRIMARY for syllable in variant.syllables) == lexicon.language.has_stress
             and len(word) <= MAX_LETTERS
+            and not any(lexicon.language.vowel_set.intersection(syllable.coda) for syllable in variant.syllables)
         ]
         words = [[f"{letter}\t{' '.join(phones)}" for letter, phones in word[::-1]] for word in align_letters(pairs)]
         if not words:

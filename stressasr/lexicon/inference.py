@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 from stressasr.common.errors import InputError
+from stressasr.common.progress import listed, log
 from stressasr.lexicon.entries import Entry, is_noise, split_entries
 from stressasr.lexicon.language import Language, load_language, parse_language, shipped_languages
 from stressasr.lexicon.syllables import phones_of
@@ -20,6 +21,9 @@ _SYLLABLE = re.compile(rf"\W?[^\W\d_A-Z{IPA_VOWELS}]\S*[{IPA_VOWELS}]")  # a con
 # A tone letter, or a number that no stress mark could be.
 _TONE_MARK = re.compile(rf"[{TONE_LETTERS}]|[{IPA_VOWELS}AEIOU]\D*([3-9]|\d\d)$|_T?\d+$")
 _TONE = re.compile(rf"[^\d{TONE_LETTERS}][\d{TONE_LETTERS}⁻]+$")
+_JUNK = re.compile(r"[\W_ʰ-˿]+")
+_STRAY_MARK = re.compile(r"""["(),;!?*<>\[\]^]""")
+_SAMPA_MARKS = "@{}&?"
 _CASE_MATTERS = 0.1  # the share of the words that must show it
 
 
@@ -62,6 +66,7 @@ def infer_language(entries: Sequence[Entry], source: object) -> Language:
     consonants = [phone for phone in phones if phone not in vowels]
     if not vowels or not consonants:
         raise InputError(f"{source}: cannot tell its vowels from its consonants; give --language (docs/languages.md)")
+    _warn_of_junk(phones, source)
     onsets = Counter(" ".join(word[: next((i for i, p in enumerate(word) if p in vowels), 0)]) for word in words)
     table = {
         "name": "inferred",
@@ -74,6 +79,15 @@ def infer_language(entries: Sequence[Entry], source: object) -> Language:
     if (casing := _casing_of(entries)) != "upper":
         table["casing"] = casing
     return parse_language("".join(f"{k} = {json.dumps(v, ensure_ascii=False)}\n" for k, v in table.items()), source)
+
+
+def _warn_of_junk(phones: Sequence[str], source: object) -> None:
+    """Stray punctuation, or a diacritic with no letter. Only in SAMPA are some such marks phones."""
+    is_sampa = all(phone.isascii() for phone in phones)
+    junk = [phone for phone in phones if _JUNK.fullmatch(phone) and not (is_sampa and phone[0] in _SAMPA_MARKS)]
+    junk += [phone for phone in phones if not is_sampa and phone not in junk and _STRAY_MARK.search(phone)]
+    if junk:
+        log.warning("%s: these were taken for phones, but look like junk; remove them: %s", source, listed(junk, 20))
 
 
 def _has_tones(entries: Sequence[Entry]) -> bool:

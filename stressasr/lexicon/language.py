@@ -14,7 +14,7 @@ from stressasr.lexicon.tones import TONE_LETTERS
 LANGUAGE_FILE = "language.toml"
 
 _WORD_LISTS = ("vowels", "consonants", "never_onset", "function_words")
-_STRINGS = (*_WORD_LISTS, "name", "numbers", "decimal_mark", "default_stress")
+_STRINGS = (*_WORD_LISTS, "name", "numbers", "decimal_mark", "default_stress", "voice")
 _TABLES = ("aliases", "spelling", "long", "reduction", "symbols", "currencies")
 
 
@@ -40,6 +40,7 @@ class Language:
     symbols: dict[str, str] = field(default_factory=dict)
     currencies: dict[str, list[str]] = field(default_factory=dict)
     readings: dict[str, Any] = field(default_factory=dict)
+    voice: str = ""
 
     @cached_property
     def phones(self) -> frozenset[str]:

@@ -14,7 +14,8 @@ from stressasr.common.text import read_text
 from stressasr.common.toml import parse_toml
 from stressasr.lexicon.language import Language, shipped_languages
 
-NOTATIONS = ("plain", "numbered", "ipa")
+MODEL_NOTATION = "model"  # the phones and the stress that were scored, whatever the lexicon wrote
+NOTATIONS = ("plain", "numbered", "ipa", MODEL_NOTATION)
 _VOWEL_LETTERS = "aeiouyæøœаеиоуыэюяαεηιουω"
 _OTHER_LETTER_COST = 1.0
 _OTHER_CLASS_COST = 3.0
@@ -34,8 +35,13 @@ def phone_in(notation: str, phone: str, stress: int, language: Language) -> str:
     numbered = f"{phone}{stress}" if phone in language.vowel_set else phone
     if notation != "ipa":
         return numbered if notation == "numbered" else phone
-    table = _phone_tables(language.name).get("ipa", {})
+    table = ipa_table(language)
     return table.get(numbered) or table.get(phone, phone)
+
+
+def ipa_table(language: Language) -> dict[str, str]:
+    """Empty for a pack that has no other symbols for its phones. A vowel with 0 is its unstressed form."""
+    return _phone_tables(language.name).get("ipa", {})
 
 
 def check_notation(notation: str, language: Language) -> None:

@@ -21,6 +21,7 @@ _PIECE = re.compile(
     r"(?P<sign>[$£€])?(?P<number>\d+(?:[.,]\d+)*)(?P<ending>(?i:ST|ND|RD|TH|'?S)(?![^\W\d_]))?"
     rf"|(?P<word>'?{_LETTERS}(?:['-]{_LETTERS})*'?)|(?P<symbol>\S)"
 )
+_HAN = re.compile("([\u3400-\u9fff])")  # written without spaces, so for a voice of espeak-ng each is a word
 _LONGEST_NUMBER = 15
 
 
@@ -48,7 +49,9 @@ def normalise(text: str, language: Language, known: Container[str] = ()) -> list
 
 def _split_token(token: str, language: Language, known: Container[str]) -> Iterator[str]:
     for piece in _PIECE.finditer(token):
-        if piece["word"]:
+        if piece["word"] and language.voice and piece["word"] not in known and _HAN.search(piece["word"]):
+            yield from filter(None, _HAN.split(piece["word"]))
+        elif piece["word"]:
             yield from _split_word(piece["word"], known)
         else:
             symbol = piece["symbol"]

@@ -11,7 +11,7 @@ UNSTRESSED, PRIMARY, SECONDARY = 0, 1, 2
 class SyllableShape(NamedTuple):
     onset: tuple[str, ...]
     nucleus: str  # empty in a word with no vowel, such as SHH
-    coda: tuple[str, ...]
+    coda: tuple[str, ...]  # it may begin with a vowel, as the glide of a diphthong that the language lacks
     stress: int
 
     @property
@@ -23,19 +23,23 @@ Pronunciation = tuple[SyllableShape, ...]
 
 
 def syllabify(
-    phones: Sequence[str], stresses: Sequence[int], language: Language, boundaries: Collection[int] = ()
+    phones: Sequence[str],
+    stresses: Sequence[int],
+    language: Language,
+    boundaries: Collection[int] = (),
+    glides: Collection[int] = (),
 ) -> Pronunciation:
     """Split by maximal onset, except where `boundaries` says at which phone a syllable begins.
 
-    `stresses` has one value for each vowel.
+    `stresses` has one value for each vowel but the `glides`, which are the places of those that end a diphthong.
     """
     phones = tuple(phones)
-    nuclei = [i for i, phone in enumerate(phones) if phone in language.vowel_set]
+    nuclei = [i for i, phone in enumerate(phones) if phone in language.vowel_set and i not in glides]
     if not nuclei:
         return (SyllableShape(phones, "", (), UNSTRESSED),)
     starts = [0]
     for left, right in zip(nuclei, nuclei[1:], strict=False):
-        places = range(left + 1, right + 1)
+        places = range(left + 1 + (left + 1 in glides), right + 1)
         given = [i for i in places if i in boundaries]
         starts.append(given[-1] if given else next(i for i in places if language.is_onset(phones[i:right])))
     return tuple(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from stressasr.lexicon.language import Language
 from stressasr.lexicon.syllables import PRIMARY, SECONDARY, UNSTRESSED, Pronunciation, syllabify, with_stress_on
+from stressasr.lexicon.symbols import WrittenForm
 from stressasr.lexicon.tones import NON_SYLLABIC, tones_on_vowels
 
 MAX_PHONES = 200
@@ -13,6 +14,8 @@ BOUNDARIES = frozenset(".-·")
 STRESS_MARKS = {"ˈ": PRIMARY, "'": PRIMARY, "’": PRIMARY, "ˌ": SECONDARY}
 TIES = str.maketrans("", "", "\u0361\u035c\u203f")
 _LONGEST_SYMBOL = 12
+_SCHWA = "ə"
+_CENTRING = ("ɪ", "ɛ", "e", "ʊ")  # before a schwa, they make the British diphthongs of NEAR, SQUARE and CURE
 _DEFAULT_POSITIONS = {"first": 0, "last": -1, "penultimate": -2}
 
 
@@ -37,25 +40,48 @@ class _Reading:
     boundaries: set[int] = field(default_factory=set)
     pending: int | None = None  # a stress mark that waits for its vowel
     marked_at: int | None = None
+    glides: set[int] = field(default_factory=set)
+    symbols: list[str] = field(default_factory=list)  # as they were written
+    sizes: list[int] = field(default_factory=list)  # the phones of each
+    has_digits: bool = False
 
-    def add(self, symbol: str, digit: int | None = None) -> None:
+    def add(self, symbol: str, digit: int | None = None, written: str | None = None) -> None:
+        """`written` is the symbol with its diacritics."""
         if symbol in self.language.phones or symbol in self.language.aliases:
-            for phone in [symbol] if symbol in self.language.phones else self.language.aliases[symbol].split():
-                if phone in self.language.vowel_set:
-                    self.stresses.append(self.pending if digit is None else digit)
-                    self.pending = None
-                elif self.marked_at == len(self.phones):
-                    # Before a consonant the mark opens a syllable. eSpeak puts it before the vowel instead.
-                    self.boundaries.add(len(self.phones))
-                self.phones.append(phone)
+            self._add_phones(symbol, digit, written or symbol)
         elif symbol in STRESS_MARKS:
             self.pending, self.marked_at = STRESS_MARKS[symbol], len(self.phones)
         else:
             self.boundaries.add(len(self.phones))
 
+    def add_glide(self, symbol: str) -> None:
+        self.glides.add(len(self.phones))
+        self.phones.append(self.language.aliases[symbol])
+        self.symbols[-1] += symbol
+        self.sizes[-1] += 1
+
+    def _add_phones(self, symbol: str, digit: int | None, written: str) -> None:
+        phones = [symbol] if symbol in self.language.phones else self.language.aliases[symbol].split()
+        for phone in phones:
+            if phone in self.language.vowel_set:
+                self.stresses.append(self.pending if digit is None else digit)
+                self.pending = None
+            elif self.marked_at == len(self.phones):
+                # Before a consonant the mark opens a syllable. eSpeak puts it before the vowel instead.
+                self.boundaries.add(len(self.phones))
+            self.phones.append(phone)
+        self.symbols.append(written)
+        self.sizes.append(len(phones))
+        self.has_digits |= digit is not None
+
 
 def parse_pronunciation(fields: Sequence[str], language: Language) -> list[Pronunciation]:
     """The pronunciation; or, where stress is not marked and the language has no rule, one for each place."""
+    return parse_written(fields, language)[0]
+
+
+def parse_written(fields: Sequence[str], language: Language) -> tuple[list[Pronunciation], WrittenForm]:
+    """As `parse_pronunciation`, with how the fields wrote it."""
     if len(fields) > 2 * MAX_PHONES or sum(map(len, fields)) > 10 * MAX_PHONES:
         raise BadPronunciation(f"over the limit of {MAX_PHONES} phones")
     fields = _with_diphthongs_joined(fields, language)
@@ -68,10 +94,12 @@ def parse_pronunciation(fields: Sequence[str], language: Language) -> list[Pronu
     if len(reading.phones) > MAX_PHONES:
         raise BadPronunciation(f"over the limit of {MAX_PHONES} phones")
     stresses = [stress or UNSTRESSED for stress in reading.stresses]
-    pronunciation = syllabify(reading.phones, stresses, language, reading.boundaries)
-    if not stresses or not language.has_stress or any(stress is not None for stress in reading.stresses):
-        return [pronunciation]
-    return _unmarked_variants(pronunciation, language)
+    pronunciation = syllabify(reading.phones, stresses, language, reading.boundaries, reading.glides)
+    is_marked = any(stress is not None for stress in reading.stresses)
+    form = WrittenForm(tuple(reading.symbols), tuple(reading.sizes), tuple(stresses) * is_marked, reading.has_digits)
+    if not stresses or not language.has_stress or is_marked:
+        return [pronunciation], form
+    return _unmarked_variants(pronunciation, language), form
 
 
 def pronounce_by_rule(word: str, language: Language) -> Pronunciation | None:
@@ -140,8 +168,8 @@ def _read_ipa(fields: Sequence[str], language: Language) -> _Reading:
         if text and (parts := _split_digit(text, language)):
             reading.add(*parts)
             continue
-        symbols = list(longest_matches(text.replace(":", "ː") if ":" not in "".join(known) else text, known))
-        symbols = [s if s in known else unicodedata.normalize("NFD", s)[0] for s in symbols]
+        written = list(longest_matches(text.replace(":", "ː") if ":" not in "".join(known) else text, known))
+        symbols = [s if s in known else unicodedata.normalize("NFD", s)[0] for s in written]
         # `KS` is a slip for `K S` or an unknown phone, never unspaced IPA.
         lacking = [symbol for symbol in symbols if symbol not in known and not _is_diacritic(symbol)]
         if lacking or (text.isascii() and text.isupper()):
@@ -150,9 +178,13 @@ def _read_ipa(fields: Sequence[str], language: Language) -> _Reading:
             continue
         if len(symbols) > 1 and any(language.aliases.get(s, s) in language.vowel_set for s in symbols[1:]):
             reading.add(".")  # the field is a whole syllable or word
-        for symbol in symbols:
-            if symbol in known:
-                reading.add(symbol)
+        for previous, symbol, own in zip(["", *symbols], symbols, written, strict=False):
+            if symbol == _SCHWA and previous in _CENTRING and language.has_capital_phones:
+                reading.add_glide(symbol)
+            elif symbol in known:
+                reading.add(symbol, written=own)
+            elif reading.symbols:
+                reading.symbols[-1] += own
     if unknown_fields:
         raise UnknownPhones(unknown_phones, unknown_fields, language)
     return reading

@@ -89,6 +89,8 @@ class UnitInventory:
         return units
 
     def _unit(self, phone: str, stressed: bool, position: str) -> Unit:
+        if phone in self.language.vowel_set:  # a diphthong's glide stands in the coda
+            position = ""
         if self.options.merge_length:
             phone = self.language.long.get(phone, phone)
         tells_stress = self.options.stress == "syllables" or (self.options.stress == "vowels" and not position)

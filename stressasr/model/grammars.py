@@ -18,6 +18,7 @@ from stressasr.grammar.tags import stored_form, without_tags
 from stressasr.grammar.word_list import parse_word_list
 from stressasr.graph.compile import check_ngrams_fit
 from stressasr.graph.grammar_files import SYMBOLS_FILE, imports_of, parse_grammar
+from stressasr.lexicon.borrowed import BorrowedLang
 from stressasr.lexicon.lang import Lang
 from stressasr.model.folder import LM_FILE
 from stressasr.model.model import Model
@@ -70,7 +71,7 @@ class GrammarFile:
     def acceptor(self, lang: Lang, *, needs_lexicon: bool = True) -> Acceptor:
         """A model of letters needs no lexicon."""
         grammar = self._parsed(lang)
-        if self.kind == "lm" and needs_lexicon and not lang.language.spelling:
+        if self.kind == "lm" and needs_lexicon and not (lang.language.spelling or isinstance(lang, BorrowedLang)):
             _check_shares_words(grammar.used_words(), lang, self.path)
         if self.kind == "grammar":
             grammar = without_tags(grammar)

@@ -116,7 +116,8 @@ def _differing_words(graph: DecodingGraph, lexicon: Lexicon) -> list[str]:
 def _key(model: Model, additions: Additions, grammar: GrammarFile) -> str:
     """Of all that LG depends on. Models that differ only in their networks or durations share it."""
     used = (FORMAT_VERSIONS["graph"], model.inventory.names, model.settings.word_cost, model.settings.silence_cost)
-    return digest(_RECIPE, repr(used), model.topology.lexicon_fingerprint, additions.fingerprint, grammar.fingerprint)
+    spelling = model.topology.lexicon_fingerprint + model.borrowed_fingerprint
+    return digest(_RECIPE, repr(used), spelling, additions.fingerprint, grammar.fingerprint)
 
 
 def _cached(model: Model, additions: Additions, grammar: GrammarFile, meanwhile: Task | None) -> DecodingGraph:

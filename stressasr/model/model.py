@@ -1,6 +1,6 @@
 """A model: the parts that its folder declares, loaded."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -35,6 +35,7 @@ class Model:
     device: str = CPU
     shipped_name: str | None = None
     foreign_fingerprints: tuple[str, ...] = ()  # of what it has from outside the folder
+    borrowed_fingerprint: str = ""  # of its lang, if that is another language's
 
     @classmethod
     def open(cls, name: str | Path, device: str = CPU, acoustic: AcousticModel | None = None) -> "Model":
@@ -54,6 +55,10 @@ class Model:
         if parts.speech_detector:
             add_detector(acoustic, model_file(parts.speech_detector, KINDS["network"].file), device)
         return cls(folder, parts, folder.lang, acoustic, PhoneTopology(folder, acoustic), device, folder.shipped_name)
+
+    def speaking(self, lang: Lang) -> "Model":
+        """With the words of another language, in its own units."""
+        return replace(self, lang=lang, borrowed_fingerprint=lang.fingerprint)
 
     @property
     def settings(self) -> Settings:

@@ -1,5 +1,6 @@
 """Whole collections, from their paths to output files: what `stressasr decode`, `align`, `stress` and `assess` do."""
 
+from stressasr.pipeline.adaptation import adapted_scorer
 import json
 import os
 import pickle
@@ -60,7 +61,7 @@ def decode_files(
 
     Args:
         inputs: one or more of: an audio file, a folder, a manifest, a Kaldi data folder, a corpus's listing.
-        format: `text`, `txt`, `json`, `ctm`, `table`, `textgrid`, `eaf`, `srt`, `vtt` or `lhotse`; or several of them.
+        format: `text`, `txt`, `json`, `ctm`, `table`, `textgrid`, `mfa`, `eaf`, `srt`, `vtt` or `lhotse`; or several.
         output: the folder for the results, from which a run is resumed. Without it they are printed.
         by_recording: in a CTM, give each segment's recording, its channel, and times on the recording's clock.
         jobs: how many processes to run.
@@ -114,6 +115,7 @@ def align_files(
     tiers: Collection[str] = (),
     stress: bool = False,
     assess: bool = False,
+    adapt: bool = False,
     format: str | Sequence[str] = "json",
     output: FileName = None,
     by_recording: bool = False,
@@ -131,6 +133,7 @@ def align_files(
         tiers: the names of the transcripts' tiers, speakers or columns to read, if not those that look like speech.
         stress: also judge where the stress fell, as `stressasr stress` does.
         assess: also score the pronunciation, as `stressasr assess` does. The format may then be `csv`.
+        adapt: first let the network learn from these recordings, which takes minutes and needs torch.
     """
     options, own = _options_of(flags, is_shared=jobs > 1)
     outputs = Outputs.of(format, output, by_recording=by_recording, has_scores=assess)
@@ -140,7 +143,7 @@ def align_files(
     utterances = with_transcript(utterances, text, transcript)
     _guarded(utterances, paths, options, outputs, reads_transcripts=text is None)
     outputs.check(len(utterances))
-    aligned = align_utterances(utterances, options, text=text, tiers=tiers, task=task, jobs=jobs, own=own)
+    aligned = align_utterances(utterances, options, text=text, tiers=tiers, task=task, jobs=jobs, own=own, adapt=adapt)
     done = outputs.write((result.id, outputs.texts(warn_of_mismatches(result), one)) for one, result in aligned)
     return Tally(done, len(utterances) - done)
 
@@ -154,10 +157,16 @@ def align_utterances(
     task: Task = "align",
     jobs: int = 1,
     own: Mapping[str, Any] | None = None,
+    adapt: bool = False,
 ) -> Iterator[tuple[Utterance, Result]]:
     """Each that can be aligned, on the channels that were heard, with its result."""
-    with options.shared_among(jobs) as shared:
-        yield from run_job(partial(_alignment_job, shared, own or {}, text, tiers, task), utterances, jobs)
+    own = own or {}
+    if adapt and (task == "assess" or "acoustic" in own):
+        raise InputError("`adapt` is not for `assess`, where it would learn the faults, nor for your own `acoustic`")
+    with options.shared_among(jobs + adapt) as shared:
+        if adapt:
+            own = {**own, "acoustic": adapted_scorer(utterances, shared, text, tiers, jobs)}
+        yield from run_job(partial(_alignment_job, shared, own, text, tiers, task), utterances, jobs)
 
 
 def with_transcript(utterances: list[Utterance], text: str | None, transcript: FileName) -> list[Utterance]:

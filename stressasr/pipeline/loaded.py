@@ -10,20 +10,29 @@ from stressasr.analysis.confidence import FitConfidence, PeakConfidence
 from stressasr.analysis.protocol import Analysis
 from stressasr.analysis.stress import StressAnalysis
 from stressasr.analysis.timing import WordTimer
-from stressasr.common.errors import InputError
+from stressasr.common.caches import BoundedCache
+from stressasr.common.errors import InputError, InstallError
 from stressasr.duration.automata import UnitAutomata
 from stressasr.lexicon.additions import Additions, read_additions
+from stressasr.lexicon.borrowed import BorrowedLang
+from stressasr.lexicon.lang import Lang
+from stressasr.lexicon.symbols import WrittenForm
 from stressasr.model.ctc import open_ctc_model
+from stressasr.model.languages import borrow, is_other_language
 from stressasr.model.model import Model
 from stressasr.model.settings import PHONES
 from stressasr.pipeline.options import DecodeOptions
+from stressasr.results.types import Word
 from stressasr.search.aligner import Aligner
 from stressasr.search.edges import EdgeSettler
 from stressasr.search.engines import choose_engine
 from stressasr.search.hypothesis import Rescorer
 from stressasr.search.rescore.silence import SILENCE_HANDICAP
 from stressasr.search.tolerance import TokenTolerance, Tolerance
+from stressasr.text.languages import LANGUAGE_NAMES
 from stressasr.text.protocol import TextDecoder
+
+PRONOUNCERS = "give a --lexicon, or install espeak-ng if it has that language"
 
 
 @dataclass(frozen=True)
@@ -59,6 +68,7 @@ class LoadedModel:
         own: the caller's parts. Its acoustic model is in `model` already.
         duration: the name of the duration model for alignments.
         k2_device: where k2 aligns transcripts, if it is to.
+        borrowed: the lang of the speech, if that is in another language than the model's.
     """
 
     def __init__(
@@ -68,10 +78,14 @@ class LoadedModel:
         own: OwnParts | None = None,
         duration: str | None = None,
         k2_device: str | None = None,
+        borrowed: BorrowedLang | None = None,
     ) -> None:
         self.model = model
         self.additions = additions
-        self.lang = model.lang.with_words(additions.lexicon, additions.guessed) if additions else model.lang
+        self.borrowed = borrowed
+        self.own_lang = _with_additions(model.lang, None if borrowed else additions)
+        self.lang = _with_additions(borrowed, additions) if borrowed else self.own_lang
+        self._other_langs: BoundedCache[BorrowedLang] = BoundedCache(len(LANGUAGE_NAMES))
         self.own = own or OwnParts()
         self.is_ours = model.parts.topology == PHONES  # and not another toolkit's
         self._duration = duration
@@ -89,10 +103,34 @@ class LoadedModel:
             raise InputError(
                 "`acoustic` and `text_decoder` go with a model folder; leave out `tokens`, `lang` and `ctc:NAME`"
             )
+        lexicon = None if options.lexicon is None else Path(options.lexicon)
+        borrowed = None
         additions = None
-        if options.lexicon is not None:
-            additions = read_additions(Path(options.lexicon), model.lang, skip_bad_lines=options.skip_bad_lines)
-        return cls(model, additions, own, options.duration, options.device if options.engine == "k2" else None)
+        if is_other_language(options.language, model.lang.language):
+            if options.ctc is not None:
+                raise InputError("another toolkit's model knows its own language; leave out --language, or give --lang")
+            asked = str(options.language)
+            borrowed, additions = borrow(model.lang, asked, lexicon, skip_bad_lines=options.skip_bad_lines)
+        elif lexicon is not None:
+            additions = read_additions(lexicon, model.lang, skip_bad_lines=options.skip_bad_lines)
+        k2_device = options.device if options.engine == "k2" else None
+        return cls(model, additions, own, options.duration, k2_device, borrowed)
+
+    def lang_of(self, code: str) -> BorrowedLang:
+        """For a language that is not the model's own, which a text decoder has heard."""
+        if isinstance(self.lang, BorrowedLang) and code == self.lang.language.name:
+            return self.lang
+        return self._other_langs.get(code, lambda: borrow(self.model.lang, code)[0])
+
+    def written_form(self, word: Word) -> WrittenForm | None:
+        """How its lexicon wrote a word's pronunciation, if not as the model has it."""
+        phones = [phone.phone for phone in word.phones]
+        stresses = [syllable.stress for syllable in word.syllables]
+        if word.language is not None:
+            return self.lang_of(word.language).written_form(word.word, phones, stresses)
+        if self.additions and self.borrowed is None and word.word in self.additions.lexicon:
+            return self.additions.forms.get(word.word, phones, stresses)
+        return self.lang.written_form(word.word, phones, stresses)
 
     def prepare(self) -> None:
         """Load the scorer now. Another toolkit's was loaded as its frames were measured."""
@@ -145,7 +183,13 @@ class LoadedModel:
 
     @cached_property
     def stress(self) -> StressAnalysis:
+        self.require_symbols()
         return StressAnalysis(self.model, self.lang, self._automata)
+
+    def require_symbols(self) -> None:
+        """For the jobs that judge or measure phones."""
+        if not self.lang.has_symbols:
+            raise InstallError(f"nothing here can pronounce `{self.lang.language.name}`; {PRONOUNCERS}")
 
     def analyses(self, *asked: Analysis) -> list[Analysis]:
         """Confidence, then those that a command asks for, and then the caller's own."""
@@ -154,3 +198,7 @@ class LoadedModel:
     @cached_property
     def _automata(self) -> UnitAutomata:
         return self.model.topology.automata(self._duration)
+
+
+def _with_additions(lang: Lang, additions: Additions | None) -> Lang:
+    return lang.with_words(additions.lexicon, additions.guessed) if additions else lang

@@ -27,6 +27,8 @@ class Outputs:
         formats = [format] if isinstance(format, str) else list(dict.fromkeys(format))
         if not formats or (output is None and len(formats) > 1):
             raise InputError("name one format, or several and a folder for them")
+        if {"textgrid", "mfa"} <= set(formats):
+            raise InputError("the formats textgrid and mfa have files of the same names; ask for one at a time")
         if by_recording and "ctm" not in formats:
             raise InputError("--by-recording is for `--format ctm`")
         if "csv" in formats and not has_scores:

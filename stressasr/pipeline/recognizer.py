@@ -25,7 +25,7 @@ from stressasr.model.graphs import save_graph
 from stressasr.pipeline.decode.graphs import Graphs
 from stressasr.pipeline.decode.transcriber import Decoded, Transcriber
 from stressasr.pipeline.live.stream import Stream
-from stressasr.pipeline.loaded import LoadedModel, OwnParts
+from stressasr.pipeline.loaded import PRONOUNCERS, LoadedModel, OwnParts
 from stressasr.pipeline.notation import Notation
 from stressasr.pipeline.options import CTC_FRAME_SHIFT, DecodeOptions, FileName, Phrases
 from stressasr.pipeline.segments import Recording, StoredSegment, emissions_of, whole_audio
@@ -35,6 +35,7 @@ from stressasr.search.decoder import LATTICE_BEAM
 from stressasr.search.engines import compile_search
 from stressasr.search.hypothesis import Rescorer
 from stressasr.search.lattice.lattice import Lattice
+from stressasr.text.languages import AUTO
 from stressasr.text.protocol import TextDecoder
 
 if TYPE_CHECKING:
@@ -126,12 +127,13 @@ class Recognizer:
             frame_shift: the seconds from one frame of its stored outputs to the next.
             ctc_scale: the weight of its outputs beside the grammar.
             unknown_cost: of spelling a word that the n-grams lack in its tokens.
-            phones: their notation in results: `plain`, `numbered` or `ipa`.
+            phones: their notation in results: `plain`, `numbered`, `ipa`, or `model` for those that were scored.
             hotwords: phrases to favour: a file, a list, or a mapping to their weights.
             slots: for each class or rule to fill, a file or a list of its members. None leaves one to the calls.
             reject: under a grammar, give no words unless `match` is full.
             normalise_samples: whether `ctc:NAME` wants a mean of 0 and a variance of 1, if not as its files say.
-            language: a code such as `de`, or `auto`, for a model that has Whisper's decoder.
+            language: of the speech, if not the model's own: a code such as `de`, `espeak:VOICE`, or a lang folder. To
+                recognise it, or for `auto`, the model needs Whisper's decoder.
             verbatim: have that decoder keep fillers and repetitions.
             acoustic: your own scorer of frames, in the place of the model's networks.
             text_decoder: your own writer of text, in the place of Whisper's decoder or where the model has none.
@@ -193,8 +195,10 @@ class Recognizer:
     @property
     def fingerprint(self) -> str:
         """Of all that was loaded for decoding."""
-        additions = self.loaded.additions.fingerprint if self.loaded.additions else ""
-        return digest(self.transcriber.fingerprint, additions, repr(self.options.channel), self.options.phones)
+        additions = self.loaded.additions
+        symbols = additions.fingerprint + additions.forms.to_text() if additions else ""
+        symbols += self.loaded.borrowed.fingerprint if self.loaded.borrowed else ""
+        return digest(self.transcriber.fingerprint, symbols, repr(self.options.channel), self.options.phones)
 
     def decode(
         self,
@@ -325,6 +329,8 @@ class Recognizer:
         analyses: Iterable[Analysis],
         assessor: "Assessor | None" = None,
     ) -> Result:
+        if self.options.language == AUTO:
+            raise InputError("a transcript's words need their language; name it in the place of `auto`")
         from stressasr.pipeline.align.assessment import conclude
         from stressasr.pipeline.align.job import AlignmentJob  # its readers would slow the start of `decode`
 
@@ -334,6 +340,8 @@ class Recognizer:
         job = AlignmentJob(self.loaded, steps, sample_rate, choice, tiers, assessor.diagnoser if assessor else None)
         warnings = list(assessor.warnings if assessor else ())
         with collecting_warnings(warnings):
+            if not self.lang.has_symbols:
+                warn(f"nothing here can pronounce `{self.lang.language.name}`, so times are rough; {PRONOUNCERS}")
             given = job.given(text, audio)  # first, or its fault would get the audio's name
             with _errors_named_after(audio):
                 result = job.run(audio, given)
@@ -420,7 +428,7 @@ class Recognizer:
         return self._graphs.transcriber(options), self._notation(options)
 
     def _notation(self, options: DecodeOptions) -> Notation:
-        return Notation(options.phones, self.lang.language)
+        return Notation(options.phones, self.model.lang.language, self.loaded.written_form)
 
     def _stored(self, scores: Array) -> StoredSegment:
         return StoredSegment(checked_scores(np.asarray(scores), self.model.topology.score_reader.columns))

@@ -45,7 +45,7 @@ def write_report(
     """
     recognizer = Recognizer(options).prepared()
     folder = _folder_of(output)
-    report = Report(recognizer.lang.language, folder)
+    report = Report(recognizer.model.lang.language, folder)
 
     has_one_speaker = len({utterance.speaker for utterance in utterances}) == 1
 

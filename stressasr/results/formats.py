@@ -9,7 +9,7 @@ from stressasr.results.assessment import CSV_COLUMNS, csv_text, format_csv, summ
 from stressasr.results.eaf import format_eaf
 from stressasr.results.paragraphs import format_txt
 from stressasr.results.subtitles import format_srt, format_vtt
-from stressasr.results.textgrid import format_textgrid
+from stressasr.results.textgrid import format_mfa, format_textgrid
 from stressasr.results.types import Result, Word
 
 GRID_SUFFIX = ".TextGrid"
@@ -81,6 +81,7 @@ FORMATS: dict[str, tuple[Callable[[Result], str], str]] = {
     "ctm": (format_ctm, "ctm"),
     "table": (format_table, "table.txt"),
     "textgrid": (format_textgrid, GRID_SUFFIX),
+    "mfa": (format_mfa, GRID_SUFFIX),
     "srt": (format_srt, ".srt"),
     "vtt": (format_vtt, ".vtt"),
     "eaf": (format_eaf, ".eaf"),

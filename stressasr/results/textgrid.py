@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from stressasr.common.errors import InputError, StressAsrError
+from stressasr.common.text import TURKIC, lowered
 from stressasr.results.assessment import phone_fault, summary, verdict
 from stressasr.results.types import Interval, Result, Tier, Word
 
@@ -81,6 +82,25 @@ def format_textgrid(result: Result) -> str:
     """It lasts as the audio does, or as long as the transcript's own tiers have labels."""
     labelled_ends = (interval.end for tier in result.tiers for interval in tier.intervals if interval.text)
     return _grid(max([result.duration, *labelled_ends]), all_tiers(result))
+
+
+def format_mfa(result: Result) -> str:
+    """Only words and phones, as the Montreal Forced Aligner writes them. A word with no phones has `spn`."""
+    tiers = []
+    casing = "turkic" if result.language in TURKIC else "upper"
+    names_speakers = result.names_speakers
+    for speaker, part in result.by_speaker().items():
+        prefix = f"{speaker} - " if names_speakers and speaker is not None else ""
+        words = [
+            Interval(one.start, one.end, lowered(one.word, casing) if one.word.isupper() else one.word)
+            for one in part.words
+        ]
+        phones = []
+        for word in part.words:
+            own = [Interval(phone.start, phone.end, phone.label or phone.phone) for phone in word.phones]
+            phones += own or [Interval(word.start, word.end, "spn")]
+        tiers += [Tier(f"{prefix}words", words), Tier(f"{prefix}phones", phones)]
+    return _grid(result.duration, tiers)
 
 
 def format_points(duration: float, tiers: dict[str, list[tuple[float, str]]]) -> str:

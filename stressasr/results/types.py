@@ -8,7 +8,7 @@ from stressasr.results.prose import prose_of
 
 STRESS_MARK = re.compile(r"(?<![\d^])[\^ˈ](?=[^\W\d_])")  # in a transcript, before a syllable
 MISPRONOUNCED, STRESS, OMITTED, INSERTED = "mispronounced", "stress", "omitted", "inserted"  # a word's `error`
-_NOT_IN_JSON = ("is_joined", "shown", "is_other_word", "sentence_scores", "heard_words")
+_NOT_IN_JSON = ("is_joined", "shown", "is_other_word", "sentence_scores", "heard_words", "label", "language")
 _Part = TypeVar("_Part")
 
 
@@ -54,6 +54,7 @@ class Phone:
     score: float | None = None  # from 0 to 100
     said: str | None = None  # only for a fault: the phone that was heard in its place, or empty for none
     added: str | None = None  # only for a fault: a vowel that was heard after it
+    label: str | None = field(default=None, repr=False, compare=False)  # as its lexicon has it, with any digit
 
 
 @dataclass
@@ -97,6 +98,7 @@ class Word:
     said: str | None = None  # another word that was clearly heard in its place
     is_other_word: bool = field(default=False, repr=False)  # what was said in its place is nothing like it
     sentence_scores: tuple[float, ...] = field(default=(), repr=False)  # accuracy, fluency, prosody and total
+    language: str | None = field(default=None, repr=False)  # a text decoder's code for it, if not the model's own
 
     @property
     def phones(self) -> list[Phone]:

@@ -63,13 +63,13 @@ class Aligner:
         log_posteriors: Array,
         slots: Sequence[Slot],
         variants_of: Callable[[str], list[Variant]],
-        is_guessed: Callable[[str], bool] = lambda _: False,
+        is_slow: Callable[[str], bool] = lambda _: False,
     ) -> Alignment:
-        """The audio chooses among each slot's readings. `is_guessed` tells the words that are slow to pronounce."""
+        """The audio chooses among each slot's readings. `is_slow` tells the words that are slow to pronounce."""
         if len(slots) > MAX_WORDS:
             raise LimitError(f"the transcript has {len(slots):,} words, over the limit of {MAX_WORDS:,}; split it")
         variants_of = cache(variants_of)
-        kept = self._plausible_slots(log_posteriors, slots, lambda word: [] if is_guessed(word) else variants_of(word))
+        kept = self._plausible_slots(log_posteriors, slots, lambda word: [] if is_slow(word) else variants_of(word))
         script = ScriptGraph([slots[index] for index in kept], variants_of)
         device = self._k2_device if len(kept) <= _MOST_WORDS_FOR_K2 else None
         scores = self.tolerance.scores(log_posteriors) if device else self.tolerance.on_demand(log_posteriors)

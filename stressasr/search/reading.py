@@ -26,7 +26,11 @@ class SpokenWord:
     cost: float = 0.0  # what the graph charged for it, or the second pass that wrote it
     written: str | None = None  # with case and punctuation
     is_joined: bool = False  # it shares that with the word before
-    is_foreign: bool = False  # of a language that the model lacks, so its phones serve only to time it
+    language: str | None = None  # a text decoder's code for it, if it is not the model's own
+
+    @property
+    def is_foreign(self) -> bool:
+        return self.language is not None
 
     @property
     def frames(self) -> slice:

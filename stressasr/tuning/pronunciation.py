@@ -20,7 +20,7 @@ from stressasr.tuning.ratings import ExpertRatings
 
 def unscored_recognizer(model: str | Path, device: str = "cpu") -> Recognizer:
     """Without the scorer that it may have, which could be for another network."""
-    recognizer = Recognizer.load(model, device=device)
+    recognizer = Recognizer.load(model, device=device, phones="model")
     recognizer.model.parts = replace(recognizer.model.parts, pronunciation_scorer=None)
     with collecting_warnings([], quietly=True):  # that it has no scorer
         _ = recognizer.assessor

@@ -2,11 +2,12 @@
 
     python -m tools.bench.whisper CORPORA small medium whisper-base --peer PYTHON [--split dev] [--minutes N]
     python -m tools.bench.whisper CORPORA fi whisper-base --peer PYTHON --language fi
+    python -m tools.bench.whisper CORPORA best whisper-small --peer PYTHON --language de es fr it
 
 A system is one of our models, or `whisper-base` or `whisper-small`. Those two need --peer: the Python of an environment
 with faster-whisper, transformers and torch. Each system runs as a whole command with one thread. References and
 outputs alike go through Whisper's text normaliser, from the package `whisper-normalizer`. Dutch and
-Finnish go through our own, which spells numbers out, and get letter errors too.
+Finnish go through our own, which spells numbers out. All but English get letter errors too.
 
 Whisper takes hours on the whole sets. With --keep FOLDER, each finished command is stored there and not run again.
 """
@@ -20,6 +21,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+from whisper_normalizer.basic import BasicTextNormalizer
 from whisper_normalizer.english import EnglishTextNormalizer
 
 from stressasr.common.files import cache_folder, digest
@@ -36,6 +39,7 @@ from tools.samples import librispeech, sample
 PEER_OF = {"medium": "whisper-base", "best": "whisper-small", "nl": "whisper-small", "fi": "whisper-base"}
 PEER_SCRIPT = Path(__file__).with_name("run_faster_whisper.py")
 FOLDERS = {"nl": "nl", "fi": "fi-9"}
+WITHOUT_A_MODEL = ("de", "es", "fr", "it")
 NORMALISE = EnglishTextNormalizer()
 
 
@@ -45,8 +49,16 @@ class Run(NamedTuple):
     seconds: float
     megabytes: float
 
+    @classmethod
+    def pooled(cls, runs: "Sequence[Run]") -> "Run":
+        errors = Errors(np.concatenate([one.errors.counts for one in runs]))
+        letter_errors = Errors(np.concatenate([one.letter_errors.counts for one in runs]))
+        return cls(errors, letter_errors, sum(one.seconds for one in runs), max(one.megabytes for one in runs))
+
 
 def corpora_of(corpora: Path, split: str, language: str = "en") -> dict[str, list[Utterance]]:
+    if language in WITHOUT_A_MODEL:
+        return {f"Common Voice, {language}": find_utterances([corpora / "languages" / language])}
     if language != "en":
         return {"Common Voice": find_utterances([corpora / "commonvoice" / FOLDERS[language] / f"{split}.tsv"])}
     return {
@@ -57,6 +69,8 @@ def corpora_of(corpora: Path, split: str, language: str = "en") -> dict[str, lis
 
 
 def words_of(text: str, language: str) -> list[str]:
+    if language in WITHOUT_A_MODEL:
+        return BasicTextNormalizer()(text).split()
     return NORMALISE(text).split() if language == "en" else normalise(text, load_language(language))
 
 
@@ -65,6 +79,7 @@ def command_of(system: str, data: Path, peer: str | None, language: str) -> list
     if system not in CHECKPOINTS:
         first = data.joinpath("wav.scp").read_text(encoding="utf-8").splitlines()[0].split(maxsplit=1)[1]
         command = [sys.executable, "-m", "stressasr", "decode", "--model", system]
+        command += ["--language", language] if language in WITHOUT_A_MODEL else []
         subprocess.run([*command, first], check=True, stdout=subprocess.DEVNULL)
         return [*command, data]
     if peer is None:
@@ -136,7 +151,7 @@ def main() -> None:
     parser.add_argument("corpora", type=Path)
     parser.add_argument("systems", nargs="+")
     parser.add_argument("--peer")
-    parser.add_argument("--language", choices=("en", *FOLDERS), default="en")
+    parser.add_argument("--language", nargs="+", choices=("en", *FOLDERS, *WITHOUT_A_MODEL), default=["en"])
     parser.add_argument("--split", choices=("dev", "test"), default="test")
     parser.add_argument("--minutes", type=float, default=float("inf"), help="of each corpus (default: all)")
     parser.add_argument("--keep", type=Path, metavar="FOLDER")
@@ -148,15 +163,19 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         keep = args.keep or Path(scratch)
         keep.mkdir(exist_ok=True)
-        for name, utterances in corpora_of(args.corpora, args.split, args.language).items():
+        corpora = [(code, *one) for code in args.language for one in corpora_of(args.corpora, args.split, code).items()]
+        for language, name, utterances in corpora:
             chosen, seconds = sample(utterances, args.minutes)
-            runs = {system: run(system, chosen, args.peer, keep, args.language) for system in args.systems}
+            runs = {system: run(system, chosen, args.peer, keep, language) for system in args.systems}
             panels[name] = (runs, seconds)
             rows += [row_of(name, system, runs, seconds) for system in runs]
-            if args.language != "en":
+            if language != "en":
                 by_letter = {system: one._replace(errors=one.letter_errors) for system, one in runs.items()}
                 rows += [row_of(f"{name}, in letters", system, by_letter, seconds) for system in runs]
             print(*rows[-len(runs) :], sep="\n", file=sys.stderr)
+    if len(args.language) > 1:
+        pooled = {system: Run.pooled([runs[system] for runs, _ in panels.values()]) for system in args.systems}
+        rows += [row_of("Pooled", system, pooled, sum(seconds for _, seconds in panels.values())) for system in pooled]
     titles = ["Corpus", "Words", "System", "WER", "Times real time", "Peak MB", "WER less Whisper's", "Times its speed"]
     print(markdown(titles, rows))
     if args.plot:

@@ -138,7 +138,7 @@ class PassageAligner:
         (emissions,) = emissions_of([segment], self.loaded.model, Wanted(timing=True) | wanted_by(self.analyses))
         lang = self.loaded.lang
         variants_of = partial(self.loaded.model.topology.variants, lang)
-        found = self.loaded.aligner.align_slots(emissions.log_posteriors, own, variants_of, lang.is_guessed)
+        found = self.loaded.aligner.align_slots(emissions.log_posteriors, own, variants_of, lang.is_slow)
         diagnosis = self.diagnoser.diagnose(found, own, emissions) if self.diagnoser else Diagnosis(found)
         found = diagnosis.alignment
         if settler := self.loaded.edge_settler:

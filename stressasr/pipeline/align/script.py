@@ -33,13 +33,14 @@ class WrittenSlot(Slot):
 
 def slots_of(transcript: Transcript, lang: Lang) -> list[WrittenSlot]:
     check_words(transcript, MAX_WORDS)
-    reader = Reader(lang.language, lang.lexicon)
+    reader = Reader(lang.language, lang.known)
     slots: list[WrittenSlot] = []
     for index in range(len(transcript.segments)):
         for slot in _segment_slots(transcript, index, reader, lang):
             slots.append(slot)
             if len(slots) > MAX_WORDS:
                 raise too_many_words(MAX_WORDS)
+    lang.foresee(word for slot in slots for reading in slot.readings for word in reading)
     return slots
 
 

@@ -114,11 +114,13 @@ class Graphs:
         self, options: DecodeOptions, grammar: GrammarFile | None, members: dict[str, Weighted]
     ) -> DecodingGraph:
         loaded = self._loaded
+        is_models_own = grammar is not None and grammar.kind == "model"
+        model = loaded.model.speaking(loaded.borrowed) if loaded.borrowed and not is_models_own else loaded.model
         if grammar is None:
-            graph = open_graph(Path(options.graph or ""), loaded.model, loaded.additions)
+            graph = open_graph(Path(options.graph or ""), model, loaded.additions)
         else:
-            graph = build_graph(loaded.model, grammar, loaded.additions, options.duration, self.meanwhile)
-        return with_slots(graph, members, loaded.lang, loaded.model)
+            graph = build_graph(model, grammar, loaded.additions, options.duration, self.meanwhile)
+        return with_slots(graph, members, loaded.lang, model)
 
 
 def read_phrases(given: Phrases, lang: Lang, *, weighted: bool) -> Hotwords:

@@ -35,11 +35,12 @@ def timed_stretches(hypothesis: Hypothesis, start: Seconds) -> list[TimedStretch
 
 def chosen_language(loaded: LoadedModel, asked: str | None) -> str | None:
     """A code or `auto`, from `--language` or from a fine-tuned checkpoint. None stands for the model's own."""
-    own = loaded.lang.language.name
+    own = loaded.own_lang.language.name
     checkpoint = loaded.model.users_checkpoint
     if asked is None:
         asked = (checkpoint and checkpoint.language) or own
-    code = asked if asked in (AUTO, own) else code_of(asked)
+    spoken = loaded.borrowed.language.name if loaded.borrowed else asked
+    code = spoken if spoken in (AUTO, own) else code_of(spoken)
     if code is None:
         raise InputError(f"no language `{asked}`; give `auto`, or one of {', '.join(sorted(LANGUAGE_NAMES))}")
     if code != own and loaded.text_decoder is None:

@@ -32,7 +32,7 @@ from stressasr.search.rescore.silence import (
     drop_words_of_non_speech,
 )
 from stressasr.search.text.constrained import ConstrainedRescorer
-from stressasr.search.text.free import FreeRescorer, Style
+from stressasr.search.text.free import FreeRescorer, Langs, Style
 from stressasr.search.text.ngram_costs import NgramCosts
 from stressasr.text.protocol import TextDecoder
 
@@ -126,7 +126,8 @@ def text_rescorer(
     costs = None if ngrams is None else NgramCosts(lambda: ngrams)
     if graph.origin.own_ngrams:
         context = costs or NgramCosts(lambda: loaded.model.folder.ngrams)
-        return FreeRescorer(decoder, graph, loaded.lang, lambda: loaded.aligner, style, context, costs)
+        langs = Langs(loaded.own_lang, loaded.lang_of)
+        return FreeRescorer(decoder, graph, langs, lambda: loaded.aligner, style, context, costs)
     return ConstrainedRescorer(decoder, graph, loaded.lang, lambda: loaded.aligner, style.language, costs)
 
 

@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import islice
 from typing import NamedTuple
 
 from stressasr.acoustic.protocol import Emissions
+from stressasr.common.storage import Array
 from stressasr.graph.decoding import DecodingGraph
+from stressasr.lexicon.borrowed import BorrowedLang
 from stressasr.lexicon.lang import Lang
+from stressasr.lexicon.language import shipped_languages
 from stressasr.search.aligner import Aligner
 from stressasr.search.hypothesis import Hypothesis, Stretch
 from stressasr.search.reading import SpokenWord
@@ -46,6 +50,13 @@ class Style:
     trims: bool = True  # the silence around a window; not where the scorer's pass of the encoder serves the decoder too
 
 
+class Langs(NamedTuple):
+    """For pronunciations, and the readings of numbers."""
+
+    own: Lang
+    other: Callable[[str], BorrowedLang]  # by its code
+
+
 class _Script(NamedTuple):
     """How a language is searched and read."""
 
@@ -67,7 +78,7 @@ class FreeRescorer:
     Args:
         decoder: what writes the text.
         graph: the one that the frames were searched with, which has the user's phrases.
-        lang: for pronunciations, and the readings of numbers.
+        langs: that of the model, and those of the other languages that may be heard.
         aligner: it gives the one that places the words.
         style: the language, and whether fillers are wanted.
         context: the n-grams that weigh the decoder's words against a phrase of the user's that sounds like them.
@@ -78,29 +89,38 @@ class FreeRescorer:
         self,
         decoder: TextDecoder,
         graph: DecodingGraph,
-        lang: Lang,
+        langs: Langs,
         aligner: Callable[[], Aligner],
         style: Style,
         context: NgramCosts,
         ngrams: NgramCosts | None = None,
     ) -> None:
         weights = graph.phrase_weights
-        lang = lang.with_words(graph.lexicon.subset(word for phrase in weights for word in phrase)) if weights else lang
-        vocabulary = decoder.vocabulary
+        favoured = graph.lexicon.subset(word for phrase in weights for word in phrase)
+        lang = langs.own.with_words(favoured) if weights else langs.own
         self._decoder = decoder
+        self._graph = graph
+        self._other_lang = langs.other
         self._aligner = aligner
         self._style = style
+        self._context = context
         self._own_language = lang.language.name
         self._doubts = Doubts(lang.inventory)
         self._respelt = Respeller(graph.spelt_phrases)
-        reader = TextReader(lang, lang.lexicon)
-        phrases = FavouredPhrases(graph, vocabulary, reader.sounds_of)
-        self._own = _Script(
-            reader, Prose(vocabulary, vocabulary.penalties, reader.readings, phrases, context, ngrams), _BEAM
-        )
-        reader = ForeignReader(lang, lang.lexicon)
-        prose = Prose(vocabulary, vocabulary.penalties_in_any_script, reader.readings, phrases, context)
-        self._foreign = _Script(reader, prose, _FOREIGN_BEAM)
+        vocabulary = decoder.vocabulary
+        is_latin = self._own_language in shipped_languages()
+        penalties = vocabulary.penalties if is_latin else vocabulary.penalties_in_any_script
+        self._own = self._script(TextReader(lang, lang.lexicon), penalties, _BEAM, ngrams)
+        self._foreign = cache(self._foreign_script)
+
+    def _script(self, reader: TextReader, penalties: Array, beam: BeamSettings, ngrams: NgramCosts | None) -> _Script:
+        vocabulary = self._decoder.vocabulary
+        phrases = FavouredPhrases(self._graph, vocabulary, reader.sounds_of)
+        return _Script(reader, Prose(vocabulary, penalties, reader.readings, phrases, self._context, ngrams), beam)
+
+    def _foreign_script(self, language: str) -> _Script:
+        reader = ForeignReader(self._other_lang(language))
+        return self._script(reader, self._decoder.vocabulary.penalties_in_any_script, _FOREIGN_BEAM, None)
 
     def __call__(self, hypotheses: Sequence[Hypothesis], batch: Sequence[Emissions]) -> list[Hypothesis]:
         wholes = list(map(Window.whole, hypotheses, batch))
@@ -149,14 +169,14 @@ class FreeRescorer:
     def _transcribed(self, window: Window, opening: Opening) -> Task[tuple[list[SpokenWord], Stretch | None]]:
         """The words count their frames from the window's start. There is no stretch where there is no speech."""
         language = self._language_of(opening)
-        script = self._own if language == self._own_language else self._foreign
+        script = self._own if language == self._own_language else self._foreign(language)
         text = yield from self._best_text(window, opening, script)
         vocabulary = self._decoder.vocabulary
         words = script.reader.spoken(text, vocabulary, window.log_posteriors, self._aligner()) if text else []
         other = None if self._style.language else suspected_language(opening, language, words, window)
         if other is not None:
             rival_opening = yield from opened(Clip(window.samples, other))
-            rival = yield from self._best_text(window, rival_opening, self._foreign)
+            rival = yield from self._best_text(window, rival_opening, self._foreign(other))
             other = other if is_other_language(opening.languages[language], text, rival, window) else None
         words = self._doubts.believed(words, opening, window, is_own_language=language == self._own_language)
         if other is not None:

@@ -10,10 +10,12 @@ from itertools import accumulate
 import numpy as np
 
 from stressasr.common.storage import Array
+from stressasr.lexicon.borrowed import BorrowedLang
 from stressasr.lexicon.lang import Lang
 from stressasr.lexicon.lexicon import Variant
 from stressasr.lexicon.readings import Reader, Reading, Token
 from stressasr.search.aligner import Aligner
+from stressasr.search.findings import FoundWord
 from stressasr.search.reading import SpokenWord
 from stressasr.search.script import Slot
 from stressasr.search.text.texts import Text
@@ -24,7 +26,6 @@ _UNSPACED = "\u3040-\u30ff\u3400-\u9fff"  # kana and Han characters, each of whi
 _FOREIGN_TOKEN = re.compile(r"[^\s。、，？！]+[。、，？！]*")
 _FOREIGN_WORD = re.compile(rf"[{_UNSPACED}]|[^{_UNSPACED}]+")
 _AROUND = re.compile(r"(\W*).*?((?:'s)?\W*)$")  # the user's phrase
-_SOME_SOUND = "a"  # for what has no letters
 
 
 class TextReader:
@@ -57,14 +58,15 @@ class TextReader:
         tokens = [token for token in self._tokens(whole) if token.readings]
         words = []
         previous = None
-        for word, slot, *_ in aligner.place_slots(
-            log_posteriors, [Slot(one.readings) for one in tokens], self.variants
-        ):
+        for word, slot, *_ in self._placed([Slot(one.readings) for one in tokens], log_posteriors, aligner):
             written, start, *_ = tokens[slot]
             cost = float(costs[start : start + len(written)].sum())
             words.append(replace(word, cost=cost, written=written, is_joined=slot == previous))
             previous = slot
         return words
+
+    def _placed(self, slots: Sequence[Slot], log_posteriors: Array, aligner: Aligner) -> list[FoundWord]:
+        return aligner.place_slots(log_posteriors, slots, self.variants)
 
     def _variants(self, word: str) -> list[Variant]:
         return self._lang.variants(word)
@@ -91,17 +93,22 @@ class TextReader:
 
 
 class ForeignReader(TextReader):
-    """For any other language. Each word is timed as the model's own would read it in Latin letters."""
+    """For any other language. The search weighs many words, so only those that it keeps are pronounced with care."""
+
+    def __init__(self, lang: BorrowedLang) -> None:
+        super().__init__(lang, lang.known)
+        self._rough_variants = lang.rough_variants
 
     def spoken(self, text: Text, vocabulary: Vocabulary, log_posteriors: Array, aligner: Aligner) -> list[SpokenWord]:
-        return [replace(word, is_foreign=True) for word in super().spoken(text, vocabulary, log_posteriors, aligner)]
+        words = super().spoken(text, vocabulary, log_posteriors, aligner)
+        return [replace(word, language=self._lang.language.name) for word in words]
+
+    def _placed(self, slots: Sequence[Slot], log_posteriors: Array, aligner: Aligner) -> list[FoundWord]:
+        self._lang.foresee(word for slot in slots for word in slot.readings[0])
+        return aligner.place_slots(log_posteriors, slots, lambda word: self._lang.variants(word) or self.variants(word))
 
     def _variants(self, word: str) -> list[Variant]:
-        from anyascii import anyascii
-
-        parts = [self._lang.variants(part) for part in self._lang.words_of(anyascii(word))]
-        syllables = tuple(syllable for variants in parts if variants for syllable in variants[0].syllables)
-        return [Variant(syllables)] if syllables else self._lang.variants(self._lang.language.fold(_SOME_SOUND))
+        return self._rough_variants(word)
 
     def _tokens(self, text: str) -> Iterator[Token]:
         for found in _FOREIGN_TOKEN.finditer(text):
