@@ -17,8 +17,8 @@ from stressasr.common.signals import ENDING, on_signals
 from stressasr.common.version import VERSION
 
 COMMANDS = (
-    *("decode", "lattices", "align", "stress", "assess", "report", "semivowels", "durations", "analyse"),
-    *("score", "scores", "graph", "lang", "lm", "prepare", "train", "tune", "warm", "doctor"),
+    *("decode", "lattices", "align", "stress", "assess", "report", "measure", "semivowels", "durations", "analyse"),
+    *("score", "scores", "graph", "validate", "build", "lang", "lm", "prepare", "train", "tune", "warm", "doctor"),
 )
 _LEFT_OUT_BY_DEMO = ("torch", "lhotse")
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_inputs(parser)
+    options.add_tiers(parser)
     parser.add_argument("--speakers", type=Path, metavar="FILE", help="keep only the speakers that the file lists")
     parser.add_argument("--every", type=options.positive, default=1, metavar="N", help="keep one utterance in N")
     about = "keep only what `decode --format lhotse` gave at least this mean confidence"
@@ -38,15 +39,17 @@ def _parts(text: str) -> tuple[int, set[int]]:
 
 def run(args: argparse.Namespace) -> int:
     from stressasr.common.errors import InputError
+    from stressasr.common.progress import listed as some_of
     from stressasr.common.progress import log
     from stressasr.corpus import kaldi_export, lhotse_export
     from stressasr.corpus.guard import Guard
     from stressasr.corpus.inputs import find_utterances, single_voices
     from stressasr.corpus.transcripts.lookup import text_of
     from stressasr.jobs.run import run_job
+    from stressasr.pipeline.turns import split_into_turns
 
     listed = find_utterances(args.inputs, args.allow_pipes)
-    utterances = _chosen(single_voices(listed, args.channel), args)
+    utterances = _chosen(split_into_turns(single_voices(listed, args.channel), args.tiers), args)
     for_lhotse = args.format == "lhotse"
     names = lhotse_export.MANIFEST_FILES if for_lhotse else kaldi_export.TABLE_FILES
     converted_path = lhotse_export.converted_path if for_lhotse else kaldi_export.converted_path
@@ -59,8 +62,12 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{args.output} holds the segments of another corpus; name a new or empty folder")
     cut_maker = lhotse_export.CutMaker(args.output)
 
+    without_text: list[str] = []
+
     def describe(utterance: "Utterance") -> Any:
         text = text_of(utterance)
+        if not (text and text.strip()):
+            without_text.append(utterance.id)
         utterance = replace(utterance, text=text and " ".join(text.split()))
         return cut_maker.cut_of(utterance) if for_lhotse else kaldi_export.for_kaldi(utterance, args.output)
 
@@ -69,6 +76,10 @@ def run(args: argparse.Namespace) -> int:
         write = lhotse_export.write_manifests if for_lhotse else kaldi_export.write_kaldi_folder
         write(items, args.output)
         log.info("wrote %s: %d utterances, %.2f hours", args.output, len(items), sum(i.duration for i in items) / 3600)
+    if without_text:
+        log.warning(
+            "%d of %d utterances have no text: %s", len(without_text), len(utterances), some_of(without_text, 3)
+        )
     return options.exit_status(len(items), len(utterances))
 
 

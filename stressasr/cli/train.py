@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     kinds.add_argument("--encoder", choices=("whisper-base", "whisper-small"), help=about)
     about = "go on from the network of the model M, which may be of another language"
     kinds.add_argument("--start-from", metavar="M", help=about)
-    about = "with --start-from, lines of a phone and the nearest one or two of M; they replace a flat start"
+    about = "with --start-from, lines of a phone and the nearest one or two of M, or `auto`; they replace a flat start"
     parser.add_argument("--phone-map", type=Path, metavar="FILE", help=about)
     about = "recordings with no speech, learnt as silence and mixed into the speech, which is also altered more widely"
     parser.add_argument("--noise", nargs="+", type=Path, default=[], metavar="INPUT", help=about)
@@ -65,12 +65,13 @@ def run(args: argparse.Namespace) -> int:
     from stressasr.acoustic.weights import NetworkShape
     from stressasr.cli.batch import single_voice_utterances
     from stressasr.common.errors import InputError
+    from stressasr.common.progress import progress_in_pipes
     from stressasr.corpus.inputs import find_utterances
     from stressasr.grammar.arpa import read_arpa
     from stressasr.lexicon.lang import LANG_FILES, Lang
     from stressasr.model.folder import ModelFolder, model_files
     from stressasr.model.model import Model
-    from stressasr.training.adaptation import network_of, read_phone_map
+    from stressasr.training.adaptation import nearest_phone_map, network_of, read_phone_map
     from stressasr.training.inheritance import is_adapted
     from stressasr.training.train import Plan, checkpoint_paths, train_model, train_on_encoder
 
@@ -118,7 +119,11 @@ def run(args: argparse.Namespace) -> int:
         shape = replace(trained, phone_ids=shape.phone_ids, search_head=False)
         aligner = aligner or (start if lang.language.phones <= start.lang.language.phones else None)
     favoured = {(item.audio_files, item.start) for item in find_utterances(args.twice, args.allow_pipes)}
-    nearest = read_phone_map(args.phone_map, lang.inventory, base) if args.phone_map else None
+    nearest = None
+    if args.phone_map == Path("auto") and not args.phone_map.is_file():
+        nearest = nearest_phone_map(lang.inventory, base)
+    elif args.phone_map:
+        nearest = read_phone_map(args.phone_map, lang.inventory, base)
     plan = Plan(
         shape,
         args.epochs,
@@ -137,9 +142,10 @@ def run(args: argparse.Namespace) -> int:
         lender=lending,
         keeps_search_head=keeps_search_head,
     )
-    if args.wav2vec2:
-        return 1 if train_on_encoder(utterances, base, plan, args.output) else 0
-    return 1 if train_model(utterances, lang, lm, plan, args.output) else 0
+    with progress_in_pipes():
+        if args.wav2vec2:
+            return 1 if train_on_encoder(utterances, base, plan, args.output) else 0
+        return 1 if train_model(utterances, lang, lm, plan, args.output) else 0
 
 
 def _lender_of(lm: Path | None) -> str | None:

@@ -13,7 +13,7 @@ from stressasr.common.errors import StressAsrError
 from stressasr.corpus.channels import ChannelChoice, one_for_each_voice, with_channel
 from stressasr.corpus.folders import AUDIO_SUFFIXES, SCORES_SUFFIX, Neighbours, walk_folder
 from stressasr.corpus.kaldi import KALDI_FILES, is_kaldi_folder, read_kaldi_folder
-from stressasr.corpus.listings import is_listing, read_listing
+from stressasr.corpus.listings import is_listing, read_listing, with_listed_texts
 from stressasr.corpus.manifests import is_manifest, manifests_in, read_manifest, recordings_beside
 from stressasr.corpus.matrices import ARCHIVE_SUFFIXES, read_archive
 from stressasr.corpus.shar import archive_of, read_shar
@@ -114,7 +114,7 @@ def _expand_folder(folder: Path, scores: bool) -> Iterator[Utterance]:
     elif manifests := manifests_in(folder):
         yield from chain.from_iterable(map(_read_cuts, manifests))
     else:
-        audio = list(walk_folder(folder, AUDIO_SUFFIXES))
+        audio = with_listed_texts(folder, list(walk_folder(folder, AUDIO_SUFFIXES)))
         yield from audio if audio or not scores else walk_folder(folder, frozenset([SCORES_SUFFIX]))
 
 

@@ -1,10 +1,14 @@
-"""Corpora that list their utterances in one file: Common Voice, LJSpeech and CMU Sphinx."""
+"""Corpora that list their utterances in one file: Common Voice, LJSpeech, Festival and CMU Sphinx."""
 
+import os
 import re
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
+from unicodedata import normalize
 
-from stressasr.common.errors import InputError
+from stressasr.common.errors import InputError, StressAsrError
 from stressasr.common.text import read_text
 from stressasr.corpus.folders import AUDIO_SUFFIXES, walk_folder
 from stressasr.corpus.utterance import Utterance, find_listed
@@ -12,18 +16,23 @@ from stressasr.corpus.utterance import Utterance, find_listed
 Lines = list[tuple[int, str]]
 
 _SEPARATORS = "\t;,|"  # spreadsheets save a listing with any of these
+_FESTIVALS_NAME = "txt.done.data"
+_FESTIVALS_LINE = re.compile(r'\s*\(\s*(?P<name>[^\s"]+)\s*"(?P<text>.*)"\s*\)\s*')
+_LISTINGS_OF_A_FOLDER = ("metadata.csv", f"etc/{_FESTIVALS_NAME}", _FESTIVALS_NAME)
 _TITLE_LINES = 10  # may stand above the header
 
 
 def is_listing(path: Path) -> bool:
     """By its name alone, as for an INPUT, which cannot be plain text."""
-    return _suffix_of(path) in _READERS
+    return _suffix_of(path) in _READERS or _is_festivals(path)
 
 
 def holds_listing(path: Path) -> bool:
     """By its content too, for where a table or plain text of such a name may stand in its place."""
     if not is_listing(path) or not path.is_file():
         return False
+    if _is_festivals(path):
+        return True
     lines = _lines_of(path)
     if _suffix_of(path) == ".transcription":
         return (path.absolute().parent.parent / "wav").is_dir()
@@ -32,8 +41,47 @@ def holds_listing(path: Path) -> bool:
 
 def read_listing(path: Path) -> Iterator[Utterance]:
     lines = _lines_of(path)
+    if _is_festivals(path):
+        return _festival(path, lines)
     reader = _common_voice if _find_header(lines) else _READERS[_suffix_of(path)]
     return reader(path, lines)
+
+
+def with_listed_texts(folder: Path, audio: list[Utterance]) -> list[Utterance]:
+    """A corpus may be named by its folder. Files with no transcript beside them then get its listing's."""
+    listing = next((folder / name for name in _LISTINGS_OF_A_FOLDER if (folder / name).is_file()), None)
+    if listing is None or all(item.text is not None or item.text_path for item in audio):
+        return audio
+    try:
+        listed = {os.path.abspath(item.path): item for item in read_listing(listing) if item.path}
+    except StressAsrError:  # its utterances then fail by name, if their words are needed
+        return audio
+    filled = []
+    for item in audio:
+        line = listed.get(os.path.abspath(item.path or "")) if item.text is None and not item.text_path else None
+        filled.append(replace(item, text=line.text, speaker=line.speaker) if line else item)
+    return filled
+
+
+def _is_festivals(path: Path) -> bool:
+    return path.name.lower().removesuffix(".gz").endswith(_FESTIVALS_NAME)
+
+
+class _AudioFinder:
+    """A listing's audio is WAV in one folder; or else it has that name anywhere under the corpus."""
+
+    def __init__(self, root: Path, usual: str) -> None:
+        self._root = root
+        self._usual = root / usual
+
+    def path_of(self, name: str) -> Path:
+        path = find_listed(f"{name}.wav", self._usual)
+        return path if os.path.exists(path) else self._by_name.get(name, path)
+
+    @cached_property
+    def _by_name(self) -> dict[str, Path]:
+        paths = [item.path for item in walk_folder(self._root, AUDIO_SUFFIXES) if item.path and not item.problem]
+        return {normalize("NFC", name): path for path in reversed(paths) for name in (path.stem, path.name)}
 
 
 def _suffix_of(path: Path) -> str:
@@ -88,6 +136,7 @@ def _ljspeech(path: Path, lines: Lines) -> Iterator[Utterance]:
     """Speakers who read one script often share its ids, so the folder's name comes first."""
     speaker = path.absolute().parent.name
     separator = _ljspeech_separator(lines)
+    finder = _AudioFinder(path.parent, "wavs")
     for number, line in lines:
         if line.lower() == f"sep={separator}":  # Excel's
             continue
@@ -96,8 +145,7 @@ def _ljspeech(path: Path, lines: Lines) -> Iterator[Utterance]:
         if separator in line:
             name = name.removesuffix(".wav")
             text = max(texts[1:], key=len, default="") or texts[0]  # a third column has the numbers spelled out
-            audio = find_listed(f"{name}.wav", path.parent / "wavs")
-            yield Utterance(f"{speaker}-{name}", audio, text=text, speaker=speaker)
+            yield Utterance(f"{speaker}-{name}", finder.path_of(name), text=text, speaker=speaker)
         else:
             yield _bad_line(path, number, "`id|text`")
 
@@ -110,6 +158,19 @@ def _ljspeech_separator(lines: Lines) -> str:
             if is_in_all and len({len(_fields(f"{line}{separator}", separator)) for _, line in lines}) == 1:
                 return separator
     return "|"
+
+
+def _festival(path: Path, lines: Lines) -> Iterator[Utterance]:
+    """As in LJSpeech's form, the voice's name comes first in each id."""
+    root = Path(os.path.abspath(path)).parent
+    root = root.parent if root.name == "etc" else root
+    finder = _AudioFinder(root, "wav")
+    for number, line in lines:
+        if found := _FESTIVALS_LINE.fullmatch(line):
+            text = re.sub(r"\\(.)", r"\1", found["text"])
+            yield Utterance(f"{root.name}-{found['name']}", finder.path_of(found["name"]), text=text, speaker=root.name)
+        elif not line.lstrip().startswith(";"):
+            yield _bad_line(path, number, '`( id "text" )`')
 
 
 def parse_trn_line(line: str) -> tuple[str, str] | None:

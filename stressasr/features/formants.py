@@ -26,6 +26,12 @@ _LOWEST = 180.0
 _WIDEST = 1300.0
 
 
+def highest_frequency(power: Array, hertz: Array) -> float:
+    """From spectra [frames, bins], since telephone speech is often stored at a higher rate."""
+    mean = power.mean(0)
+    return float(hertz[np.flatnonzero(mean >= 1e-6 * mean[hertz > 200].max())[-1]] - 100)
+
+
 def track_formants(power: Array, hertz: Array, wanted: Array, ceiling: float, top: float) -> Array:
     """[frames, 3] in hertz from power spectra [frames, bins]; NaN in frames that are not `wanted`.
 
@@ -41,7 +47,7 @@ def track_formants(power: Array, hertz: Array, wanted: Array, ceiling: float, to
     spectra = power[frames, : len(band)].astype(np.float64) * (band**2 + _EMPHASIS_FROM**2)
     spectra += 1e-6 * spectra.mean(1, keepdims=True) + 1e-30
     spectra **= _SHARPENING
-    poles = _poles(np.ascontiguousarray(dct(spectra, 1)[:, : 2 * pairs + 1]))
+    poles = find_poles(np.ascontiguousarray(dct(spectra, 1)[:, : 2 * pairs + 1]))
     centres = np.angle(poles) * band[-1] / np.pi
     widths = -np.log(np.abs(poles) + 1e-9) * 2 * band[-1] / np.pi
     is_resonance = (centres > _LOWEST) & (centres < band[-1] - 50) & (widths < _WIDEST)
@@ -63,7 +69,7 @@ def track_formants(power: Array, hertz: Array, wanted: Array, ceiling: float, to
 
 
 @jit(fastmath=True, error_model="numpy")
-def _poles(correlations: Array) -> Array:
+def find_poles(correlations: Array) -> Array:
     """Levinson's recursion, and then Durand and Kerner's roots, which start from those of the frame before."""
     order = correlations.shape[1] - 1
     poles = np.empty((len(correlations), order), np.complex128)

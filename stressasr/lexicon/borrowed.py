@@ -98,6 +98,11 @@ class BorrowedLang(Lang):
     def is_guessed(self, word: str) -> bool:
         return not any(source.follows_rules or word in source.listed for source in self._sources)
 
+    def is_unknown(self, word: str) -> bool:
+        """With a voice alone there is no lexicon, and only a word that it cannot read counts."""
+        has_lexicon = any(source.listed for source in self._sources)
+        return self.is_guessed(word) if has_lexicon else NO_SYMBOLS in self._saying(word).forms
+
     def is_slow(self, word: str) -> bool:
         return False
 

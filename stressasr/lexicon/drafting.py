@@ -1,14 +1,16 @@
 """A lang from nothing but text: espeak-ng pronounces its words, and the pack follows from those."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from stressasr.common.errors import InputError, InstallError
 from stressasr.common.progress import listed, log, progress
 from stressasr.common.text import TURKIC
+from stressasr.common.toml import parse_toml
 from stressasr.lexicon import espeak
-from stressasr.lexicon.language import Language, load_language, parse_language, shipped_languages
+from stressasr.lexicon.language import Language, load_language, pack_paths, parse_language
 from stressasr.lexicon.lexicon import Lexicon, Variant
 from stressasr.lexicon.normalise import normalise
 from stressasr.lexicon.syllables import PRIMARY, SyllableShape
@@ -18,6 +20,7 @@ ESPEAK_PREFIX = "espeak:"  # before a voice's name, which is then taken even whe
 _WITHOUT_CAPITALS = ("ka",)  # though Unicode has some for it
 _NUMBERS = "ar az be ca cs da de en es fa fi fr he hu id is it lt lv nl no pl pt ro ru sk sl sr sv tr uk vi"
 _WITH_DECIMAL_POINT = ("en", "he", "ar", "fa")
+_CODE = re.compile(r"[a-z]{2,3}(?:-[a-z0-9]+)*")
 _RARE = 3e-4  # the share of the lexicon's phones below which one is taken for a slip, or a foreign word's
 
 
@@ -28,11 +31,29 @@ def writing_of(code: str) -> Language:
 
 def language_for_text(name: str) -> Language:
     """The pack of this name; or for any other language's code, how it is written."""
-    is_code = name not in shipped_languages() and name.isalpha() and name.islower() and len(name) <= 3
-    return writing_of(name) if is_code else load_language(name)
+    return writing_of(name) if lacks_a_pack(name) else load_language(name)
+
+
+def lacks_a_pack(name: str) -> bool:
+    """Whether this is a language's code or a voice's name, and no pack's."""
+    is_code = name.startswith(ESPEAK_PREFIX) or bool(_CODE.fullmatch(name))
+    return is_code and not any(path.is_file() for path in pack_paths(name))
+
+
+def named(inferred: Language, code: str) -> Language:
+    """A pack that was worked out from a lexicon, with what its language's code tells. The lexicon has the last word."""
+    own = parse_toml(inferred.source, code)
+    keys = _keys_of(code, {})
+    del own["name"], keys["voice"]  # a voice may not share the lexicon's symbols
+    return parse_language(_as_toml(keys | own), code)
 
 
 def _pack_text(voice: str, phones: Mapping[str, object]) -> str:
+    return _as_toml(_keys_of(voice, phones))
+
+
+def _keys_of(voice: str, phones: Mapping[str, object]) -> dict[str, object]:
+    voice = voice.removeprefix(ESPEAK_PREFIX)
     code = voice.partition("-")[0]
     table: dict[str, object] = {"name": code, "voice": voice, **phones}
     if code in TURKIC or code in _WITHOUT_CAPITALS:
@@ -41,6 +62,10 @@ def _pack_text(voice: str, phones: Mapping[str, object]) -> str:
         table["default_stress"] = "none"
     if code in _NUMBERS.split():
         table |= {"numbers": code, "decimal_mark": "." if code in _WITH_DECIMAL_POINT else ","}
+    return table
+
+
+def _as_toml(table: Mapping[str, object]) -> str:
     return "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in table.items())
 
 
@@ -56,7 +81,6 @@ def required_voice(name: str) -> str:
 def draft_lexicon(sentences: Iterable[str], name: str) -> Lexicon:
     """Of all their words, with a pack of the phones that those have. `name` is as for `required_voice`."""
     voice = required_voice(name)
-    name = name.removeprefix(ESPEAK_PREFIX)
     writing = writing_of(name)
     words = sorted({word for text in progress(sentences, "reading the text") for word in normalise(text, writing)})
     said = espeak.pronounce(words, voice, writing.casing)

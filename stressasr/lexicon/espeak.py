@@ -5,14 +5,13 @@ import shutil
 import subprocess
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import pairwise
 
 from stressasr.common.errors import InstallError
 from stressasr.common.text import lowered
 from stressasr.lexicon.lexicon import Variant
-from stressasr.lexicon.sounds import is_vowel, manner_of, sounds_in
-from stressasr.lexicon.syllables import PRIMARY, SECONDARY, UNSTRESSED, Pronunciation, SyllableShape, phones_of
-from stressasr.lexicon.tones import NON_SYLLABIC, SYLLABIC
+from stressasr.lexicon.sonority import by_sonority, is_nucleus
+from stressasr.lexicon.sounds import is_vowel, sounds_in
+from stressasr.lexicon.syllables import PRIMARY, SECONDARY, UNSTRESSED, Pronunciation, phones_of
 
 PROGRAM = "espeak-ng"
 HOW_TO_GET = f"install {PROGRAM} with your package manager"
@@ -103,14 +102,14 @@ def _pronunciation(line: str, voice: str) -> Pronunciation:
     for token in re.split(r"[_\s]+", _SWITCH.sub("", line)):
         pending = PRIMARY if "ˈ" in token else SECONDARY if "ˌ" in token else pending
         for phone in _cleaned(token, language, is_stressed=pending != UNSTRESSED):
-            if _is_nucleus(phone):
+            if is_nucleus(phone):
                 stresses[len(phones)] = pending
                 pending = UNSTRESSED
             if sounds_in(phone):
                 phones.append(phone)
             elif phones and phone not in phones[-1]:  # a diacritic that stands apart
                 phones[-1] += phone
-    return _syllables(phones, stresses) if phones else ()
+    return by_sonority(phones, stresses) if phones else ()
 
 
 def _cleaned(token: str, language: str, *, is_stressed: bool) -> list[str]:
@@ -127,29 +126,3 @@ def _cleaned(token: str, language: str, *, is_stressed: bool) -> list[str]:
     letters = [place for place, letter in enumerate(phone) if sounds_in(letter)]
     coda = next((place for place in letters if not is_vowel(sounds_in(phone[place])[0])), 0)
     return list(filter(None, (phone[:coda], phone[coda:])))
-
-
-def _is_nucleus(phone: str) -> bool:
-    letters = sounds_in(phone)
-    return bool(letters) and (SYLLABIC in phone or (any(map(is_vowel, letters)) and phone[1:2] != NON_SYLLABIC))
-
-
-def _syllables(phones: Sequence[str], stresses: dict[int, int]) -> Pronunciation:
-    nuclei = list(stresses)
-    if not nuclei:
-        return (SyllableShape(tuple(phones), "", (), UNSTRESSED),)
-    starts = [0, *(right - _onset_size(phones[left + 1 : right]) for left, right in pairwise(nuclei))]
-    return tuple(
-        SyllableShape(tuple(phones[start:at]), phones[at], tuple(phones[at + 1 : end]), stresses[at])
-        for start, at, end in zip(starts, nuclei, [*starts[1:], len(phones)], strict=True)
-    )
-
-
-def _onset_size(between: Sequence[str]) -> int:
-    """Of the consonants between two vowels, the last; or two, if sonority rises steeply in them."""
-    if not between or between[-1] == "ŋ":
-        return 0
-    first, second = (manner_of(phone) for phone in ("a", *between)[-2:])
-    is_cluster = first in ("stop", "fricative") and second in ("rhotic", "lateral", "glide")
-    is_tl = second == "lateral" and len(between) > 1 and between[-2][0] in "td"
-    return 2 if is_cluster and not is_tl else 1

@@ -29,7 +29,7 @@ _CASE_MATTERS = 0.1  # the share of the words that must show it
 
 def choose_language(text: str, source: object) -> Language:
     """The shipped pack that fits the lexicon best, or else one inferred from it."""
-    entries = [e for e in split_entries(text, None) if e.fields and not is_noise(e, ()) and e.words[0][0] != "#"]
+    entries = entries_with_phones(text)
     if not entries:
         return load_language("en")  # and reading the lexicon will say what is wrong with it
     sample = entries[:: max(1, len(entries) // _SAMPLE)]
@@ -39,6 +39,15 @@ def choose_language(text: str, source: object) -> Language:
     if fits and not _has_tones(entries) and (best.name == "en" or _casing_of(entries) == best.casing):
         return best
     return infer_language(entries, source)
+
+
+def entries_with_phones(text: str) -> list[Entry]:
+    return [e for e in split_entries(text, None) if e.fields and not is_noise(e, ()) and e.words[0][0] != "#"]
+
+
+def inferred_from(text: str, source: object) -> Language:
+    """Even where a shipped pack fits the lexicon."""
+    return infer_language(entries_with_phones(text), source)
 
 
 def _fit(sample: Sequence[Entry], language: Language) -> float:

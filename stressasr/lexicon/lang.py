@@ -174,6 +174,12 @@ class Lang:
             return known
         return [] if is_noise(word) else self._guesses(word)
 
+    def rough_variants(self, word: str) -> list[Variant]:
+        """As `variants`, for a search that weighs many words. It asks no other program, if G2P can say the word."""
+        if self._voice and self.g2p and word not in self.lexicon and (said := self.g2p.pronounce(word)):
+            return [Variant(said)]
+        return self.variants(word)
+
     def foresee(self, words: Iterable[str]) -> None:
         """`variants` will be asked for these. Another program is far faster on many words at once."""
         if self._voice:
@@ -199,6 +205,10 @@ class Lang:
     def is_guessed(self, word: str) -> bool:
         """By G2P. What a pack's spelling rules say is no guess."""
         return not self.language.spelling and (word in self._only_guessed or word not in self.lexicon)
+
+    def is_unknown(self, word: str) -> bool:
+        """Whether the user should add it to the lexicon."""
+        return self.is_guessed(word) or not self.variants(word)
 
     def is_slow(self, word: str) -> bool:
         """To pronounce."""

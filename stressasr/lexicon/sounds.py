@@ -13,7 +13,7 @@ from stressasr.lexicon.symbols import WrittenForm
 # From close to open. Each row has front, central and back vowels, first unrounded and then rounded.
 _VOWEL_CHART = ("iyɨʉɯu", "ɪʏᵻᵿ-ʊ", "eøɘɵɤo", "--ə---", "ɛœɜɞʌɔ", "æ-----", "-ɶa-ɑɒ")
 _LAX = "ɪʏʊ"  # they lie towards the centre
-_RHOTIC = {"ɚ": "ə", "ɝ": "ɜ"}
+_RHOTIC = {"ɚ": 3, "ɝ": 4}  # central vowels, by their heights
 # For each manner, the voiceless and the voiced consonant at each place, from the lips at 0 to the glottis.
 _CONSONANT_CHART = {
     "stop": {0: "pb", 2: "td", 3: "ʈɖ", 4.2: "cɟ", 5: "kɡ", 5.5: "qɢ", 6.5: "ʔ-"},
@@ -71,8 +71,7 @@ def _features() -> dict[str, Vowel | Consonant]:
             backness = (column // 2 - 1) * (0.7 if letter in _LAX else 1)
             rounding = 0.7 * (column % 2)
             found[letter] = Vowel(height, backness * (1 - height / 12) + rounding * (1 - height / 9))
-    for letter, plain in _RHOTIC.items():
-        found[letter] = Vowel(*found[plain][:2], is_rhotic=True)  # type: ignore[arg-type]
+    found |= {letter: Vowel(height, 0, is_rhotic=True) for letter, height in _RHOTIC.items()}
     for manner, places in _CONSONANT_CHART.items():
         for place, pair in places.items():
             found |= {letter: Consonant(manner, place, bool(voiced)) for voiced, letter in enumerate(pair)}
@@ -166,7 +165,7 @@ def _sounds_of_phones(language: Language, ipa: Mapping[str, str]) -> Sequence[tu
 def in_nearest_phones(said: Pronunciation, nearest: NearestPhones) -> tuple[Pronunciation, WrittenForm] | None:
     """With the same syllables, and how it was written. None if one of its symbols is no known sound."""
     syllables = []
-    sizes = []
+    sizes: list[int] = []
     for syllable in said:
         onset = [nearest.of(symbol, False) for symbol in syllable.onset]
         nucleus = [nearest.of(syllable.nucleus, True)] if syllable.nucleus else []

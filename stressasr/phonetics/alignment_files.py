@@ -2,7 +2,6 @@
 
 import json
 import re
-from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
@@ -15,6 +14,7 @@ from stressasr.lexicon.inference import choose_language
 from stressasr.lexicon.language import Language
 from stressasr.lexicon.syllables import with_stress_on
 from stressasr.lexicon.transcription import BadPronunciation, parse_pronunciation
+from stressasr.phonetics.grids import interval_around
 from stressasr.results.textgrid import PAUSES, parse_textgrid
 from stressasr.results.types import Interval, Phone, Result, Syllable, Word
 
@@ -68,7 +68,7 @@ def _read_textgrid(path: Path) -> Iterator[tuple[str, list[LabelledWord]]]:
     for name in names:
         speaker = re.sub(r"\w+$", "", name)
         words = next((tiers[n] for n in (f"{speaker}words", f"{speaker}word", "ort-mau") if n in tiers), [])
-        marked = [(_around(words, p), p, _around(tiers.get("stress", []), p)) for p in tiers[name]]
+        marked = [(interval_around(words, p), p, interval_around(tiers.get("stress", []), p)) for p in tiers[name]]
         stretches = groupby(marked, lambda item: item[1].text.strip().lower() not in ("", *PAUSES) and (item[0],))
         yield (
             f"{path.stem} {speaker.strip(' -')}".strip(),
@@ -78,11 +78,6 @@ def _read_textgrid(path: Path) -> Iterator[tuple[str, list[LabelledWord]]]:
                 if key
             ],
         )
-
-
-def _around(tier: Sequence[Interval], inner: Interval) -> Interval | None:
-    index = bisect_right(tier, (inner.start + inner.end) / 2, key=lambda interval: interval.start)
-    return tier[index - 1] if index else None
 
 
 def language_of(utterances: dict[str, list[LabelledWord]], source: object) -> Language:

@@ -20,6 +20,8 @@ from stressasr.search.reading import SpokenWord
 
 MEASURES = ("duration (ms)", "intensity (dB)", "tilt (dB)", "pitch (semitones)")
 _LEAST_VOWELS = 30
+_LEAST_UTTERANCES = 20
+_STRETCH = 40  # phones, about a sentence
 
 
 class MeasuredPhone(NamedTuple):
@@ -77,9 +79,15 @@ class Contrasts:
         return cls(utterance, np.array([t.is_vowel for t in tokens]), stressed, stressed - means(stressed), centred)
 
     def difference(self, vowels: bool, measure: int) -> tuple[float, float, float]:
-        """Stressed less unstressed, with its 95% interval: the slope of a regression with a mean for each kind."""
+        """Stressed less unstressed, with its 95% interval: the slope of a regression with a mean for each kind.
+
+        The interval resamples the utterances; or in a few long recordings, stretches of them.
+        """
+        groups = (
+            self.utterance if self.utterance[-1] >= _LEAST_UTTERANCES else np.arange(len(self.utterance)) // _STRETCH
+        )
         excess = self.excess_stress * (self.is_vowel == vowels)
-        above, below = (np.bincount(self.utterance, excess * other) for other in (self.values[:, measure], excess))
+        above, below = (np.bincount(groups, excess * other) for other in (self.values[:, measure], excess))
         return float(above.sum() / max(below.sum(), 1e-9)), *bootstrap(above, below)
 
 

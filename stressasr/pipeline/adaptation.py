@@ -71,7 +71,8 @@ def _stretches_of(
                 samples = load_audio(with_channel(replace(utterance, voices=()), channel), SAMPLE_RATE)
                 for start, end, words in _clean_runs(part, result):
                     own = samples[round(start * SAMPLE_RATE) : round(end * SAMPLE_RATE)].copy()
-                    stretches.append(Stretch(own, [recognizer.lang.variants(word.word) for word in words]))
+                    spans = np.array([(word.start, word.end) for word in words]) - start
+                    stretches.append(Stretch(own, [recognizer.lang.variants(word.word) for word in words], spans))
     except StressAsrError:
         return []
     return stretches

@@ -1,6 +1,5 @@
 """Whole collections, from their paths to output files: what `stressasr decode`, `align`, `stress` and `assess` do."""
 
-from stressasr.pipeline.adaptation import adapted_scorer
 import json
 import os
 import pickle
@@ -24,6 +23,7 @@ from stressasr.jobs.cluster import cluster_workers
 from stressasr.jobs.run import SHARD_SECONDS, run_job, run_shards
 from stressasr.jobs.store import ShardStore
 from stressasr.jobs.workers import Job, Workers, local_workers
+from stressasr.pipeline.adaptation import adapted_scorer
 from stressasr.pipeline.decode.transcriber import Decoded
 from stressasr.pipeline.options import DecodeOptions, FileName
 from stressasr.pipeline.outputs import Outputs

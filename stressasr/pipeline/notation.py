@@ -36,6 +36,7 @@ class Notation:
         own = "numbered" if self.language.has_capital_phones else "plain"
         for syllable in word.syllables:
             for phone in syllable.phones:
+                phone.is_nucleus = phone.phone in self.language.vowel_set
                 phone.label = phone_in(own, phone.phone, syllable.stress, self.language)
                 if is_respelt:
                     phone.phone = phone_in(self.name, phone.phone, syllable.stress, self.language)
@@ -54,7 +55,8 @@ class Notation:
             syllable.phones = []
         for symbol, (syllable, parts) in zip(form.symbols, groups, strict=True):
             phone = _as_one(parts)
-            digit = str(syllable.stress) if parts[0].phone in self.language.vowel_set else ""
+            phone.is_nucleus = parts[0].phone in self.language.vowel_set
+            digit = str(syllable.stress) if phone.is_nucleus and syllable.stress >= UNSTRESSED else ""
             phone.label = symbol + digit * form.has_digits
             if self.name == "ipa" and not is_ipa:
                 symbol = "".join(phone_in("ipa", part.phone, syllable.stress, self.language) for part in parts)
@@ -82,4 +84,5 @@ class Notation:
 def _as_one(parts: list[Phone]) -> Phone:
     """It has the score and the fault of its worst part."""
     worst = min(parts, key=lambda part: (part.said is None, part.score or 0))
-    return replace(worst, start=parts[0].start, end=parts[-1].end, added=parts[-1].added)
+    predicted = None if worst.predicted is None else sum(part.predicted or 0 for part in parts)
+    return replace(worst, start=parts[0].start, end=parts[-1].end, added=parts[-1].added, predicted=predicted)

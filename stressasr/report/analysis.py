@@ -15,7 +15,7 @@ _KINDS = {"vowels": True, "consonants": False}
 def tables(contrasts: Contrasts, tokens: Sequence[MeasuredPhone]) -> str:
     differences = [
         [name, f"{(contrasts.is_vowel == vowels).sum():,}"]
-        + [with_interval(*contrasts.difference(vowels, measure), "+.1f") for measure in range(len(MEASURES))]
+        + [_cell(*contrasts.difference(vowels, measure)) for measure in range(len(MEASURES))]
         for name, vowels in _KINDS.items()
     ]
     loops = [
@@ -28,6 +28,11 @@ def tables(contrasts: Contrasts, tokens: Sequence[MeasuredPhone]) -> str:
             markdown(["Vowel", "Number", "Self-loops fitted to durations", "Self-loops as trained"], loops),
         ]
     )
+
+
+def _cell(value: float, low: float, high: float) -> str:
+    """Too little speech gives an interval of no width, which would claim certainty."""
+    return f"{value:+.1f}" if round(low, 1) == round(high, 1) else with_interval(value, low, high, "+.1f")
 
 
 def plot(contrasts: Contrasts, path: Path) -> None:

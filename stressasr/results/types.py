@@ -8,7 +8,16 @@ from stressasr.results.prose import prose_of
 
 STRESS_MARK = re.compile(r"(?<![\d^])[\^ˈ](?=[^\W\d_])")  # in a transcript, before a syllable
 MISPRONOUNCED, STRESS, OMITTED, INSERTED = "mispronounced", "stress", "omitted", "inserted"  # a word's `error`
-_NOT_IN_JSON = ("is_joined", "shown", "is_other_word", "sentence_scores", "heard_words", "label", "language")
+_NOT_IN_JSON = (
+    "is_joined",
+    "shown",
+    "is_other_word",
+    "sentence_scores",
+    "heard_words",
+    "label",
+    "is_nucleus",
+    "language",
+)
 _Part = TypeVar("_Part")
 
 
@@ -55,6 +64,8 @@ class Phone:
     said: str | None = None  # only for a fault: the phone that was heard in its place, or empty for none
     added: str | None = None  # only for a fault: a vowel that was heard after it
     label: str | None = field(default=None, repr=False, compare=False)  # as its lexicon has it, with any digit
+    is_nucleus: bool = field(default=False, repr=False, compare=False)
+    predicted: float | None = None  # for `measure`: its length by the sums of products
 
 
 @dataclass

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from stressasr.common.errors import InputError, raise_problems
 from stressasr.common.text import numbered_lines, read_text
 from stressasr.corpus.folders import read_table
+from stressasr.corpus.inputs import find_utterances
 from stressasr.corpus.listings import parse_trn_line
 from stressasr.corpus.transcripts.lookup import is_corpus, transcripts_by_id
 from stressasr.corpus.utterance import Seconds
@@ -32,6 +33,7 @@ class Segment(NamedTuple):
     start: Seconds
     end: Seconds
     text: str
+    speaker: str | None = None
 
 
 class Transcription(NamedTuple):
@@ -54,9 +56,19 @@ def read_transcription(path: Path) -> Transcription:
     for match in filter(None, ((_STM_LINE if kind == ".stm" else _CTM_LINE).fullmatch(line) for _, line in lines)):
         name, channel, start, time, text = match.groups("")
         end = float(time) if kind == ".stm" else float(start) + float(time)
-        segments[name].append(Segment(_CHANNEL_LETTERS.get(channel.upper(), channel), float(start), end, text))
+        speaker = match[0].split()[2] if kind == ".stm" else None
+        segments[name].append(Segment(_CHANNEL_LETTERS.get(channel.upper(), channel), float(start), end, text, speaker))
     in_order = {name: sorted(own, key=lambda segment: segment.start) for name, own in segments.items()}
     return Transcription(in_order, is_timed=True, has_markup=kind == ".stm")
+
+
+def listed_speakers(path: Path) -> dict[str, str]:
+    """By id: a corpus's own, or those of an `utt2spk` beside the file."""
+    table = (path if path.is_dir() else path.parent) / "utt2spk"
+    if table.is_file():
+        return read_table(table)
+    utterances = find_utterances([path], allow_pipes=True) if is_corpus(path) else ()
+    return {one_field(utterance.id): utterance.speaker for utterance in utterances if utterance.speaker}
 
 
 def _kind_of(path: Path, lines: Lines) -> str:

@@ -1,7 +1,7 @@
 """The words that a reference counts as right: no noises, and of sclite's alternatives the nearest to the hypothesis."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from stressasr.common.storage import Array
 from stressasr.grammar.symbols import is_noise
 from stressasr.lexicon.language import Language
 from stressasr.lexicon.normalise import normalise
+from stressasr.scoring.spellings import Spellings
 
 _TAG = re.compile(r"(?<!\w)(\[[^\[\]]*\]|<[^<>]*>)(?!\w)")
 _MARKUP = re.compile(r"(\{[^{}]*/[^{}]*\}|(?<!\S)\([^()\s]+\)(?!\S))")
@@ -21,21 +22,22 @@ class Choice(NamedTuple):
     is_optional: bool = False  # it counts as right also where it is missing
 
 
-def spoken_words(text: str, language: Language) -> list[str]:
+def spoken_words(text: str, language: Language, spellings: Spellings | None = None) -> list[str]:
     tokens = _TAG.sub(" ", text).split()
-    return normalise(" ".join(token for token in tokens if not is_noise(token)), language)
+    words = normalise(" ".join(token for token in tokens if not is_noise(token)), language)
+    return spellings(words) if spellings else words
 
 
-def choices_of(text: str, language: Language, has_markup: bool) -> list[Choice]:
+def choices_of(text: str, words_of: Callable[[str], list[str]], has_markup: bool) -> list[Choice]:
     choices = []
     for index, part in enumerate(_MARKUP.split(text) if has_markup else [text]):
         if index % 2 == 0:
-            choices.append(Choice([spoken_words(part, language)]))
+            choices.append(Choice([words_of(part)]))
         elif part.startswith("("):
-            choices.append(Choice([spoken_words(part[1:-1], language), []], is_optional=True))
+            choices.append(Choice([words_of(part[1:-1]), []], is_optional=True))
         else:
             options = [option.replace("@", " ") for option in part[1:-1].split("/")]
-            choices.append(Choice([spoken_words(option, language) for option in options]))
+            choices.append(Choice([words_of(option) for option in options]))
     return choices
 
 

@@ -2,11 +2,17 @@
 
 import json
 import os
+import re
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from stressasr.common.errors import InputError, StressAsrError
 from stressasr.common.progress import log
@@ -14,11 +20,22 @@ from stressasr.common.text import read_text
 from stressasr.corpus.transcripts.lookup import TEXT_FILE, table_of
 from stressasr.lexicon.language import Language
 from stressasr.results.error_rates import Errors
-from stressasr.scoring.formats import Segment, Transcription, read_transcription
+from stressasr.scoring.alignment import DELETION, INSERTION, SUBSTITUTION, Pair, align_words
+from stressasr.scoring.formats import Segment, Transcription, listed_speakers, read_transcription
 from stressasr.scoring.readings import choices_of, nearest_reading, spoken_words
+from stressasr.scoring.spellings import Spellings
 
 _STATS_FILE = "stats.json"
 _IGNORED = "IGNORE_TIME_SEGMENT_IN_SCORING"
+
+
+class Sentence(NamedTuple):
+    """An utterance, or a segment of an STM, beside its hypothesis."""
+
+    id: str
+    speaker: str
+    pairs: list[Pair]
+    forgiven: int  # optional words that were left out, and count as right
 
 
 @dataclass(frozen=True)
@@ -28,14 +45,16 @@ class Scored:
     is_complete: bool
     search_seconds: float | None  # for an hour of audio
     by_segment: bool  # whether the errors have a row for each segment of an STM, and not for each id
+    sentences: list[Sentence]
 
 
 class Reference:
-    def __init__(self, path: Path, language: Language) -> None:
+    def __init__(self, path: Path, language: Language, spellings: Spellings | None = None) -> None:
         self._path = path
-        self._language = language
+        self._words_of = partial(spoken_words, language=language, spellings=spellings)
         self._file = table_of(path) if path.is_dir() else path
         self._said = read_transcription(path)
+        self._speakers = listed_speakers(path)
 
     def score(self, path: Path) -> Scored:
         """A folder with no `text` of its own may have one in each subfolder, as cross-validation leaves them."""
@@ -45,8 +64,12 @@ class Reference:
         heard_by_id = _with_ids_of(said, heard.segments)
         by_segment = self._said.is_timed and self._said.has_markup and heard.is_timed
         pair_up = _by_time if by_segment else _whole
-        pairs = [pair for name, segments in said.items() for pair in pair_up(segments, heard_by_id.get(name, []))]
-        errors = self._errors(pairs)
+        sentences = [
+            self._sentence(name, own, text, by_segment=by_segment)
+            for name, segments in said.items()
+            for own, text in pair_up(segments, heard_by_id.get(name, []))
+        ]
+        errors = _errors_of(sentences)
         if not errors["WER"].counts[:, 0].any() or not said.keys() & heard_by_id.keys():
             raise InputError(f"{self._path} has no words, or shares no id with {path}")
         # A CTM has no line for a recording in which nothing was heard.
@@ -60,7 +83,8 @@ class Reference:
         if not by_segment and any(s.text.upper() == _IGNORED for segments in said.values() for s in segments):
             log.warning("%s has no times, so its words in the segments to ignore count as errors; give a CTM", path)
         name = path.parent.name if path.name == TEXT_FILE else path.name
-        return Scored(name, errors, heard.is_timed or not missing, _search_seconds(folds or [path]), by_segment)
+        is_complete = heard.is_timed or not missing
+        return Scored(name, errors, is_complete, _search_seconds(folds or [path]), by_segment, sentences)
 
     def _read_hypotheses(self, paths: Sequence[Path]) -> Transcription:
         segments: dict[str, list[Segment]] = {}
@@ -74,17 +98,25 @@ class Reference:
             segments |= found.segments
         return Transcription(segments, found.is_timed)
 
-    def _errors(self, pairs: Sequence[tuple[str, str]]) -> dict[str, Errors]:
-        word_pairs = []
-        forgiven = []
-        for said, heard in pairs:
-            hypothesis = spoken_words(heard, self._language)
-            reading, left_out = nearest_reading(choices_of(said, self._language, self._said.has_markup), hypothesis)
-            word_pairs.append((reading, hypothesis))
-            forgiven.append(len(left_out))
-        words = Errors.of(word_pairs)
-        words.counts[:, 0] += forgiven or 0
-        return {"WER": words, "LER": Errors.of((" ".join(said), " ".join(heard)) for said, heard in word_pairs)}
+    def _sentence(self, name: str, said: Segment, heard: str, *, by_segment: bool) -> Sentence:
+        """Where nothing lists the speakers, they are what stands before an id's first hyphen or underscore."""
+        hypothesis = self._words_of(heard)
+        reading, left_out = nearest_reading(choices_of(said.text, self._words_of, self._said.has_markup), hypothesis)
+        speaker = said.speaker or self._speakers.get(name) or re.split("-" if "-" in name else "_", name)[0]
+        name = f"{name} {said.channel} {said.start:.2f} {said.end:.2f}" if by_segment else name
+        return Sentence(name, speaker, align_words(reading, hypothesis), len(left_out))
+
+
+def _errors_of(sentences: Sequence[Sentence]) -> dict[str, Errors]:
+    rows = []
+    texts = []
+    for sentence in sentences:
+        kinds = Counter(pair.kind for pair in sentence.pairs)
+        length = len(sentence.pairs) - kinds[INSERTION] + sentence.forgiven
+        rows.append([length, kinds[SUBSTITUTION], kinds[DELETION], kinds[INSERTION]])
+        said = " ".join(pair.said for pair in sentence.pairs if pair.said)
+        texts.append((said, " ".join(pair.heard for pair in sentence.pairs if pair.heard)))
+    return {"WER": Errors(np.array(rows, np.int64).reshape(-1, 4)), "LER": Errors.of(texts)}
 
 
 def _with_ids_of(said: dict[str, list[Segment]], heard: dict[str, list[Segment]]) -> dict[str, list[Segment]]:
@@ -93,11 +125,14 @@ def _with_ids_of(said: dict[str, list[Segment]], heard: dict[str, list[Segment]]
     return {name if name in said else unmatched.pop(name.upper(), name): own for name, own in heard.items()}
 
 
-def _whole(said: Sequence[Segment], heard: Sequence[Segment]) -> Iterator[tuple[str, str]]:
-    yield " ".join(s.text for s in said if s.text.upper() != _IGNORED), " ".join(s.text for s in heard)
+def _whole(said: Sequence[Segment], heard: Sequence[Segment]) -> Iterator[tuple[Segment, str]]:
+    speakers = {segment.speaker for segment in said}
+    text = " ".join(segment.text for segment in said if segment.text.upper() != _IGNORED)
+    whole = said[0]._replace(text=text, speaker=speakers.pop() if len(speakers) == 1 else None)
+    yield whole, " ".join(segment.text for segment in heard)
 
 
-def _by_time(said: Sequence[Segment], heard: Sequence[Segment]) -> Iterator[tuple[str, str]]:
+def _by_time(said: Sequence[Segment], heard: Sequence[Segment]) -> Iterator[tuple[Segment, str]]:
     """As in sclite, a word belongs to the first segment of its channel that ends after its middle, or else the last."""
     channels = sorted({segment.channel for segment in said})
     if len(channels) > 1 and (unknown := {word.channel for word in heard} - set(channels)):
@@ -112,7 +147,7 @@ def _by_time(said: Sequence[Segment], heard: Sequence[Segment]) -> Iterator[tupl
                 words[min(bisect_left(ends, (word.start + word.end) / 2), len(segments) - 1)].append(word.text)
         for segment, own in zip(segments, words, strict=True):
             if segment.text.upper() != _IGNORED:
-                yield segment.text, " ".join(own)
+                yield segment, " ".join(own)
 
 
 def _search_seconds(folders: Sequence[Path]) -> float | None:

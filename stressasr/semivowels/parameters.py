@@ -7,7 +7,7 @@ from scipy import fft, ndimage
 
 from stressasr.common.errors import InputError
 from stressasr.common.storage import Array
-from stressasr.features.formants import track_formants
+from stressasr.features.formants import highest_frequency, track_formants
 from stressasr.features.frames import FRAMES_PER_SECOND, SAMPLE_RATE
 from stressasr.features.pitch import track_pitch
 
@@ -44,7 +44,7 @@ def measure(samples: Array) -> Parameters:
     spectra = fft.rfft(frames * np.hanning(_WINDOW).astype(np.float32), _FFT)
     power = spectra.real**2 + spectra.imag**2
     power += 1e-10 * power.max() + 1e-20
-    top = _highest_frequency(power)
+    top = highest_frequency(power, _HERTZ)
 
     def energy(low: float, high: float) -> Array:
         return 10 * np.log10(ndimage.uniform_filter1d(power[:, (low <= _HERTZ) & (high > _HERTZ)].sum(1), 3) + 1e-20)
@@ -72,12 +72,6 @@ def usual_f0(f0: Array) -> float:
 def tract_scale_of_pitch(f0: Array) -> float:
     """A first guess at the voice's formants, as a multiple of a man's."""
     return float(np.clip((usual_f0(f0) / 110) ** 0.22, 1, 1.3))
-
-
-def _highest_frequency(power: Array) -> float:
-    """From the spectrum, since telephone speech is often stored at a higher rate."""
-    mean = power.mean(0)
-    return float(_HERTZ[np.flatnonzero(mean > 1e-6 * mean[_HERTZ > 200].max())[-1]] - 100)
 
 
 def _sonorant_regions(voicing: Array, ratio: Array, f0: Array) -> Array:

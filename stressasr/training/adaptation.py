@@ -10,6 +10,8 @@ from stressasr.acoustic.torch_network import Network
 from stressasr.common.errors import InputError
 from stressasr.common.text import numbered_lines, read_text
 from stressasr.duration.automata import PARTS
+from stressasr.lexicon.letters import ipa_table
+from stressasr.lexicon.sounds import NearestPhones
 from stressasr.lexicon.units import SILENCE_NAME, UnitInventory
 from stressasr.model.model import Model
 
@@ -21,6 +23,19 @@ def network_of(model: Model) -> Network:
     if not isinstance(model.acoustic, NetworkModel) or model.acoustic.weights.shape.encoded:
         raise InputError("--start-from takes a network that is not on top of an encoder")
     return Network.of(model.acoustic.weights)
+
+
+def nearest_phone_map(inventory: UnitInventory, model: Model) -> PhoneMap:
+    """By the phones' features."""
+    language = inventory.language
+    nearest = NearestPhones(model.lang.language)
+    in_ipa = ipa_table(language)
+    found = {
+        phone: list(nearest.of(in_ipa.get(phone, phone), phone in language.vowel_set)) for phone in language.phones
+    }
+    if unknown := sorted(phone for phone, own in found.items() if not own):
+        raise InputError(f"cannot tell how these phones sound: {' '.join(unknown)}; write them in IPA, or give a map")
+    return {SILENCE_NAME: [SILENCE_NAME]} | dict(sorted(found.items()))
 
 
 def read_phone_map(path: Path, inventory: UnitInventory, model: Model) -> PhoneMap:

@@ -109,6 +109,7 @@ class Trainer:
     def align_by_itself(self) -> None:
         """The biases then follow the priors of the new speech."""
         realign(self.examples, self._scores, self.inventory, count_durations([], len(self.inventory)))
+        tighten(self.examples)
         prior = log_prior(self.examples, len(self.inventory)).to(self.device)
         self.network.by_unit.bias.data += prior - self.network.log_prior
 

@@ -18,7 +18,7 @@ from stressasr.corpus.utterance import Utterance
 from stressasr.duration.automata import PARTS
 from stressasr.features.frames import SAMPLE_RATE
 from stressasr.grammar.ngrams import NgramModel
-from stressasr.lexicon.lang import G2P_FILE, Lang
+from stressasr.lexicon.lang import G2P_FILE, SYMBOLS_FILE, Lang
 from stressasr.lexicon.units import UnitInventory
 from stressasr.model.folder import (
     DURATIONS_FILE,
@@ -45,7 +45,10 @@ from stressasr.training.noises import Noises, measure_noises
 from stressasr.training.realign import align_with, count_durations
 
 # A former model may have left these.
-_STALE = (*(kind.file for kind in KINDS.values()), G2P_FILE, SEARCH_DURATIONS_FILE, PREDICTOR_FILE, PRONUNCIATION_FILE)
+STALE_FILES = (
+    *(kind.file for kind in KINDS.values()),
+    *(G2P_FILE, SYMBOLS_FILE, SEARCH_DURATIONS_FILE, PREDICTOR_FILE, PRONUNCIATION_FILE),
+)
 
 
 @dataclass(frozen=True)
@@ -104,7 +107,7 @@ def train_model(utterances: Sequence[Utterance], lang: Lang, lm: NgramModel | No
         everyday = Everyday(Noises(noises, voices), lang.inventory) if noises else None
         trainer = Trainer(examples, lang.inventory, plan.shape, plan.device, everyday, plan.seed, plan.threads)
         acoustic = _train(trainer, plan, folder, fingerprint, align)
-    with atomic_folder(folder, MODEL_FILE, _STALE) as temporary:
+    with atomic_folder(folder, MODEL_FILE, STALE_FILES) as temporary:
         _save(temporary, acoustic, examples, lang, lm, plan)
     return failures + _count_unaligned(examples)
 
@@ -149,7 +152,7 @@ def train_on_encoder(utterances: Sequence[Utterance], base: Model, plan: Plan, f
     fingerprint = digest(data, read_bytes(base.folder.scorer_file), repr(plan.shape), str(plan.epochs))
     trainer = Trainer(encoded, inventory, plan.shape, plan.device, seed=plan.seed)
     network = _train(trainer, plan, folder, fingerprint, None)
-    with atomic_folder(folder, MODEL_FILE, _STALE) as temporary:
+    with atomic_folder(folder, MODEL_FILE, STALE_FILES) as temporary:
         base.lang.save(temporary)
         network.save(temporary / KINDS["network"].file)
         is_tied = isinstance(base.acoustic, GmmModel)  # its durations are then those of other units

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 
 from stressasr.common.errors import InputError, StressAsrError
@@ -104,3 +105,21 @@ def transcripts_by_id(corpus: Path) -> dict[str, str]:
 def sentences_of(path: Path) -> list[str]:
     """The lines of a text file, or the transcripts of a corpus."""
     return list(transcripts_by_id(path).values()) if is_corpus(path) else read_text(path).split("\n")
+
+
+def usable_sentences(path: Path) -> list[str]:
+    """As `sentences_of`, but an utterance whose text cannot be read is only counted in a warning."""
+    if not is_corpus(path) or table_of(path):
+        return sentences_of(path)
+    utterances = find_utterances([path], allow_pipes=True)
+    sentences = []
+    for utterance in utterances:
+        with suppress(StressAsrError):
+            sentences.append(required_text(utterance) if utterance.text is None else utterance.text)
+    if not sentences:
+        raise InputError(f"{path}: {utterances[0].problem or 'no utterance has a transcript'}")
+    if lacking := len(utterances) - len(sentences):
+        warn(
+            f"{path}: {lacking} of {len(utterances)} utterances have no text that can be read; see `stressasr validate`"
+        )
+    return sentences

@@ -5,9 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from stressasr.common.storage import Array
+from stressasr.corpus.audio import load_audio
+from stressasr.corpus.channels import EACH, with_channel
 from stressasr.corpus.samples import Samples
-from stressasr.corpus.utterance import Seconds
-from stressasr.features.frames import FRAMES_PER_SECOND, HOP
+from stressasr.corpus.utterance import Seconds, Utterance
+from stressasr.features.frames import FRAMES_PER_SECOND, HOP, SAMPLE_RATE
 
 _LEAST_LEAD = 3.0  # decibels by which a speaker's channel stands out from the next
 _MOST_BEHIND = 15.0  # decibels by which it may be weaker than their loudest, as its gain may be lower
@@ -38,3 +40,12 @@ def own_channels(turns: Turns, energies: Array) -> dict[str | None, int]:
         if own[best] - own[second] >= _LEAST_LEAD and level[best] >= -_MOST_BEHIND:
             found[speaker] = best
     return found
+
+
+def channels_by_turns(utterance: Utterance, turns: Turns) -> dict[str | None, int]:
+    """As `own_channels`, for a recording's own numbers."""
+    voices = with_channel(utterance, EACH).voices if len(turns) > 1 else ()
+    if len(voices) < 2:
+        return {}
+    energies = np.stack([frame_energies(load_audio(utterance.of_voice(voice), SAMPLE_RATE)) for voice in voices])
+    return {speaker: voices[place].channels[0] for speaker, place in own_channels(turns, energies).items()}

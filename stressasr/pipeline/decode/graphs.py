@@ -16,6 +16,7 @@ from stressasr.common.text import read_text
 from stressasr.grammar.phrases import Hotwords, Weighted, parse_phrases, phrases_of
 from stressasr.grammar.symbols import slot_symbol
 from stressasr.graph.decoding import GRAPH_FILE, DecodingGraph
+from stressasr.lexicon.borrowed import BorrowedLang
 from stressasr.lexicon.lang import Lang
 from stressasr.model.edits import with_hotwords, with_slots
 from stressasr.model.grammars import GrammarFile
@@ -24,6 +25,7 @@ from stressasr.pipeline.decode.plan import plan_decode
 from stressasr.pipeline.decode.transcriber import Transcriber
 from stressasr.pipeline.loaded import LoadedModel
 from stressasr.pipeline.options import GRAMMAR_FLAGS, DecodeOptions, Phrases
+from stressasr.text.languages import AUTO
 
 _KEPT = 8  # graphs and transcribers, beside those of `load`
 _AROUND_A_PHRASE = ' \t"“”`*,;-•'  # as in a list or a table
@@ -68,7 +70,13 @@ class Graphs:
         return Transcriber(self._loaded, plan_decode(self._loaded, graph, options), warnings)
 
     def _with_hotwords(self, graph: DecodingGraph, hotwords: Hotwords) -> DecodingGraph:
-        return with_hotwords(graph, hotwords, self._loaded.lang, self._loaded.model) if hotwords.weights else graph
+        if not hotwords.weights:
+            return graph
+        lang = self._loaded.lang
+        if self._options.language == AUTO:  # they may be in any script
+            foreign = [word for words in hotwords.weights for word in words if not lang.variants(word)]
+            lang = lang.with_words(BorrowedLang(lang, lang.language, ()).lexicon_for(foreign))
+        return with_hotwords(graph, hotwords, lang, self._loaded.model)
 
     def _hotwords(self, options: DecodeOptions) -> Hotwords:
         if options.hotwords is None:

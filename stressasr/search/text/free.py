@@ -119,7 +119,8 @@ class FreeRescorer:
         return _Script(reader, Prose(vocabulary, penalties, reader.readings, phrases, self._context, ngrams), beam)
 
     def _foreign_script(self, language: str) -> _Script:
-        reader = ForeignReader(self._other_lang(language))
+        lang = self._other_lang(language)
+        reader = ForeignReader(lang, lang.known)
         return self._script(reader, self._decoder.vocabulary.penalties_in_any_script, _FOREIGN_BEAM, None)
 
     def __call__(self, hypotheses: Sequence[Hypothesis], batch: Sequence[Emissions]) -> list[Hypothesis]:

@@ -53,6 +53,7 @@ class FavouredPhrases:
         self._vocabulary = vocabulary
         self._sounds_of = sounds_of
         self._sounds = {phrase: self._sound(phrase) for phrase in self.weights}
+        self._in_graph = {phrase: sound for phrase, sound in self._sounds.items() if phrase in self.costs}
         self.sounding_like = lru_cache(_KEPT)(self._sounding_like)
 
     def written(self, phrase: Reading) -> str:
@@ -81,7 +82,7 @@ class FavouredPhrases:
             return []
         scorer = Levenshtein.normalized_distance
         found = process.extract(
-            self._sound(words), self._sounds, scorer=scorer, score_cutoff=_MOST_DIFFERENT, limit=_RIVALS
+            self._sound(words), self._in_graph, scorer=scorer, score_cutoff=_MOST_DIFFERENT, limit=_RIVALS
         )
         parts = (words[1:], words[:-1]) if len(words) > 1 else ()
         return [

@@ -10,9 +10,7 @@ from itertools import accumulate
 import numpy as np
 
 from stressasr.common.storage import Array
-from stressasr.lexicon.borrowed import BorrowedLang
 from stressasr.lexicon.lang import Lang
-from stressasr.lexicon.lexicon import Variant
 from stressasr.lexicon.readings import Reader, Reading, Token
 from stressasr.search.aligner import Aligner
 from stressasr.search.findings import FoundWord
@@ -40,7 +38,7 @@ class TextReader:
         self._lang = lang
         self._known = known
         self._reader = Reader(lang.language, known)
-        self.variants = lru_cache(_KEPT)(self._variants)
+        self.variants = lru_cache(_KEPT)(lang.rough_variants)
         self.all_readings = lru_cache(_KEPT)(self._all_readings)
         self.readings = lru_cache(_KEPT)(self._readings)
 
@@ -66,10 +64,9 @@ class TextReader:
         return words
 
     def _placed(self, slots: Sequence[Slot], log_posteriors: Array, aligner: Aligner) -> list[FoundWord]:
-        return aligner.place_slots(log_posteriors, slots, self.variants)
-
-    def _variants(self, word: str) -> list[Variant]:
-        return self._lang.variants(word)
+        """The search weighs many words, so only those that it keeps are pronounced with care."""
+        self._lang.foresee(word for slot in slots for reading in slot.readings for word in reading)
+        return aligner.place_slots(log_posteriors, slots, lambda word: self._lang.variants(word) or self.variants(word))
 
     def _all_readings(self, written: str) -> list[Reading]:
         """Of what stands between two spaces, whether or not they can be pronounced."""
@@ -93,22 +90,11 @@ class TextReader:
 
 
 class ForeignReader(TextReader):
-    """For any other language. The search weighs many words, so only those that it keeps are pronounced with care."""
-
-    def __init__(self, lang: BorrowedLang) -> None:
-        super().__init__(lang, lang.known)
-        self._rough_variants = lang.rough_variants
+    """For any other language. Numbers stay as they were written."""
 
     def spoken(self, text: Text, vocabulary: Vocabulary, log_posteriors: Array, aligner: Aligner) -> list[SpokenWord]:
         words = super().spoken(text, vocabulary, log_posteriors, aligner)
         return [replace(word, language=self._lang.language.name) for word in words]
-
-    def _placed(self, slots: Sequence[Slot], log_posteriors: Array, aligner: Aligner) -> list[FoundWord]:
-        self._lang.foresee(word for slot in slots for word in slot.readings[0])
-        return aligner.place_slots(log_posteriors, slots, lambda word: self._lang.variants(word) or self.variants(word))
-
-    def _variants(self, word: str) -> list[Variant]:
-        return self._rough_variants(word)
 
     def _tokens(self, text: str) -> Iterator[Token]:
         for found in _FOREIGN_TOKEN.finditer(text):
