@@ -12,15 +12,29 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from stressasr.common.errors import StressAsrError
+from stressasr.common.packages import lack_of
 from stressasr.common.progress import log, send_messages_to_stderr
 from stressasr.common.signals import ENDING, on_signals
 from stressasr.common.version import VERSION
 
 COMMANDS = (
     *("decode", "lattices", "align", "stress", "assess", "report", "measure", "semivowels", "durations", "analyse"),
-    *("score", "scores", "graph", "validate", "build", "lang", "lm", "prepare", "train", "tune", "warm", "doctor"),
+    *(
+        "score",
+        "scores",
+        "graph",
+        "validate",
+        "build",
+        "lang",
+        "lm",
+        "prepare",
+        "train",
+        "tune",
+        "serve",
+        "warm",
+        "doctor",
+    ),
 )
-_LEFT_OUT_BY_DEMO = ("torch", "lhotse")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -95,9 +109,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         log.error("%s%s", f"{error.filename}: " if error.filename else "", error.strerror or error)
     except ModuleNotFoundError as error:
-        if error.name not in _LEFT_OUT_BY_DEMO:
+        if (lack := lack_of(error)) is None:
             raise
-        log.error("this needs %s, which is not installed; run `make setup` in the checkout", error.name)
+        log.error("%s", lack)
     except MemoryError:
         log.error("out of memory; prune the language model, or split the input")
     return 2

@@ -14,7 +14,8 @@ def check_size(rate: int, samples: int, limit: Seconds) -> None:
     if not MIN_RATE <= rate <= MAX_RATE:
         raise LimitError(f"the sample rate is {rate} Hz, and must be from {MIN_RATE} to {MAX_RATE}")
     if samples > limit * rate:
-        raise LimitError(f"longer than the limit of {limit / 3600:.0f} hours; split the recording")
+        most = f"{limit / 3600:g} hours" if limit >= 7200 else f"{limit / 60:g} minutes"
+        raise LimitError(f"longer than the limit of {most}; split the recording")
 
 
 def check_long_enough(samples: int, rate: int) -> None:

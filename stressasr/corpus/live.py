@@ -87,6 +87,14 @@ def _is_wav(head: bytes) -> bool:
     return head.startswith(b"RIFF") and head[8:12] == b"WAVE"
 
 
+def rate_in_header(head: bytes) -> int | None:
+    """Of a WAV file that begins with these bytes, if they hold all of its header."""
+    with suppress(InputError):
+        if _is_wav(head) and (layout := _read_wav_header(_Pipe(io.BytesIO(head)))):
+            return layout.rate
+    return None
+
+
 class PcmChunks:
     """Bytes of 16-bit mono samples, cut anywhere. A WAV header that agrees with that may come first."""
 

@@ -52,7 +52,7 @@ def parse_jsgf(
         piece = work.pop()
         steps += 1
         if max(steps // 4, len(builder.arcs)) > MAX_ARCS * (_MARKED_GROWTH if marks_rules else 1):
-            raise piece.file.error(piece.node.line, _TOO_LARGE)
+            raise piece.file.past_limit(piece.node.line, _TOO_LARGE)
         kind = piece.node.kind
         may_be_slot = kind == "rule" or (kind == "words" and is_class(piece.node.text))
         if slots and may_be_slot and (symbol := slot_symbol(piece.node.text)) in slots:
@@ -103,7 +103,7 @@ def _refuse_if_huge(grammars: Grammars, slots: Container[str]) -> None:
     for rule in public:
         if (total := counted(rule, total, 1)) > MAX_ARCS:
             file, name = rules[rule]
-            raise file.error(file.rules[name].line, _TOO_LARGE)
+            raise file.past_limit(file.rules[name].line, _TOO_LARGE)
 
 
 def _contents_of(body: Node, slots: Container[str]) -> tuple[int, list[str]]:
@@ -140,7 +140,7 @@ def _enter_rule(piece: _Piece, rule: RuleId, builder: AcceptorBuilder, marks_rul
         builder.add(piece.first, first, [EXIT] * inner_rules * marks_rules, piece.cost)
         return []
     if len(piece.inside) >= MAX_DEPTH:
-        raise piece.file.error(piece.node.line, f"over the limit of {MAX_DEPTH} nested rules")
+        raise piece.file.past_limit(piece.node.line, f"over the limit of {MAX_DEPTH} nested rules")
     first = builder.new_state()
     builder.add(piece.first, first, [ENTRY + name] * marks_rules, piece.cost)
     inner = _Piece(file.rules[name], file, first, piece.last, 0.0, {**piece.inside, rule: (first, end)})

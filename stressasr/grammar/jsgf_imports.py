@@ -15,6 +15,10 @@ _SUFFIXES = (".gram", ".jsgf", ".jgram")
 RuleId = tuple[RuleFile, str]
 
 
+class NoFile(str):
+    """The name of a grammar that came as text. No folder lies beside it to import from."""
+
+
 class Grammars:
     """A grammar and all that it needs. `<a.b.rule>` is looked for in a/b.gram and in b.gram, beside the first file."""
 
@@ -24,6 +28,7 @@ class Grammars:
         self.fingerprint = ""  # of those
         self.undefined: list[tuple[RuleFile, Node]] = []
         self._folder = Path(str(source)).parent
+        self._may_import = not isinstance(source, NoFile)
         self._by_name = {self.root.name: self.root}
         self._meanings: dict[RuleId, RuleId] = {}
         self._files = [self.root]
@@ -72,8 +77,10 @@ class Grammars:
     def _load(self, name: str, file: RuleFile, node: Node) -> RuleFile:
         if name in self._by_name:
             return self._by_name[name]
+        if not self._may_import:
+            raise file.error(node.line, f"<{node.text}> is of another grammar; put all the rules into this one")
         if len(self._files) >= MAX_GRAMMARS:
-            raise file.error(node.line, f"over the limit of {MAX_GRAMMARS:,} imported grammars")
+            raise file.past_limit(node.line, f"over the limit of {MAX_GRAMMARS:,} imported grammars")
         path = self._find(name)
         if path is None:
             wanted = f"{name.replace('.', '/')}{_SUFFIXES[0]}"

@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from typing import NamedTuple
 
-from stressasr.common.errors import InputError, StressAsrError
+from stressasr.common.errors import InputError, LimitError, StressAsrError
 from stressasr.common.text import decode_text
 
 MAX_DEPTH = 200  # of brackets and rule references together
@@ -75,6 +75,9 @@ class RuleFile:
     def error(self, line: int, problem: str) -> StressAsrError:
         return InputError(f"{self.source}:{line}: {problem}")
 
+    def past_limit(self, line: int, problem: str) -> StressAsrError:
+        return LimitError(f"{self.source}:{line}: {problem}")
+
     def _accept(self, kind: str, text: str | None = None) -> _Token | None:
         token = self._tokens[-1]
         return self._tokens.pop() if token.kind == kind and text in (None, token.text.lower()) else None
@@ -106,7 +109,7 @@ class RuleFile:
     def _choice(self, depth: int) -> Node:
         line = self._tokens[-1].line
         if depth > MAX_DEPTH:
-            raise self.error(line, f"over the limit of {MAX_DEPTH} nested brackets")
+            raise self.past_limit(line, f"over the limit of {MAX_DEPTH} nested brackets")
         weights: list[float] = []
         children: list[Node] = []
         while not children or self._accept("|"):

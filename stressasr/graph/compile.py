@@ -7,10 +7,11 @@ import numpy as np
 from stressasr.common.errors import InputError, LimitError
 from stressasr.common.helper import Helper, Task
 from stressasr.common.memory import require_memory
+from stressasr.common.packages import is_installed
 from stressasr.common.progress import log
 from stressasr.duration.automata import UnitAutomata
 from stressasr.grammar.acceptor import BACKOFF, Acceptor
-from stressasr.graph.grammar_fst import grammar_fst
+from stressasr.graph.grammar_fst import grammar_fst, trimmed_grammar
 from stressasr.graph.graph import EPSILON, NO_WORD, Graph, Transducer
 from stressasr.graph.lexicon_fst import Costs, lexicon_fst, word_paths
 from stressasr.graph.openfst import FstArrays, from_pynini, to_pynini
@@ -100,13 +101,22 @@ def compile_lg(
 ) -> Transducer:
     """The result's word labels index `grammar.words`. Words that the lexicon lacks drop out."""
     if grammar.is_ngram:
-        paths = word_paths(grammar.words, lexicon, inventory, costs, slots=slots)
-        lg = ngram_lg(grammar, paths, len(inventory), costs.silence)
-    else:
+        lg = _tree_lg(grammar, lexicon, inventory, costs, slots)
+    elif is_installed("pynini"):
         lg = _determinized_lg(grammar, lexicon, inventory, costs, slots)
+    else:  # the same paths at the same costs, in a graph that may be larger
+        is_sayable = np.array([word in lexicon or word in slots for word in grammar.words], bool)
+        lg = _tree_lg(trimmed_grammar(grammar, is_sayable), lexicon, inventory, costs, slots)
     if not (lg.word >= 0).any():
         raise InputError("the grammar accepts no sentence that the lexicon can pronounce")
     return lg
+
+
+def _tree_lg(
+    grammar: Acceptor, lexicon: Lexicon, inventory: UnitInventory, costs: Costs, slots: tuple[str, ...]
+) -> Transducer:
+    paths = word_paths(grammar.words, lexicon, inventory, costs, slots=slots)
+    return ngram_lg(grammar, paths, len(inventory), costs.silence)
 
 
 def _determinized_lg(

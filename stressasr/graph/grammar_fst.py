@@ -4,11 +4,12 @@ from collections import defaultdict
 
 import numpy as np
 
-from stressasr.common.errors import InputError
+from stressasr.common.errors import InputError, LimitError
 from stressasr.common.storage import Array
 from stressasr.grammar.acceptor import BACKOFF, Acceptor
-from stressasr.graph.openfst import FstArrays, from_pynini, to_pynini
+from stressasr.graph.openfst import FstArrays
 
+_MOST_ARCS = 10_000_000
 _GROWTH = 8  # determinization is given up once it has read this many times the arcs
 
 
@@ -30,6 +31,22 @@ def grammar_fst(grammar: Acceptor) -> tuple[FstArrays, int]:
     inputs[output == 0] = len(grammar.words) + 1 + marks
     final_cost = np.concatenate([final_cost, np.full(len(repeated), np.inf)])
     return FstArrays(grammar.start, source, target, inputs, output, cost, final_cost), int(marks.max(initial=0)) + 1
+
+
+def trimmed_grammar(grammar: Acceptor, is_sayable: Array) -> Acceptor:
+    """As `grammar_fst` makes it, with only the arcs that lie on a way to an end. `is_sayable` is bool [words]."""
+    from scipy.sparse import coo_matrix, csgraph
+
+    fst, _ = grammar_fst(grammar)
+    kept = np.append(True, is_sayable)[fst.output]
+    end = len(fst.final_cost)
+    finals = np.flatnonzero(np.isfinite(fst.final_cost))
+    links = (np.append(fst.source[kept], finals), np.append(fst.target[kept], np.full(len(finals), end)))
+    matrix = coo_matrix((np.ones(len(links[0])), links), (end + 1, end + 1)).tocsr()
+    kept &= np.isin(fst.source, csgraph.breadth_first_order(matrix, fst.start, return_predecessors=False))
+    kept &= np.isin(fst.target, csgraph.breadth_first_order(matrix.T, end, return_predecessors=False))
+    source, target, label, cost = (column[kept] for column in (fst.source, fst.target, fst.output - 1, fst.cost))
+    return Acceptor(grammar.words, fst.start, source, target, label, cost.astype(np.float32), fst.final_cost)
 
 
 def _rank_among_equals(keys: Array) -> Array:
@@ -58,13 +75,37 @@ def _simplified(grammar: Acceptor) -> Acceptor:
     pairs = grammar.source.astype(np.int64) * (len(grammar.words) + 1) + grammar.label + 1
     if not cycling.any() and len(np.unique(pairs)) == len(pairs):
         return grammar
-    labels = grammar.label + 1
-    fst = to_pynini(
-        FstArrays(grammar.start, grammar.source, grammar.target, labels, labels, grammar.cost, grammar.final_cost)
-    ).rmepsilon()
-    plain = from_pynini(fst)
+    plain = _without_epsilons(grammar)
     start, source, target, labels, _, cost, final_cost = _determinized(plain) or plain
     return Acceptor(grammar.words, start, source, target, labels - 1, cost, final_cost)
+
+
+def _without_epsilons(grammar: Acceptor) -> FstArrays:
+    """Each state that a word leads to gets the arcs of those that it reaches without one. Labels count from 1."""
+    leaving: dict[int, list[tuple[int, int, float]]] = defaultdict(list)
+    wordless: dict[int, list[tuple[int, int, float]]] = defaultdict(list)
+    columns = (grammar.source, grammar.target, grammar.label, grammar.cost)
+    for source, target, label, cost in zip(*(column.tolist() for column in columns), strict=True):
+        (wordless if label == BACKOFF else leaving)[source].append((target, label, cost))
+    final_cost = np.full(len(grammar.final_cost), np.inf)
+    arcs: dict[tuple[int, int, int], float] = {}
+    for state in {grammar.start, *grammar.target[grammar.label != BACKOFF].tolist()}:
+        reached = {state: 0.0}
+        waiting = [state]
+        while waiting:
+            here = waiting.pop()
+            for target, _, cost in wordless[here]:
+                if reached[here] + cost < reached.get(target, np.inf):
+                    reached[target] = reached[here] + cost
+                    waiting.append(target)
+        for here, so_far in reached.items():
+            final_cost[state] = min(final_cost[state], so_far + grammar.final_cost[here])
+            for target, label, cost in leaving[here]:
+                arcs[state, target, label + 1] = min(so_far + cost, arcs.get((state, target, label + 1), np.inf))
+        if len(arcs) > _MOST_ARCS:
+            raise LimitError(f"the grammar has over {_MOST_ARCS:,} arcs once its optional parts are written out")
+    sources, targets, labels = np.array(list(arcs), np.int32).reshape(-1, 3).T
+    return FstArrays(grammar.start, sources, targets, labels, labels, np.array(list(arcs.values())), final_cost)
 
 
 def _determinized(fst: FstArrays) -> FstArrays | None:

@@ -17,10 +17,20 @@ from stressasr.lexicon.language import Language
 _GRAPHS_KEPT = 8
 _WORTH_CACHING = 20_000  # arcs
 
+_is_read_only = False
+
+
+def store_no_more_graphs() -> None:
+    """For a server, which must not keep its clients' words. It holds for this process and those that it forks."""
+    global _is_read_only
+    _is_read_only = True
+
 
 def cached_graph(key: str, language: Language, compile_graph: Callable[[], DecodingGraph]) -> DecodingGraph:
     """Of several processes, one compiles while the others wait, and all then map the same files."""
     folder = cache_folder() / "graphs" / key
+    if _is_read_only:
+        return _load(folder, language) or compile_graph()
     with nullcontext() if os.path.exists(folder) else locked(cache_folder() / "locks" / key[:2]):
         if (graph := _load(folder, language)) is not None:
             return graph

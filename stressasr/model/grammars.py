@@ -12,6 +12,8 @@ from stressasr.common.storage import file_fingerprint
 from stressasr.common.text import decode_text, read_bytes
 from stressasr.grammar.acceptor import Acceptor, ngram_acceptor
 from stressasr.grammar.arpa import arpa_text, declared_counts, parse_arpa
+from stressasr.grammar.jsgf import parse_jsgf
+from stressasr.grammar.jsgf_imports import NoFile
 from stressasr.grammar.ngrams import NgramModel
 from stressasr.grammar.symbols import is_class, slot_symbol
 from stressasr.grammar.tags import stored_form, without_tags
@@ -25,6 +27,13 @@ from stressasr.model.model import Model
 
 
 @dataclass(frozen=True)
+class GrammarText:
+    """JSGF or a list of words, in the place of its file. It can import no other."""
+
+    text: str
+
+
+@dataclass(frozen=True)
 class GrammarFile:
     """A user's file is read once, since it may be a pipe. The model's own is read only to be compiled."""
 
@@ -34,17 +43,22 @@ class GrammarFile:
     content: bytes = b""
     symbols: bytes | None = None
     slots: tuple[str, ...] = ()  # the classes or rules that are left open
+    is_file: bool = True  # or `path` is only its name in messages
 
     @classmethod
-    def choose(cls, model: Model, **paths: str | Path | None) -> "GrammarFile":
+    def choose(cls, model: Model, **paths: str | Path | GrammarText | None) -> "GrammarFile":
         """The one file given, or else the model's own language model."""
-        given = [(kind, Path(path)) for kind, path in paths.items() if path is not None]
+        given = [(kind, path) for kind, path in paths.items() if path is not None]
         if len(given) > 1:
             raise InputError(f"give only one of {', '.join(paths)}")
         if not given:
             path = model.folder.shared_path / LM_FILE
             return cls("model", path, file_fingerprint(path))
-        kind, path = given[0]
+        kind, source = given[0]
+        if isinstance(source, GrammarText):
+            content = source.text.encode(errors="replace")
+            return cls(kind, Path(kind), digest(kind, "text", content), content, is_file=False)
+        path = Path(source)
         content = read_bytes(path)
         if kind != "grammar":
             return cls(kind, path, digest(kind, content), content)
@@ -93,6 +107,9 @@ class GrammarFile:
         casing = lang.language.casing
         if self.kind == "model":
             return ngram_acceptor(NgramModel.load(self.path))
+        if self.kind == "grammar" and not self.is_file:
+            text = decode_text(self.content, self.path)
+            return parse_jsgf(text, NoFile(self.kind), lang.words_of, self.slots, marks_rules=marks_rules)
         if self.kind == "grammar":
             return parse_grammar(
                 self.content, self.path, self.symbols, lang.words_of, casing, self.slots, marks_rules=marks_rules

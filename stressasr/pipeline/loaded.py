@@ -92,17 +92,11 @@ class LoadedModel:
         self._k2_device = k2_device
 
     @classmethod
-    def open(cls, options: DecodeOptions, own: OwnParts) -> "LoadedModel":
+    def open(cls, options: DecodeOptions, own: OwnParts, model: Model | None = None) -> "LoadedModel":
+        """`model` is the one that the options name, if it is open already."""
         check_device(options.device)
         choose_engine(options.engine, options.device)
-        if options.ctc is None:
-            model = Model.open(options.model, options.device, own.acoustic)
-        elif own.acoustic is None and own.text_decoder is None:
-            model = open_ctc_model(options.model, options.device, options.ctc)
-        else:
-            raise InputError(
-                "`acoustic` and `text_decoder` go with a model folder; leave out `tokens`, `lang` and `ctc:NAME`"
-            )
+        model = model or _open_model(options, own)
         lexicon = None if options.lexicon is None else Path(options.lexicon)
         borrowed = None
         additions = None
@@ -198,6 +192,16 @@ class LoadedModel:
     @cached_property
     def _automata(self) -> UnitAutomata:
         return self.model.topology.automata(self._duration)
+
+
+def _open_model(options: DecodeOptions, own: OwnParts) -> Model:
+    if options.ctc is None:
+        return Model.open(options.model, options.device, own.acoustic)
+    if own.acoustic is not None or own.text_decoder is not None:
+        raise InputError(
+            "`acoustic` and `text_decoder` go with a model folder; leave out `tokens`, `lang` and `ctc:NAME`"
+        )
+    return open_ctc_model(options.model, options.device, options.ctc)
 
 
 def _with_additions(lang: Lang, additions: Additions | None) -> Lang:

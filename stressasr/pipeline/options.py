@@ -18,7 +18,7 @@ from stressasr.graph.decoding import GRAPH_FILES
 from stressasr.lexicon.lang import LANG_FILES
 from stressasr.model.ctc import CtcOptions
 from stressasr.model.folder import WHISPER_PREFIX, is_shipped, model_files, whisper_name
-from stressasr.model.grammars import files_of_grammar
+from stressasr.model.grammars import GrammarText, files_of_grammar
 
 FileName = str | Path | None
 Phrases = str | os.PathLike[str] | Iterable[str] | Mapping[str, float]  # a file, a list, or each with its weight
@@ -39,8 +39,8 @@ class DecodeOptions:
     skip_bad_lines: bool = False
     graph: FileName = None
     lm: FileName = None
-    words: FileName = None
-    grammar: FileName = None
+    words: FileName | GrammarText = None
+    grammar: FileName | GrammarText = None
     duration: str | None = None
     engine: str = "auto"
     device: str = CPU
@@ -119,7 +119,7 @@ class DecodeOptions:
             files += [Path(self.lang) / name for name in LANG_FILES]
         if self.graph is not None:
             files += [Path(self.graph) / name for name in GRAPH_FILES]
-        if self.grammar is not None:
+        if isinstance(self.grammar, str | os.PathLike):
             files += files_of_grammar(Path(self.grammar))
         return files
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -22,6 +23,7 @@ from stressasr.corpus.guard import Guard
 from stressasr.features.frames import SAMPLE_RATE
 from stressasr.graph.decoding import GRAPH_FILE, GRAPH_FILES, DecodingGraph
 from stressasr.model.graphs import save_graph
+from stressasr.model.model import Model
 from stressasr.pipeline.decode.graphs import Graphs
 from stressasr.pipeline.decode.transcriber import Decoded, Transcriber
 from stressasr.pipeline.live.stream import Stream
@@ -64,9 +66,11 @@ class Recognizer:
         *,
         text_decoder: TextDecoder | None = None,
         analyses: Iterable[Analysis] = (),
+        model: Model | None = None,
     ) -> None:
         self.options = options
-        self.loaded = LoadedModel.open(options, OwnParts(acoustic, text_decoder, tuple(rescorers), tuple(analyses)))
+        own = OwnParts(acoustic, text_decoder, tuple(rescorers), tuple(analyses))
+        self.loaded = LoadedModel.open(options, own, model)
         self.model = self.loaded.model
         self.lang = self.loaded.lang
         self._notation(options)  # refuses one that the language lacks
@@ -177,6 +181,11 @@ class Recognizer:
         self.loaded.prepare()
         return self
 
+    def in_language(self, language: str) -> "Recognizer":
+        """One that shares this one's networks, for speech in another `language`. It lacks the user's lexicon."""
+        options = replace(self.options, language=language, lexicon=None)
+        return Recognizer(options, model=self.model, **vars(self.loaded.own))
+
     def _load_compiled_code(self) -> None:
         """At a first run, that takes as long as the graph does."""
         self.loaded.prepare()
@@ -191,6 +200,10 @@ class Recognizer:
     def transcriber(self) -> Transcriber:
         """The one for calls that ask for nothing of their own."""
         return self._graphs.transcriber(self.options)
+
+    def transcriber_for(self, request: Mapping[str, Any]) -> Transcriber:
+        """The one for calls with this `request`. Its graph is compiled now, and kept for them."""
+        return self._asked_for(request)[0]
 
     @property
     def fingerprint(self) -> str:
@@ -259,7 +272,7 @@ class Recognizer:
 
     def text_of(self, scores: Array, **request: Any) -> str:
         """The words alone of `decode_scores`, for the same `scores` and `request`. That is far faster."""
-        transcriber = self._asked_for(request)[0] if request else self.transcriber
+        transcriber = self.transcriber_for(request) if request else self.transcriber
         return transcriber.text_of(self._stored(scores))
 
     def stream(

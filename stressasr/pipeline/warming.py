@@ -4,6 +4,7 @@ import numpy as np
 
 from stressasr.common.progress import log
 from stressasr.features.frames import SAMPLE_RATE
+from stressasr.features.vowels import measure_spans
 from stressasr.pipeline.recognizer import Recognizer
 from stressasr.semivowels.events import find_semivowels
 
@@ -22,6 +23,7 @@ def warm(recognizer: Recognizer) -> None:
     log.info("compiling the code for alignment and stress")
     _judge_a_word(recognizer, sound)
     find_semivowels(sound)
+    measure_spans(sound, np.array([[1.0, 2.0]]))
     log.info("compiling the code for live audio")
     stream = recognizer.stream()
     stream.feed(sound)

@@ -25,6 +25,7 @@ from stressasr.results.types import Result
 MAX_MINUTES = 60  # a minute adds about 2 MB, and browsers give up on much more
 INDEX_FILE = "index.html"
 FIRST_PAGE = "report.html"
+STYLE_FILE = Path(__file__).with_name("page.css")
 _CHART_OPENING = '<details class="phonetics"><summary>Spectrogram, pitch, phones and semivowels</summary>'
 
 
@@ -90,6 +91,7 @@ def page_names() -> Iterator[str]:
 
 def _framed(parts: Iterable[str]) -> str:
     frame = (Path(__file__).parent / "page.html").read_text(encoding="utf-8")
+    frame = frame.replace("/* page.css */", STYLE_FILE.read_text(encoding="utf-8"))
     return frame.replace("<!-- sections -->", "\n".join(parts))
 
 

@@ -24,13 +24,14 @@ from stressasr.pipeline.vowels import Measuring, write_vowels
 from tools.figures import Figures, mean, print_figures
 from tools.samples import RATE, librispeech, table
 
-VOWELS = "ae ah aw eh ei er ih iy oa oo uh uw"
-WORDS = dict(zip(VOWELS.split(), "had hod hawed head hayed heard hid heed hoed hood hud who'd".split(), strict=True))
+WORDS = {"ae": "had", "ah": "hod", "aw": "hawed", "eh": "head", "ei": "hayed", "er": "heard", "ih": "hid"}
+WORDS |= {"iy": "heed", "oa": "hoed", "oo": "hood", "uh": "hud", "uw": "who'd"}
 
 
 def formants(corpora: Path) -> Figures:
     """A vowel that is not found counts as wrong. One that the authors could not measure is left out."""
-    truth = {name: np.array(values[4:6], float) for name, *values in table(corpora / "hillenbrand-formants.tsv")}
+    listed = table(corpora / "hillenbrand-formants.tsv")
+    truth = {name: np.array([float(value or 0) for value in values[4:6]]) for name, *values in listed}
     recordings = [path for path in corpora.glob("hillenbrand*/*") if path.stem in truth]
     speakers = sorted({path.stem[:3] for path in recordings})[1::2]
     recordings = [path for path in recordings if path.stem[:3] in speakers]
@@ -51,7 +52,7 @@ def formants(corpora: Path) -> Figures:
 
 
 def planted_faults(corpora: Path, count: int = 200) -> Figures:
-    """Each recording has two sentences. One in twenty gets another's transcript, and as many lose a sentence of theirs."""
+    """Each recording has two sentences. One in twenty gets another's transcript, and as many lose a sentence."""
     random = np.random.default_rng(0)
     read = [item for item in librispeech(corpora, "test") if len(required_text(item).split()) < 25]
     pool = [*read, *find_utterances([corpora / "commonvoice/en/test.tsv"])]
