@@ -118,7 +118,8 @@ class BorrowedLang(Lang):
         return self._saying(word).variants
 
     def _is_worth_a_warning(self, word: str) -> bool:
-        return False  # nearly every word would get one
+        """Nearly every word is a guess, so only one that no source can read is."""
+        return bool(self._sources) and NO_SYMBOLS in self._saying(word).forms
 
     def _saying(self, word: str) -> _Said:
         return self._said.get(word, lambda: self._pronounced([word])[word])

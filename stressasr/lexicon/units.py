@@ -39,6 +39,7 @@ class UnitInventory:
     def __init__(self, language: Language, options: UnitOptions) -> None:
         self.language = language
         self.options = options
+        self._has_stress = language.has_stress  # of these units, also where another language borrows them
         found = [Unit(SILENCE_NAME, None, "")]
         found += [self._unit(v, stressed, "") for v in language.vowels for stressed in (False, True)]
         found += [
@@ -94,5 +95,5 @@ class UnitInventory:
         if self.options.merge_length:
             phone = self.language.long.get(phone, phone)
         tells_stress = self.options.stress == "syllables" or (self.options.stress == "vowels" and not position)
-        tells_stress = tells_stress and self.language.has_stress
+        tells_stress = tells_stress and self._has_stress
         return Unit(phone, stressed if tells_stress else None, position if self.options.positions else "")

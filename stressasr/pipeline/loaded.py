@@ -34,6 +34,8 @@ from stressasr.text.protocol import TextDecoder
 
 PRONOUNCERS = "give a --lexicon, or install espeak-ng if it has that language"
 
+_BORROWED_FILLER_COST = 0.5  # added, since the right words of another language fit their borrowed phones less well
+
 
 @dataclass(frozen=True)
 class OwnParts:
@@ -164,7 +166,8 @@ class LoadedModel:
         settings = self.model.settings
         tolerance: Tolerance = TokenTolerance()
         if self.is_ours:
-            tolerance = Tolerance(scorer.inventory, scorer.log_prior, settings.silence_bonus, settings.filler_cost)
+            filler_cost = settings.filler_cost + (_BORROWED_FILLER_COST if self.borrowed else 0.0)
+            tolerance = Tolerance(scorer.inventory, scorer.log_prior, settings.silence_bonus, filler_cost)
         return Aligner(scorer.inventory, self._automata, tolerance, scorer.frame_seconds, self._k2_device)
 
     @cached_property

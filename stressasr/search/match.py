@@ -25,6 +25,9 @@ _MOST_EXCESS = 16.0  # over the allowance, in the worst stretch
 _MOST_LEAD = 0.15  # in each frame of the words
 _GOOD_LEAD = 0.08  # in each frame of a part that was surely said
 _SHORTEST_PART = 4  # phones
+# The right words of another language fit their borrowed phones less well.
+_BORROWED_LEAD = 0.13  # in each frame
+_MOST_BORROWED_EXCESS = 24.0
 # A text decoder hears through noise that the frames do not. These are in its log-probabilities.
 _MOST_SHORTFALL = 3.0
 _SHORTFALL_A_WORD = 0.9
@@ -39,9 +42,11 @@ class Evidence(NamedTuple):
 
 
 class Matcher:
-    def __init__(self, automata: UnitAutomata, acoustic_scale: float | None) -> None:
+    def __init__(self, automata: UnitAutomata, acoustic_scale: float | None, *, is_borrowed: bool = False) -> None:
         """A CTC model's scores have another kind of scale, and are taken as they are."""
         self._weight = _SCALE / (acoustic_scale or _SCALE)
+        self._expected_lead = _BORROWED_LEAD if is_borrowed else 0.0
+        self._most_excess = _MOST_BORROWED_EXCESS if is_borrowed else _MOST_EXCESS
         units = np.arange(automata.num_units)
         zeros = np.zeros_like(units)
         loop = Transducer(0, zeros, zeros, units, zeros + NO_WORD, _UNIT_COST * (units != SILENCE), np.zeros(1))
@@ -52,7 +57,7 @@ class Matcher:
         if not hypothesis.words:
             return NONE
         excess, lead, good_phones = self.evidence(hypothesis)
-        fits_frames = excess <= _MOST_EXCESS and lead <= _MOST_LEAD
+        fits_frames = excess <= self._most_excess and lead <= _MOST_LEAD
         most_shortfall = _MOST_SHORTFALL + _SHORTFALL_A_WORD * len(hypothesis.words)
         fits_decoder = hypothesis.shortfall is not None and hypothesis.shortfall <= most_shortfall
         if hypothesis.is_complete and (fits_frames or fits_decoder):
@@ -60,7 +65,7 @@ class Matcher:
         return PARTIAL if good_phones >= _SHORTEST_PART else NONE
 
     def evidence(self, hypothesis: Hypothesis) -> Evidence:
-        leads = self._weight * self.leads(hypothesis)
+        leads = self._weight * self.leads(hypothesis) - self._expected_lead
         sums = np.cumsum(np.append(0, leads - _ALLOWANCE))
         by_word = [leads[word.frames] for word in hypothesis.words]
         row = longest = 0

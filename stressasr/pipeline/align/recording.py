@@ -97,9 +97,12 @@ def _result(
 ) -> Result:
     result = Result(aligner.name, duration, [], tiers=aligner.transcript.tiers, elan=aligner.transcript.elan)
     result.subtitles = _subtitles(aligner, placed)
+    token_of = list(accumulate(not slot.is_joined for slot in aligner.slots))
+    said_tokens = set()
     said: Counter[int] = Counter()
     for index, word in placed.words:
-        word.is_joined = bool(said[index] or (aligner.slots[index].is_joined and said[index - 1]))
+        word.is_joined = token_of[index] in said_tokens
+        said_tokens.add(token_of[index])
         word.channel = channel_of(word.speaker)
         result.words.append(word)
         said[index] += 1

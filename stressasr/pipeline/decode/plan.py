@@ -109,7 +109,7 @@ def plan_decode(loaded: LoadedModel, graph: DecodingGraph, options: DecodeOption
         audio_lattice_beam=0.0 if is_rewritten else lattice_beam,
         stored_lattice_beam=lattice_beam,
         analyses=loaded.analyses(),
-        matcher=None if is_ngram else Matcher(graph.lg.automata, match_scale),
+        matcher=None if is_ngram else Matcher(graph.lg.automata, match_scale, is_borrowed=bool(loaded.borrowed)),
         rejects=options.reject,
         tagger=Tagger(graph.origin.tagged, graph.origin.filled_slots) if graph.origin.tagged else None,
         language=model.lang.language.name if language in (None, AUTO) else str(language),
