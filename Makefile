@@ -2,9 +2,9 @@ BIN := .venv/bin
 SPEECH := .venv/speech
 AUDIO ?= $(SPEECH)/0880.wav
 
-.PHONY: setup demo test lint bench
+.PHONY: setup demo serve gpu test lint bench
 
-LOCKS := pyproject.toml tools/setup.sh $(wildcard tools/locks/*.txt)
+LOCKS := pyproject.toml light/requirements.txt tools/setup.sh $(wildcard tools/locks/*.txt)
 READY := .venv/ready$(TORCH)
 
 # `make setup TORCH=current` takes a recent torch, without k2.
@@ -22,6 +22,14 @@ $(READY): $(LOCKS)
 demo: .venv/decodes
 	@test -e "$(AUDIO)" || tools/fetch_speech.sh $(SPEECH)
 	@$(BIN)/stressasr decode "$(AUDIO)" --format table
+
+# FLAGS are those of `stressasr serve`, as in FLAGS="--model medium".
+serve: .venv/decodes
+	@exec $(BIN)/stressasr serve $(FLAGS)
+
+gpu: setup
+	@tools/fetch_speech.sh $(SPEECH)
+	@$(BIN)/stressasr doctor --gpu $(SPEECH)
 
 test: setup
 	-@tools/fetch_speech.sh $(SPEECH)

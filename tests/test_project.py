@@ -23,7 +23,18 @@ from stressasr.results.error_rates import Errors
 from tests.helpers import SAMPLES, SENTENCE, need_module, synthesise, write
 
 ROOT = Path(__file__).parent.parent
-PAGES = ("guide", "assessment", "graphs", "models", "durations", "semivowels", "scale", "transcripts", "voice-commands")
+PAGES = (
+    "guide",
+    "phonetics",
+    "assessment",
+    "graphs",
+    "models",
+    "durations",
+    "semivowels",
+    "scale",
+    "transcripts",
+    "voice-commands",
+)
 
 
 def blocks(page, language):
@@ -61,7 +72,7 @@ def test_the_python_examples_run(speech, tmp_path, monkeypatch, capsys):
 def test_the_commands_of_a_page_run(page, run, speech, tmp_path, monkeypatch):
     """Those that need a cluster, a microphone or hours of speech have tests of their own."""
     monkeypatch.chdir(tmp_path)
-    for folder in ("recordings", "interviews", "calls", "data/dev", "data/test"):
+    for folder in ("recordings", "interviews", "calls", "corpus", "data/dev", "data/test"):
         shutil.copytree(speech, folder)
     shutil.copy(speech / "0880.wav", "call.wav"), synthesise("They record a record.", "pupil.wav")
     names, menu = blocks("docs/guide.md", "text")
@@ -90,6 +101,15 @@ def test_make_setup_installs_what_the_extras_name():
         assert wanted <= set(re.findall(r"^[\w-]+", (ROOT / "tools/locks" / lock).read_text(), re.MULTILINE))
 
 
+def test_the_light_install_lacks_only_the_heavy_packages():
+    project = parse_toml((ROOT / "pyproject.toml").read_text(), "pyproject.toml")["project"]
+    extras = project["optional-dependencies"]
+    plain = {*project["dependencies"], *extras["large"], *extras["serve"]}
+    light = {line for line in (ROOT / "light/requirements.txt").read_text().splitlines() if not line.startswith("#")}
+    assert light < plain
+    assert {re.match(r"[\w-]+", entry)[0] for entry in plain - light} == {"lhotse", "pynini", "torch", "urllib3"}
+
+
 def test_the_credits_name_each_dependency_under_the_lgpl():
     names = [re.match(r"[\w-]+", entry)[0] for entry in requires("stressasr") if ";" not in entry]
     fields = ("License", "License-Expression", "Classifier")
@@ -110,7 +130,7 @@ def test_the_docs_links_lead_somewhere():
             )
 
 
-def test_a_language_is_added_as_its_page_says(run, tmp_path, monkeypatch):
+def test_a_pack_is_added_as_its_page_says(run, tmp_path, monkeypatch):
     """The speech is synthetic, and the new voice says sentences that were not trained on."""
     need_module("huggingface_hub")
     monkeypatch.chdir(tmp_path)
@@ -123,7 +143,7 @@ def test_a_language_is_added_as_its_page_says(run, tmp_path, monkeypatch):
             path = write(Path(folder, f"{voice}-{number}.txt"), text)
             synthesise(text, path.with_suffix(".wav"), f"es+{voice}")
     outputs = {}
-    for line in blocks("docs/languages.md", "sh")[0].splitlines():
+    for line in blocks("docs/languages.md", "sh")[1].splitlines():
         command, *arguments = shlex.split(line, comments=True)[1:]
         status, outputs[command], err = run(command, *arguments)
         assert status == 0, err

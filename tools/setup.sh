@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Build .venv from a lock. With the argument `decoding`, it gets neither torch nor the tools for development.
+# Build .venv from a lock. With the argument `decoding`, it gets only what the light install has.
 # PYTHON chooses the interpreter, and TORCH=current takes a recent torch in the place of k2 and its old one.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -23,9 +23,8 @@ lock=tools/locks/without-k2.txt
 if has_k2 .venv/bin/python; then lock=tools/locks/with-k2.txt; fi
 
 if [[ ${1:-} == decoding ]]; then
-  echo "Installing what decoding needs into .venv: about 1.4 GB." >&2
-  sed -n '/^dependencies/,/^]/s/^ *"\([^"]*\)".*/\1/p' pyproject.toml | grep -Ev '^(torch|lhotse)' |
-    "${install[@]}" -c $lock -r /dev/stdin huggingface_hub
+  echo "Installing what decoding and serving need into .venv: under 1 GB." >&2
+  "${install[@]}" -c $lock -r light/requirements.txt
 elif [[ -n ${TORCH:-} ]]; then
   echo "Installing a recent torch into .venv, without k2. The cpu engine does not need it." >&2
   .venv/bin/python -m pip uninstall --quiet --yes k2 2>/dev/null

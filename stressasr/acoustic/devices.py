@@ -51,6 +51,15 @@ def _card_problem(device: str) -> str | None:
     return f"torch {torch.__version__} has no code for this card (sm_{major}{minor}), so install a torch that has"
 
 
+def describe_device(device: str) -> str:
+    import torch
+
+    if device_type(device) != "cuda":
+        return f"{device}, with torch {torch.__version__}"
+    card = torch.cuda.get_device_properties(device)
+    return f"{card.name} of {card.total_memory >> 30} GB, with torch {torch.__version__} and CUDA {torch.version.cuda}"
+
+
 def has_fast_bfloat16(device: str) -> bool:
     import torch
     from llvmlite.binding import get_host_cpu_features

@@ -1,4 +1,4 @@
-"""Say which engines and devices work here, and how to get the others.
+"""Say which engines and devices work here, and how to get the others; or check a GPU against the CPU.
 
 example: stressasr doctor"""
 
@@ -6,12 +6,33 @@ import argparse
 import platform
 import shutil
 from importlib.util import find_spec
+from pathlib import Path
 
 from stressasr.common.version import VERSION
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    pass
+    about = "compare the network, k2 and Whisper on a GPU with the CPU, on these recordings of English speech"
+    parser.add_argument("--gpu", type=Path, nargs="+", metavar="INPUT", help=about)
+    parser.add_argument("--device", default="cuda", metavar="D", help="the one that --gpu checks (default: cuda)")
+
+
+def _check_gpu(inputs: list[Path], device: str) -> int:
+    """Its output is Markdown, for a bug report."""
+    from stressasr.acoustic.devices import check_device, describe_device
+    from stressasr.common.onnx_runtime import thread_count
+    from stressasr.corpus.inputs import find_utterances
+    from stressasr.pipeline.device_check import COLUMNS, FAILS, compare_with_cpu
+    from stressasr.pipeline.options import DecodeOptions
+    from stressasr.results.tables import markdown
+
+    utterances = find_utterances(inputs)
+    check_device(device)
+    rows = list(compare_with_cpu(utterances, DecodeOptions(device=device)))
+    system = f"Python {platform.python_version()} on {platform.system()} {platform.machine()}"
+    print(f"StressASR {VERSION}, {system} with {thread_count()} thread(s); {describe_device(device)}\n")
+    print(markdown(COLUMNS, rows), end="")
+    return int(any(verdict.startswith(FAILS) for _, verdict, *_ in rows))
 
 
 def _torch_and_its_devices() -> tuple[str, list[str]]:
@@ -23,6 +44,10 @@ def _torch_and_its_devices() -> tuple[str, list[str]]:
 
 
 def run(args: argparse.Namespace) -> int:
+    return _check_gpu(args.gpu, args.device) if args.gpu else _list_parts()
+
+
+def _list_parts() -> int:
     import onnxruntime
 
     from stressasr.acoustic.devices import device_problem
@@ -68,6 +93,7 @@ def run(args: argparse.Namespace) -> int:
         **{f"device {name}": card_state(name) for name in devices},
         **({} if devices else {"device cuda": "none. It needs an NVIDIA GPU, its driver, and a CUDA build of torch"}),
         "ffmpeg": tool_state("ffmpeg", "reading m4a and video"),
+        "espeak-ng": tool_state("espeak-ng", "pronouncing other languages"),
         "graphviz": tool_state("dot", "`graph --draw`"),
         "graph cache": str(cache_folder()),
     }

@@ -11,7 +11,7 @@ import numpy as np
 from stressasr.analysis.lengths import PredictedLengths
 from stressasr.analysis.protocol import Analysis
 from stressasr.common.errors import InputError
-from stressasr.common.progress import log, progress
+from stressasr.common.progress import listed, log, progress
 from stressasr.corpus.audio import load_audio
 from stressasr.corpus.channels import EACH, with_channel
 from stressasr.corpus.outputs import check_output, text_writer
@@ -36,6 +36,7 @@ from stressasr.results.types import Tier, Word
 
 TABLE_FILE = "vowels.csv"
 CHART_SUFFIX = ".png"
+_SPEAKERS_LISTED = 10
 _OVERRUN: Seconds = 0.05  # of a grid, past its recording
 
 
@@ -67,6 +68,7 @@ def write_vowels(utterances: Sequence[Utterance], options: DecodeOptions, plan: 
     if not measured:
         return 0
     speakers = speakers_of([part for parts in measured for part in parts])
+    log.info("normalising for %s speaker(s): %s", len(speakers), listed(list(speakers), _SPEAKERS_LISTED))
     with text_writer(table) as write:
         write(csv_text([COLUMNS]))
         for speaker in speakers.values():

@@ -3,7 +3,12 @@
 import pytest
 import torch
 
+from stressasr import Recognizer
 from stressasr.acoustic.devices import device_problem, has_fast_bfloat16
+from stressasr.corpus.inputs import find_utterances
+from stressasr.pipeline.device_check import compare_with_cpu
+from stressasr.pipeline.options import DecodeOptions
+from tests.helpers import need_module
 
 BUILT_FOR = ["sm_37", "sm_50", "sm_60", "sm_70", "sm_75", "sm_80", "sm_86"]  # as torch 1.13.1 is
 
@@ -55,3 +60,20 @@ def test_a_card_is_tried_with_a_real_computation(card, monkeypatch):
 def test_emulated_bfloat16_does_not_count(capability, is_fast, card):
     card(capability)
     assert has_fast_bfloat16("cuda") == is_fast
+
+
+def test_a_device_is_compared_with_the_cpu(speech, few_words, monkeypatch):
+    """`cpu:0` is torch's, and so takes a GPU's code."""
+    need_module("huggingface_hub")
+    need_module("k2")
+    utterances = find_utterances([speech / "0880.wav"])
+    options = DecodeOptions(device="cpu:0", words=few_words[1])
+    rows = list(compare_with_cpu(utterances, options))
+    assert [row[:2] for row in rows] == [["network", "agrees"], ["k2", "agrees"], ["Whisper", "agrees"]]
+    scores = Recognizer.scores
+    monkeypatch.setattr(
+        Recognizer,
+        "scores",
+        lambda self, audio: scores(self, audio[:: -1 if self.options.device != "cpu" else 1].copy()),
+    )
+    assert next(compare_with_cpu(utterances, options))[:2] == ["network", "FAILS"]

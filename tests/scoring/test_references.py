@@ -95,3 +95,38 @@ def test_one_recording_gives_no_interval_and_no_verdict(run, tmp_path):
     assert "%WER -50.00 beside 75.00, no interval" in out
     assert "95%" not in out
     assert "better" not in out
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_each_utterance_has_the_counts_that_sclite_gives(seed, run, tmp_path):
+    """Few words make many ties."""
+    rng = random.Random(seed)
+    paths = []
+    for name in ("ref.trn", "hyp.trn"):
+        lines = [f"{' '.join(rng.choices(['ba', 'de', 'fi'], k=rng.randint(1, 9)))} (s{n % 3}_{n})" for n in range(80)]
+        paths.append(write(tmp_path / name, "\n".join(lines) + "\n"))
+    command = [need_program("sctk"), "sclite", "-r", paths[0], "-h", paths[1], "-i", "rm", "-o", "pralign", "stdout"]
+    pattern = re.compile(r"id: \((\S+)\)\nScores: \(#C #S #D #I\) (.*)")
+    expected = dict(pattern.findall(subprocess.check_output(command, text=True)))
+    assert len(expected) == 80
+    assert dict(pattern.findall(run("score", *paths, "--alignments")[1])) == expected
+
+
+def test_figures_by_speaker_and_confusions(run, tmp_path):
+    reference = write(tmp_path / "ref.trn", "the cat sat (ann_1)\nthe cat ran (bo_1)\n")
+    hypothesis = write(tmp_path / "hyp.trn", "the hat sat (ann_1)\nhat ran (bo_1)\n")
+    out = run("score", reference, hypothesis, "--by-speaker", "--confusions")[1]
+    assert "| ann | 1 | 3 | 2 | 1 | 0 | 0 | 33.33 | 1 |" in out
+    assert "| bo | 1 | 3 | 1 | 1 | 1 | 0 | 66.67 | 1 |" in out
+    assert "| substituted | CAT | HAT | 2 |" in out
+
+
+def test_spellings_count_as_one_on_request(run, tmp_path):
+    reference = write(tmp_path / "ref", "a Mr Grey saw the colour of four Smyths\n")
+    hypothesis = write(tmp_path / "hyp", "a MISTER GREY SAW THE COLOR OF FOR SMITHS\n")
+    own = write(tmp_path / "own.txt", "Smiths, Smyths\n")
+    errors = [
+        counts(run("score", reference, hypothesis, *flags)[1])[0]
+        for flags in ([], ["--merge-spellings"], ["--spellings", own])
+    ]
+    assert errors == [4, 2, 1]
