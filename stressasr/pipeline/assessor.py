@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from stressasr.acoustic.protocol import Emissions
 from stressasr.analysis.evidence import Evidence
 from stressasr.analysis.pronunciation import PronunciationAnalysis
 from stressasr.analysis.protocol import Analysis
@@ -29,6 +30,8 @@ class Assessor:
         folder = model.folder
         search = PhoneSearch(model.inventory, model.acoustic.log_prior)
         namer = Namer(search, loaded.lang, lambda: folder.ngrams)
+        self._search = search
+        self._namer = namer
         self.diagnoser = Diagnoser(search, namer, loaded.aligner, partial(model.topology.variants, loaded.lang))
         evidence = Evidence(search)
         has_scorer = model.parts.pronunciation_scorer is not None
@@ -37,3 +40,7 @@ class Assessor:
         rhythm = RhythmAnalysis(folder.predictor() if folder.has_predictor else None)
         self.analyses: list[Analysis] = [loaded.stress, rhythm, self.pronunciation]
         self.warnings = [] if has_scorer else [_NO_SCORER]  # they hold for every result
+
+    def warm(self, emissions: Emissions) -> None:
+        """Compile the search over phones, and the graph that names added words."""
+        self._namer.words(self._search.scores(emissions), slice(0, emissions.frames))

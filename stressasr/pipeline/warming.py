@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stressasr.common.progress import log
+from stressasr.common.progress import collecting_warnings, log
 from stressasr.features.frames import SAMPLE_RATE
 from stressasr.features.vowels import measure_spans
 from stressasr.pipeline.recognizer import Recognizer
@@ -20,7 +20,7 @@ def warm(recognizer: Recognizer) -> None:
     recognizer.decode(sound)
     if not recognizer.loaded.is_ours:
         return
-    log.info("compiling the code for alignment and stress")
+    log.info("compiling the code for alignment, stress and assessment")
     _judge_a_word(recognizer, sound)
     find_semivowels(sound)
     measure_spans(sound, np.array([[1.0, 2.0]]))
@@ -40,3 +40,6 @@ def _judge_a_word(recognizer: Recognizer, sound: np.ndarray) -> None:
     loaded.aligner.align(emissions.log_posteriors, words, lexicon)
     placed = loaded.aligner.place(emissions.log_posteriors, words, [lexicon[word] for word in words])
     list(loaded.stress.evidence(placed, emissions))
+    if loaded.can_assess:
+        with collecting_warnings([], quietly=True):  # each result will have them
+            recognizer.assessor.warm(emissions)

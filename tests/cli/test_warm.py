@@ -20,6 +20,15 @@ def test_after_warm_nothing_is_compiled(speech, few_words, tmp_path):
 
     assert "'NoneType' object is not callable" in without_compiler("stress").stderr
     assert python(package, "-m", "stressasr", "warm", *few_words).returncode == 0
-    for command in (["decode", *few_words, "--format", "json"], ["stress"], ["semivowels"]):
+    assess = ["assess", "--text", "he was not a disposed French man today"]
+    hotwords = ["decode", *few_words, "--hotwords", write(tmp_path / "hotwords", "young man\nyung")]
+    for command in (
+        ["decode", *few_words, "--format", "json"],
+        ["stress"],
+        ["semivowels"],
+        ["measure"],
+        assess,
+        hotwords,
+    ):
         ran = without_compiler(*command)
         assert ran.returncode == 0, ran.stderr
