@@ -12,13 +12,14 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
 from stressasr.common.errors import StressAsrError
 from stressasr.common.memory import tells_of_no_memory
 from stressasr.common.progress import log
+from stressasr.common.watchdog import killed_if_idle
 
 Outcome = TypeVar("Outcome")
 Task = Callable[[], object]
@@ -34,9 +35,14 @@ class LibraryError(StressAsrError):
 
 
 class Helper:
-    """It starts at the first call, and again after a death. It ends with `close`, or with this process."""
+    """It starts at the first call, and again after a death. It ends with `close`, or with this process.
 
-    def __init__(self) -> None:
+    Args:
+        longest_idle: seconds in which a call uses no CPU time, after which it counts as dead.
+    """
+
+    def __init__(self, longest_idle: float | None = None) -> None:
+        self._longest_idle = longest_idle
         self._process: subprocess.Popen[bytes] | None = None
         self._printed: IO[bytes] | None = None
         self._lock = threading.Lock()
@@ -78,8 +84,9 @@ class Helper:
             _send(requests, (function, arguments))
             if meanwhile:
                 meanwhile()
-            while isinstance(answer := pickle.load(answers), logging.LogRecord):
-                log.log(answer.levelno, "%s", answer.msg)
+            with killed_if_idle(self._process, self._longest_idle) if self._longest_idle else nullcontext():
+                while isinstance(answer := pickle.load(answers), logging.LogRecord):
+                    log.log(answer.levelno, "%s", answer.msg)
         except (BrokenPipeError, EOFError, pickle.UnpicklingError) as error:
             raise self._cause_of_death() from error
         outcome, failure = answer

@@ -19,7 +19,8 @@ from stressasr.common.storage import Array
 from stressasr.graph.graph import Graph
 from stressasr.search.path import BestPath, Engine
 
-_helper = Helper()  # one for all graphs, since importing torch and k2 takes seconds
+_LONGEST_IDLE = 10.0  # seconds; when memory runs out on k2's first thread, that may wait for ever for the other
+_helper = Helper(_LONGEST_IDLE)  # one for all graphs, since importing torch and k2 takes seconds
 _keys = itertools.count()
 _living: "weakref.WeakValueDictionary[int, K2Process]" = weakref.WeakValueDictionary()
 _engines: dict[int, Engine] = {}  # in the helper

@@ -1,11 +1,13 @@
 """k2 under a real cap on its memory."""
 
 import resource
+import time
 
 import numpy as np
 import pytest
 
 from stressasr import Recognizer, StressAsrError
+from stressasr.common.helper import Helper
 from stressasr.search import k2_process
 from tests.helpers import SENTENCE, need_module, random_graph, samples_of, write
 
@@ -60,3 +62,11 @@ def test_a_failed_check_keeps_its_message():
     with pytest.raises(StressAsrError, match="Check failed.*beam"):
         engine.search(scores, -1.0, 1000)
     assert engine.search(scores, 10.0, 1000).edges[-1] == 5
+
+
+def test_a_helper_that_waits_for_ever_is_ended_and_a_busy_one_is_not():
+    helper = Helper(longest_idle=0.3)
+    with pytest.raises(MemoryError):
+        helper.call(time.sleep, 600)
+    assert helper.call(sum, range(50_000_001)) == 25_000_000 * 50_000_001
+    helper.close()
