@@ -41,22 +41,33 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
-def test_the_wheel_works_outside_the_checkout(speech, tmp_path):
-    subprocess.run([sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", tmp_path, ROOT], check=True)
+@pytest.mark.parametrize(("project", "lacking"), [(".", ["k2"]), ("light", ["k2", "torch", "lhotse", "pynini"])])
+def test_a_wheel_works_outside_the_checkout(project, lacking, speech, tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", tmp_path, ROOT / project], check=True
+    )
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path)
     assert (tmp_path / "stressasr/py.typed").exists()
-    licences = {path.name: path.read_text() for path in tmp_path.glob("*.dist-info/licenses/**/*.txt")}
+    assert (tmp_path / "stressasr/server/static/index.html").exists()
+    assert not list(tmp_path.rglob("*.kernel"))
+    licences = {path.name: path.read_text() for path in tmp_path.glob("*/licenses/**/*.txt")}
     assert "Carnegie Mellon University. All rights reserved" in licences["cmudict.txt"]
     assert "Instituut voor de Nederlandse Taal" in licences["dutch-lexicon.txt"]
+    grammar = write(tmp_path / "a.jsgf", "public <a> = he (was | is) [not] an ill disposed (young | old)+ man;")
+    audio = str(speech / "0880.wav")
     script = f"""
 import sys
-sys.modules["k2"] = None
+sys.modules.update(dict.fromkeys({lacking}))
 from stressasr.common.files import data_folder
 from stressasr.cli.main import main
 assert str(data_folder("lang")).startswith({str(tmp_path)!r})
-sys.exit(main(["decode", {str(speech / "0880.wav")!r}]))"""
+sys.exit(main(["decode", {audio!r}, "--grammar", {str(grammar)!r}]) or main(["assess", {audio!r}]))"""
+    kernels = ROOT / "stressasr/__pycache__"
+    shutil.copytree(kernels, tmp_path / "stressasr/__pycache__")  # which saves compiling them again
     env = {**os.environ, "PYTHONPATH": str(tmp_path)}
-    assert "YOUNG MAN" in subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=env, text=True)
+    out = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=env, text=True)
+    assert out.startswith(f"0880 {SENTENCE}\n")
+    assert '"fluency"' in out
 
 
 def test_the_python_examples_run(speech, tmp_path, monkeypatch, capsys):

@@ -15,7 +15,7 @@ from stressasr.corpus.live import read_live
 from stressasr.corpus.utterance import Utterance
 from stressasr.features.pauses import pieces
 from stressasr.results.error_rates import Errors
-from tests.helpers import SENTENCE, write
+from tests.helpers import SENTENCE, samples_of, write
 
 
 @pytest.fixture(scope="module")
@@ -97,3 +97,19 @@ def test_a_long_recording_loses_no_words_at_its_cuts(recognizer, talk):
     once, often = (recognizer.decode(np.tile(talk, times)) for times in (1, 8))
     assert often.text.count("YOUNG MAN") == 8
     assert Errors.of([(once.text.split() * 8, often.text.split())]).rate < 10
+
+
+def test_streams_that_take_turns_get_what_each_gets_alone(recognizer, speech):
+    clips = [np.array_split(samples_of(speech / f"{name}.wav"), 20) for name in ("0870", "0880", "0930")]
+
+    def step(stream, chunk):
+        return [(word.word, word.start, word.end) for word in (*stream.feed(chunk), *stream.provisional)]
+
+    alone = []
+    for clip in clips:
+        stream = recognizer.stream()
+        alone.append([step(stream, chunk) for chunk in clip])
+    streams = [recognizer.stream() for _ in clips]
+    in_turn = [list(map(step, streams, chunks)) for chunks in zip(*clips, strict=True)]
+    assert [list(own) for own in zip(*in_turn, strict=True)] == alone
+    assert all(any(own) for own in alone)

@@ -16,10 +16,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--lexicon", type=Path, metavar="FILE", help="the pronunciations (default: from espeak-ng)")
     options.add_skip_bad_lines(parser)
     about = "more text for the n-grams, with a sentence on each line"
-    parser.add_argument("--text", nargs="+", type=Path, default=[], dest="texts", metavar="TEXT", help=about)
+    parser.add_argument("--sentences", nargs="+", type=Path, default=[], dest="texts", metavar="TEXT", help=about)
     about = "the Whisper that writes the words (default: small, if it knows the language)"
     parser.add_argument("--whisper", choices=("base", "small", "none"), help=about)
-    parser.add_argument("--epochs", type=options.positive, metavar="N", help="default: by the size of the corpus")
+    parser.add_argument("--epochs", type=options.whole, metavar="N", help="default: by the size of the corpus")
     about = "threads to train and tune on; use it with OMP_NUM_THREADS=1 (default: 1)"
     parser.add_argument("--jobs", type=options.positive, default=1, metavar="N", help=about)
     options.add_device(parser)

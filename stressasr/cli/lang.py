@@ -17,13 +17,13 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     about = (
         "CMUdict, Kaldi, MFA or IPA; a corpus, whose words get pronounced; a lang folder, to change its units; "
-        "or none, with --text or a pack that has spelling rules"
+        "or none, with --sentences or a pack that has spelling rules"
     )
     parser.add_argument("lexicon", nargs="?", type=Path, metavar="LEXICON", help=about)
     about = "a language's code, espeak:VOICE, or your own pack's folder (default: worked out from the phones)"
     parser.add_argument("--language", metavar="L", help=about)
     about = "pronounce the words of these files or corpora too, in the place of a lexicon"
-    parser.add_argument("--text", nargs="+", type=Path, default=[], dest="texts", metavar="TEXT", help=about)
+    parser.add_argument("--sentences", nargs="+", type=Path, default=[], dest="texts", metavar="TEXT", help=about)
     about = "which phones have a stressed and an unstressed unit (default: syllables)"
     parser.add_argument("--stress", choices=("none", "vowels", "syllables"), default="syllables", help=about)
     parser.add_argument("--no-positions", action="store_true", help="onset and coda consonants share their units")

@@ -12,6 +12,7 @@ ORDER_SECONDS = 120  # of audio, over Wyoming
 ALTERNATIVES = 50
 UPLOADS = 256  # under way at once
 WORKER_BYTES = 3 << 30  # that a worker may add to the loaded model
+STREAM_BYTES = 160 * MEGABYTE  # more for each stream that it may hold, which reserves far more than it uses
 # All in seconds.
 GRAMMAR_TIME = 20.0  # to compile
 ANSWER_TIME = 120.0  # for any answer of a worker, on top of that for its audio

@@ -1,6 +1,8 @@
 """What a worker does with a live stream."""
 
+import threading
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -15,6 +17,9 @@ from stressasr.server.work import Served, later
 _SAMPLE_BYTES = 2
 _KEPT: Seconds = 60  # of audio, in which a sentence's alternatives are looked for
 _MARGIN: Seconds = 0.3
+_SHORT_CHUNK: Seconds = 1.0
+# Short steps that take turns need a fifth less time than those that interrupt each other.
+_turn = threading.Lock()
 
 
 class LiveWork:
@@ -27,6 +32,7 @@ class LiveWork:
         self._recognizer = served.recognizer_for(task.wishes)
         self._request = served.request_of(task.wishes)
         self._stream = self._recognizer.stream(sample_rate=task.sample_rate, **self._request)
+        self._has_long_steps = self._recognizer.loaded.text_decoder is not None
         self._start: Seconds = 0.0  # of that stream
         self._certain: list[Word] = []  # of the sentence under way
         self._recent = bytearray()
@@ -39,14 +45,19 @@ class LiveWork:
             raise LimitError(f"a stream lasts at most {limits.STREAM_SECONDS // 3600} hours; open another")
         if chunk is not None and self._task.alternatives > 1:
             self._keep(chunk)
-        self._certain += stream.finish() if chunk is None else stream.feed(chunk)
+        is_short = len(chunk or b"") <= self._bytes_in(_SHORT_CHUNK) and not self._has_long_steps
+        with _turn if is_short else nullcontext():
+            self._certain += stream.finish() if chunk is None else stream.feed(chunk)
+            provisional = [] if chunk is None else stream.provisional
         sentences = [later(sentence, self._start) for sentence in stream.sentences]
         del self._certain[: sum(len(sentence.words) for sentence in sentences)]
-        pending = [] if chunk is None else [word.word for word in (*self._certain, *stream.provisional)]
+        pending = [] if chunk is None else [word.word for word in (*self._certain, *provisional)]
         if chunk is None:
             self._start += stream.duration
             self._stream = self._recognizer.stream(sample_rate=self._task.sample_rate, **self._request)
-        return Update(sentences, pending, self._alternatives(sentences) if self._task.alternatives else [])
+        alternatives = self._alternatives(sentences) if self._task.alternatives else []
+        wanted = _SAMPLE_BYTES * self._stream.samples_to_next_step - 1  # half a sample may have come already
+        return Update(sentences, pending, alternatives, wanted)
 
     def _keep(self, chunk: bytes) -> None:
         self._recent += chunk

@@ -88,13 +88,27 @@ class Stream:
     def __init__(self, connection: Connection, count_bytes: Callable[[int], None]) -> None:
         self._connection = connection
         self._count_bytes = count_bytes
+        self._last = Update([], [])
+        self._held = b""
 
     async def update(self, chunk: bytes | None) -> Update:
-        """None ends the speech so far."""
-        self._connection.send(chunk)
+        """None ends the speech so far. Audio that would change nothing yet waits here, which spares the worker."""
         self._count_bytes(len(chunk or b""))
-        update: Update = await self._connection.receive(limits.ANSWER_TIME)
-        return update
+        self._held += chunk or b""
+        if chunk is not None and len(self._held) < self._last.bytes_wanted:
+            return Update([], self._last.pending)
+        held = self._held
+        self._held = b""
+        if chunk is not None:
+            return await self._exchange(held)
+        if held:
+            await self._exchange(held)
+        return await self._exchange(None)
+
+    async def _exchange(self, chunk: bytes | None) -> Update:
+        self._connection.send(chunk)
+        self._last = await self._connection.receive(limits.ANSWER_TIME)
+        return self._last
 
 
 class Pool:
@@ -118,8 +132,8 @@ class Pool:
 
     async def start(self) -> None:
         for _ in range(self._jobs):
-            self._live.append(await self._fork(is_urgent=True))
-            self._idle.put_nowait(await self._fork(is_urgent=False))
+            self._live.append(await self._fork(self.limits.streams))
+            self._idle.put_nowait(await self._fork(streams=0))
 
     async def close(self) -> None:
         idle = [self._idle.get_nowait() for _ in range(self._idle.qsize())]
@@ -176,7 +190,7 @@ class Pool:
             with self.metrics.waiting.track_inprogress():
                 worker = await self._idle.get()
             try:
-                worker = await self._alive(worker, is_urgent=False)
+                worker = await self._alive(worker, streams=0)
                 yield worker
             except BaseException as error:
                 if not isinstance(error, InputError):
@@ -194,7 +208,7 @@ class Pool:
             raise BusyError(f"the server has its limit of {self.limits.streams} live streams; try again later")
         self._streams += 1
         try:
-            worker = await self._least_busy() if is_shared else await self._fork(is_urgent=True)
+            worker = await self._least_busy() if is_shared else await self._fork(streams=1)
             worker.streams += 1
             try:
                 with self.metrics.streams.track_inprogress():
@@ -209,17 +223,18 @@ class Pool:
     async def _least_busy(self) -> _Worker:
         async with self._choosing:
             for place, worker in enumerate(self._live):
-                self._live[place] = await self._alive(worker, is_urgent=True)
+                self._live[place] = await self._alive(worker, self.limits.streams)
             return min(self._live, key=lambda worker: worker.streams)
 
-    async def _alive(self, worker: _Worker, *, is_urgent: bool) -> _Worker:
+    async def _alive(self, worker: _Worker, streams: int) -> _Worker:
         if worker.is_alive:
             return worker
         worker.kill()
         self.metrics.replaced.inc()
-        return await self._fork(is_urgent=is_urgent)
+        return await self._fork(streams)
 
-    async def _fork(self, *, is_urgent: bool) -> _Worker:
+    async def _fork(self, streams: int) -> _Worker:
+        """For so many live streams at once. One that is for none is for files, which may wait."""
         async with self._forking:
             if self._loader is None or self._loader.returncode is not None:
                 await asyncio.shield(self._load())
@@ -233,10 +248,10 @@ class Pool:
             control.close()
             raise
         with suppress(OSError):
-            if not is_urgent:
+            if not streams:
                 os.setpriority(os.PRIO_PROCESS, pid, _NICENESS)
             if self._options.device == "cpu":  # a GPU's driver reserves far more than it uses
-                _cap_memory(pid)
+                _cap_memory(pid, limits.WORKER_BYTES + limits.STREAM_BYTES * streams)
         return _Worker(control, pid)
 
     async def _load(self) -> None:
@@ -270,8 +285,8 @@ async def _begin(connection: Connection, task: FileTask | StreamTask) -> Any:
         raise
 
 
-def _cap_memory(pid: int) -> None:
+def _cap_memory(pid: int, room: int) -> None:
     (kilobytes,) = re.findall(r"VmData:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
     soft, hard = resource.prlimit(pid, resource.RLIMIT_DATA)
-    cap = 1024 * int(kilobytes) + limits.WORKER_BYTES
+    cap = 1024 * int(kilobytes) + room
     resource.prlimit(pid, resource.RLIMIT_DATA, (cap if soft == resource.RLIM_INFINITY else min(cap, soft), hard))

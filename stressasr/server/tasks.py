@@ -58,6 +58,7 @@ class Update(NamedTuple):
     sentences: list[Result]  # that have ended, with times from the stream's start
     pending: list[str]  # the words since, of which the last may still change
     alternatives: list[Alternative] = []  # of those sentences together, if they were asked for
+    bytes_wanted: int = 0  # fewer than these will change nothing
 
 
 class About(NamedTuple):

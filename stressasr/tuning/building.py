@@ -162,7 +162,7 @@ def _ngrams_of(parts: _Parts, more_text: Sequence[str], lang: Lang, base: Model)
 def _unknown_share(test: Sequence[Utterance], lang: Lang, ngrams: NgramModel) -> str:
     words = [word for text in _texts(test) for word in lang.words_of(text)]
     share = sum(word not in ngrams.word_ids for word in words) / max(len(words), 1)
-    return f"{share:.1%} of the test's words are unknown to the n-grams; more text with --text would lower that."
+    return f"{share:.1%} of the test's words are unknown to the n-grams; more text with --sentences would lower that."
 
 
 def _plan_of(flags: Building, parts: _Parts, lang: Lang, base: Model, decoder: str | None) -> Plan:

@@ -24,6 +24,7 @@ CONTENTS = {
     "--noise": "",
     "--speakers": "data",
     "--exclude": "he was",
+    "--sentences": "he was",
     "--phone-map": "AA AA",
     "--predictor": (STORED / "network/predictor.json").read_text(),
 }
@@ -50,13 +51,19 @@ WRITERS = [
     ("scores data -o out", "out/talk.npy", []),
     ("graph -o out", "out/words.txt", ["--lexicon", "--words", "--grammar", "--lm", "--hotwords", "--tokens"]),
     ("lang data/talk.dict -o out", "out/lexicon.txt.gz", []),
+    ("lang --language de -o out", "out/lexicon.txt.gz", ["--sentences"]),
+    ("measure data -o out.csv", "out.csv", ["--lexicon", "--transcript"]),
+    ("measure data -o out", "out/vowels.csv", ["--lexicon"]),
+    ("validate data --format csv -o out", "out/validation.csv", ["--lexicon"]),
+    ("build data --language de -o out", "out/model.json", ["--lexicon", "--sentences"]),
     ("lm data -o out.arpa", "out.arpa", ["--exclude", "--tune"]),
     ("prepare data -o out", "out/cuts.jsonl.gz", ["--speakers"]),
     ("prepare data --format kaldi -o out", "out/text", ["--speakers"]),
     ("train data -o out", "out/model.json", ["--lm", "--noise"]),
     ("train data --start-from small -o out", "out.checkpoint", ["--phone-map"]),
 ]
-WRITE_NO_FILE_OF_CHOICE = {"score", "doctor", "warm", "tune"}  # `tune` is there to rewrite its model's settings
+# `tune` is there to rewrite its model's settings.
+WRITE_NO_FILE_OF_CHOICE = {"score", "doctor", "warm", "tune", "serve"}
 
 
 @pytest.fixture(autouse=True)
@@ -86,6 +93,7 @@ def test_every_command_is_tried():
 def test_every_flag_that_names_a_file_is_tried():
     parsers = build_parser()._subparsers._group_actions[0].choices
     tried_elsewhere = {"--output", "--stats", "--plot", "--graph", "--lang", "--held-out", "--twice"}
+    tried_elsewhere.add("--grids")  # whose files are TextGrids, which `measure` never writes
     for name in set(COMMANDS) - WRITE_NO_FILE_OF_CHOICE:
         flags = {
             flag for action in parsers[name]._actions if action.type is Path for flag in action.option_strings[-1:]

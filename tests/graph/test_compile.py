@@ -1,5 +1,6 @@
 import math
 import random
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -77,8 +78,11 @@ def readings_by_definition(lexicon, inventory, grammar, units):
     return {words: cost for words, cost in totals.items() if cost < math.inf}
 
 
+@pytest.mark.parametrize("has_pynini", [True, False])
 @pytest.mark.parametrize("seed", range(40))
-def test_the_optimised_graph_is_equivalent_to_the_composition(seed, english, inventory):
+def test_the_optimised_graph_is_equivalent_to_the_composition(seed, has_pynini, english, inventory, monkeypatch):
+    if not has_pynini:
+        monkeypatch.setitem(sys.modules, "pynini", None)
     rng = random.Random(seed)
     lexicon = random_lexicon(rng, english)
     grammar = random_grammar(rng, list(lexicon))

@@ -177,7 +177,7 @@ def test_many_lines_with_unknown_phones_are_summed_up_and_can_be_skipped(run, tm
     flags = ("durations", "--predict", "wab", "--lexicon", lexicon)
     status, _, err = run(*flags)
     assert status == 2
-    assert "unknown phone QX in 209 line(s): 1, 25, 49," in err
+    assert "unknown phone QX in 209 line(s): 1, 25, 49 and 206 more" in err
     assert len(err.splitlines()) == 3
     assert "--skip-bad-lines" in err
     assert [line.split()[1] for line in run(*flags, "--skip-bad-lines")[1].splitlines()] == ["B", "AA1", "T"]

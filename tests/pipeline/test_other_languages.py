@@ -105,7 +105,7 @@ def test_any_word_gets_clean_phones_or_none(seed):
 def test_a_lang_is_made_from_text_alone(run, tmp_path):
     need_program("espeak-ng")
     text = write(tmp_path / "text.txt", "Молоко и хлеб.\nДва дома.\n")
-    assert run("lang", "--text", text, "--language", "ru", "-o", tmp_path / "lang")[0] == 0
+    assert run("lang", "--sentences", text, "--language", "ru", "-o", tmp_path / "lang")[0] == 0
     lang = Lang.load(tmp_path / "lang")
     assert set(lang.lexicon) == {"МОЛОКО", "И", "ХЛЕБ", "ДВА", "ДОМА"}
     assert [syllable.stress for syllable in lang.lexicon["МОЛОКО"][0].syllables] == [0, 0, 1]

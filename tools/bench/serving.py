@@ -17,6 +17,7 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from multiprocessing import get_context
 from pathlib import Path
 
 import httpx2
@@ -65,7 +66,7 @@ def shares_of(chunks: list[bytes], count: int) -> list[list[bytes]]:
 
 
 def own_speed(model: str, chunks: list[bytes]) -> float:
-    """Times real time, on one core with the others idle."""
+    """Times real time, on one core."""
     recognizer = Recognizer.load(model)
     seconds = []
     for share in shares_of(chunks, _OWN_STREAMS + 1):
@@ -73,6 +74,7 @@ def own_speed(model: str, chunks: list[bytes]) -> float:
         stream = recognizer.stream()
         for chunk in share:
             stream.feed(chunk)
+            _ = stream.provisional  # a reply has these
         seconds.append(time.perf_counter() - start)
     return _OWN_STREAMS * _STREAM_CHUNKS * _CHUNK / sum(seconds[1:])  # the first loads and compiles
 
@@ -145,7 +147,8 @@ def main() -> None:
     chunks = chunks_of(utterances)
     paths = [one.path for one in utterances if one.path]
     with running_server("--model", args.model, "--max-streams", 1000) as server:
-        allowed = _CORES * own_speed(args.model, chunks) if args.share else 0
+        with get_context("spawn").Pool(_CORES) as processes:
+            allowed = sum(processes.starmap(own_speed, [(args.model, chunks)] * _CORES, 1))
         for share in args.share:
             count = math.ceil(share * allowed)
             print(f"{count} streams, of the {allowed:.0f} that Stream's speed allows on {_CORES} cores")

@@ -21,6 +21,7 @@ from stressasr.pipeline.segments import Decodable, Recording, Segment, StoredSeg
 from stressasr.results.morphs import joined_words
 from stressasr.results.types import Result, Word
 from stressasr.search.batches import Batcher
+from stressasr.search.cpu.arrays import Workspace
 from stressasr.search.decoder import required_lattice
 from stressasr.search.hypothesis import Hypothesis
 from stressasr.search.lattice.lattice import Lattice
@@ -59,6 +60,7 @@ class Transcriber:
         self.plan = plan
         self.timer = loaded.edges.timer
         self.warnings = list(warnings)
+        self.live_workspaces: list[Workspace] = []  # the idle ones, for its streams
         self._loaded = loaded
         self._batcher = Batcher(plan.batch_frames)
 

@@ -64,7 +64,9 @@ class Stream:
         self._frame_seconds = self._model.acoustic.frame_seconds
         self._hop = round(SAMPLE_RATE * self._frame_seconds)
         decoder = transcriber.plan.decoder
-        self._search = LiveSearch(decoder.graph, self._model.inventory, decoder.beam, decoder.max_active)
+        self._search = LiveSearch(
+            decoder.graph, self._model.inventory, decoder.beam, decoder.max_active, transcriber.live_workspaces
+        )
         self._mixer = ChunkMixer(channel)
         self._pcm = PcmChunks(sample_rate)
         self._resampler = soxr.ResampleStream(sample_rate, SAMPLE_RATE, 1) if sample_rate != SAMPLE_RATE else None
@@ -88,6 +90,11 @@ class Stream:
     def duration(self) -> float:
         """The seconds of audio so far."""
         return round((self._heard + len(self._unheard)) / SAMPLE_RATE + self._mixer.frames_waiting / self._rate, 9)
+
+    @property
+    def samples_to_next_step(self) -> int:
+        """Fewer samples than these will change nothing. It is 0 where that is not known."""
+        return 0 if self._resampler or self._mixer.frames_waiting else _STEP * self._hop - len(self._unheard)
 
     @property
     def provisional(self) -> list[Word]:

@@ -60,14 +60,14 @@ class Slots(NamedTuple):
     exits: Array  # TOKEN [capacity + 1]: the paths that left a unit in the last frame
 
     @classmethod
-    def empty(cls, capacity: int, slots: int, width: int) -> "Slots":
+    def empty(cls, capacity: int, width: int, cell_of: Array) -> "Slots":
         return cls(
             cells=np.zeros(capacity, CELL),
             scores=aligned((capacity, width), np.float32),
             tags=aligned((capacity, width), np.int32),
             active=np.empty(capacity, np.int32),
             free=np.empty(capacity, np.int32),
-            cell_of=np.full(slots, -1, np.int32),
+            cell_of=cell_of,
             exits=np.empty(capacity + 1, TOKEN),
         )
 
@@ -88,3 +88,11 @@ class Nodes(NamedTuple):
             stack=np.empty(graph.num_arcs + 1, np.int32),
             entries=np.empty(graph.num_arcs + 1, ENTRY),
         )
+
+
+class Workspace(NamedTuple):
+    """The large arrays, which a search needs only while it advances. Live searches take turns in them."""
+
+    tables: LookAhead
+    nodes: Nodes
+    cell_of: Array  # as in `Slots`

@@ -13,7 +13,7 @@ import numpy as np
 from stressasr.common.storage import Array
 from stressasr.duration.automata import PARTS
 from stressasr.graph.graph import Graph
-from stressasr.search.cpu.arrays import Fst, LookAhead, Nodes, Slots
+from stressasr.search.cpu.arrays import Fst, LookAhead, Nodes, Slots, Workspace
 from stressasr.search.cpu.kernel import advance_kernel, look_ahead_kernel
 from stressasr.search.cpu.lanes import ALIVE, Lanes
 from stressasr.search.cpu.tokens import LINK, NO_LINK, TALLY, collect_links, last_tokens, trace_back
@@ -47,7 +47,7 @@ class CpuEngine:
         except IndexError:
             search = None
         if search is None or search.capacity != capacity:
-            search = Search(self._graph, self._lanes, capacity)
+            search = Search(self._graph, self._lanes, capacity, new_workspace(self._graph, self._lanes))
         margin = _SEGMENT_MARGIN if lattice_beam > _NARROW else _SEGMENT_MARGIN / 3
         search.begin(beam, lattice_beam and min(lattice_beam + margin, 1e9))
         search.advance(scores, len(scores), max_active)
@@ -60,24 +60,42 @@ class CpuEngine:
         return [self.search(scores, beam, max_active, lattice_beam) for scores in batch]
 
 
+def new_workspace(graph: Graph, lanes: Lanes) -> Workspace:
+    tables = LookAhead.empty(BLOCK + MARGIN + 1, graph.automata.num_units, lanes.topology.width)
+    return Workspace(tables, Nodes.empty(graph), np.full(graph.num_slots, -1, np.int32))
+
+
 class Search:
     """One search under way, which may be given its scores a block at a time."""
 
-    def __init__(self, graph: Graph, lanes: Lanes, capacity: int) -> None:
+    def __init__(self, graph: Graph, lanes: Lanes, capacity: int, workspace: Workspace) -> None:
         self.graph = graph
         self.capacity = capacity
         self._topology = lanes.topology
         self._fst = Fst.of(graph, lanes)
-        self._tables = LookAhead.empty(BLOCK + MARGIN + 1, graph.automata.num_units, lanes.topology.width)
-        self.slots = Slots.empty(capacity, graph.num_slots, lanes.topology.width)
-        self._nodes = Nodes.empty(graph)
+        self._tables = workspace.tables
+        self._nodes = workspace.nodes
+        self.slots = Slots.empty(capacity, lanes.topology.width, workspace.cell_of)
         self.links = np.empty(0, LINK)
         self._new_segments = np.empty(BLOCK * capacity, SEGMENT)
         self.tallies = np.zeros(1, TALLY)
 
-    def begin(self, beam: float, segment_beam: float) -> None:
+    def enter(self, workspace: Workspace) -> None:
+        """Go on in this workspace, which no other search may be in."""
+        self._tables = workspace.tables
+        self._nodes = workspace.nodes
+        self.slots = self.slots._replace(cell_of=workspace.cell_of)
+        active = self.slots.active[: self.tallies[0]["active"]]
+        workspace.cell_of[self.slots.cells["slot"][active]] = active
+
+    def leave(self) -> None:
+        """Its workspace then has no trace of it."""
         slots = self.slots
         slots.cell_of[slots.cells["slot"][slots.active[: self.tallies[0]["active"]]]] = -1
+
+    def begin(self, beam: float, segment_beam: float) -> None:
+        self.leave()
+        slots = self.slots
         slots.free[:] = np.arange(self.capacity)[::-1]
         slots.exits[0] = (self.graph.start, 0, NO_LINK)
         self.beam = float(min(beam, 1e9))
@@ -133,7 +151,7 @@ class Search:
         try:
             yield
         finally:
-            slots.cell_of[slots.cells["slot"][slots.active[: self.tallies[0]["active"]]]] = -1
+            self.leave()
             for array, rows in by_cell:
                 array[active] = rows
             for array, items in [*lists, (slots.active, active)]:

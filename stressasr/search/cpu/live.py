@@ -1,5 +1,7 @@
 """The cpu engine on scores that are still coming."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,7 +10,8 @@ import numpy as np
 from stressasr.common.storage import Array
 from stressasr.graph.decoding import DecodingGraph
 from stressasr.lexicon.units import SILENCE, UnitInventory
-from stressasr.search.cpu.engine import Search
+from stressasr.search.cpu.arrays import Workspace
+from stressasr.search.cpu.engine import Search, new_workspace
 from stressasr.search.cpu.lanes import DEAD, Lanes
 from stressasr.search.cpu.tokens import NO_LINK, shared_lengths, trace_back
 from stressasr.search.path import BestPath
@@ -27,26 +30,49 @@ class LiveSearch:
     """A word is certain once every living path has it, or once it ended PATIENCE ago on the best path.
 
     Paths that lack it are then dropped, so it can never change. Without that, rivals would live on through any pause.
+    The searches of one graph share its `idle` workspaces, which saves memory and keeps them in the processor's cache.
     """
 
-    def __init__(self, graph: DecodingGraph, inventory: UnitInventory, beam: float, max_active: int) -> None:
+    def __init__(
+        self, graph: DecodingGraph, inventory: UnitInventory, beam: float, max_active: int, idle: list[Workspace]
+    ) -> None:
         self._graph = graph
         self._inventory = inventory
         self._max_active = max_active
-        lg = graph.lg
-        self._search = Search(lg, Lanes.of(lg.automata), min(lg.num_slots, 4 * max_active))
+        self._idle = idle
+        self._lanes = Lanes.of(graph.lg.automata)
+        workspace = self._free_workspace()
+        self._search = Search(graph.lg, self._lanes, min(graph.lg.num_slots, 4 * max_active), workspace)
+        idle.append(workspace)
         self._beam = beam
         self.begin()
 
+    def _free_workspace(self) -> Workspace:
+        try:
+            return self._idle.pop()
+        except IndexError:
+            return new_workspace(self._graph.lg, self._lanes)
+
+    @contextmanager
+    def _working(self) -> Iterator[None]:
+        """After an error the workspace is not given back, since its state is unknown."""
+        workspace = self._free_workspace()
+        self._search.enter(workspace)
+        yield
+        self._search.leave()
+        self._idle.append(workspace)
+
     def begin(self) -> None:
         """At the graph's start, and at frame 0."""
-        self._search.begin(self._beam, 0)
+        with self._working():
+            self._search.begin(self._beam, 0)
         self._continued = False
 
     def advance(self, scores: Array, frames: int, patience: int = PATIENCE) -> list[SpokenWord]:
         """Search the first `frames`, and give the words that have become certain."""
         search = self._search
-        search.advance(scores, frames, self._max_active)
+        with self._working():
+            search.advance(scores, frames, self._max_active)
         active, exits = search.collect()
         if not len(active):
             return []
@@ -72,7 +98,7 @@ class LiveSearch:
 
     def peek(self, scores: Array) -> list[SpokenWord]:
         """The uncertain words of the best path, were these the next scores. The search stays as it is."""
-        with self._search.trial(_GUESSING_SHARE * self._beam):
+        with self._working(), self._search.trial(_GUESSING_SHARE * self._beam):
             self._search.advance(scores, len(scores), self._max_active)
             taken = self._search.links[self._leaders_chain()]
             edges = np.append(taken["frame"], self._search.tallies[0]["frame"])
@@ -80,8 +106,9 @@ class LiveSearch:
 
     def finish(self, scores: Array) -> tuple[list[SpokenWord], bool]:
         """The words that are left, and whether the graph allows an end there."""
-        self._search.advance(scores, len(scores), self._max_active)
-        path = self._search.best_path()
+        with self._working():
+            self._search.advance(scores, len(scores), self._max_active)
+            path = self._search.best_path()
         return self._words(path), path.complete
 
     def prospects(self) -> Prospects:
