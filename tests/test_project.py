@@ -81,7 +81,7 @@ def test_the_python_examples_run(speech, tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES)])
 def test_the_commands_of_a_page_run(page, run, speech, tmp_path, monkeypatch):
-    """Those that need a cluster, a microphone or hours of speech have tests of their own."""
+    """Those that need a cluster, a server, a microphone or hours of speech have tests of their own."""
     monkeypatch.chdir(tmp_path)
     for folder in ("recordings", "interviews", "calls", "corpus", "data/dev", "data/test"):
         shutil.copytree(speech, folder)
@@ -95,7 +95,7 @@ def test_the_commands_of_a_page_run(page, run, speech, tmp_path, monkeypatch):
         run("align", speech, "--format", "textgrid", "-o", "grids")
     lines = [line for block in blocks(page, "sh") for line in block.replace(" && ", "\n").splitlines()]
     commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("stressasr ")]
-    commands = [words for words in commands if not {"--scheduler", "--tokens", "--durations"} & set(words)]
+    commands = [words for words in commands if not {"--scheduler", "--tokens", "--durations", "serve"} & set(words)]
     assert commands
     for words in commands:
         if "medium" in words:

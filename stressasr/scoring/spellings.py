@@ -13,6 +13,7 @@ from stressasr.lexicon.language import Language, shipped_languages
 from stressasr.lexicon.normalise import normalise
 
 _FILE = "spellings.toml"
+_BETWEEN = re.compile("[,;\t]")  # as spreadsheets save them
 _WORDS_KEPT = 100_000
 
 
@@ -35,10 +36,11 @@ class Spellings:
         if listed:
             lines += (own := numbered_lines(read_text(listed)))
             raise_problems(
-                listed, [(at, "expected spellings with commas between") for at, line in own if "," not in line]
+                listed,
+                [(at, "expected spellings with commas between") for at, line in own if not _BETWEEN.search(line)],
             )
         for _, line in lines:
-            first, *others = (normalise(spelling, language) for spelling in line.split(","))
+            first, *others = (normalise(spelling, language) for spelling in _BETWEEN.split(line))
             self._same |= {tuple(other): self._same.get(tuple(first), first) for other in others if other}
         self._longest = max(map(len, self._same), default=0)
         self._respelt = lru_cache(_WORDS_KEPT)(self._by_rule)

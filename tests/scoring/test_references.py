@@ -124,7 +124,7 @@ def test_figures_by_speaker_and_confusions(run, tmp_path):
 def test_spellings_count_as_one_on_request(run, tmp_path):
     reference = write(tmp_path / "ref", "a Mr Grey saw the colour of four Smyths\n")
     hypothesis = write(tmp_path / "hyp", "a MISTER GREY SAW THE COLOR OF FOR SMITHS\n")
-    own = write(tmp_path / "own.txt", "Smiths, Smyths\n")
+    own = write(tmp_path / "own.txt", "Smiths;Smyths\r\nokay, OK\r\n")
     errors = [
         counts(run("score", reference, hypothesis, *flags)[1])[0]
         for flags in ([], ["--merge-spellings"], ["--spellings", own])
