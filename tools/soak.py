@@ -35,9 +35,7 @@ _CLIENTS = 8
 _MEMORY_CAP = 4 << 30  # bytes of data, for each process
 _KILL_EVERY = 60  # seconds
 _MOST_GROWTH = 1.1  # of the memory, from the second quarter of the time to the last
-_EXPLODING = (
-    "public <a0> = <a1>; " + " ".join(f"<a{n}> = <a{n + 1}> <a{n + 1}>;" for n in range(40)) + " <a40> = a | b;"
-)
+_EXPLODING = "public <a> = <a0>; " + " ".join(f"<a{n}> = <a{n + 1}> <a{n + 1}>;" for n in range(40)) + " <a40> = a | b;"
 
 
 class Client:
