@@ -46,6 +46,7 @@ class Graphs:
         self._own: BoundedCache[Any] = BoundedCache(math.inf)  # only what `load` named, so it cannot grow
         self._graphs: BoundedCache[DecodingGraph] = BoundedCache(_KEPT)
         self._transcribers: BoundedCache[Transcriber] = BoundedCache(_KEPT)
+        self._latest: Transcriber | None = None  # of those
 
     def graph(self) -> DecodingGraph:
         """That of `load`, with its hotwords. A slot with no list stays open."""
@@ -61,7 +62,12 @@ class Graphs:
         key, graph = self._plain_graph(options)
         hotwords = self._hotwords(options)
         key = (key, hotwords.rows, options.reject)
-        return self._transcribers.get(key, lambda: self._transcriber(graph, hotwords, options))
+        transcriber = self._transcribers.get(key, lambda: self._transcriber(graph, hotwords, options))
+        before = self._latest
+        self._latest = transcriber
+        if before is not None and before is not transcriber:
+            before.free_idle_memory()  # which is far larger than its hotwords, and quick to make again
+        return transcriber
 
     def _transcriber(self, plain: DecodingGraph, hotwords: Hotwords, options: DecodeOptions) -> Transcriber:
         warnings: list[str] = []

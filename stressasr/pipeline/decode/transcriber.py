@@ -22,6 +22,7 @@ from stressasr.results.morphs import joined_words
 from stressasr.results.types import Result, Word
 from stressasr.search.batches import Batcher
 from stressasr.search.cpu.arrays import Workspace
+from stressasr.search.cpu.engine import CpuEngine
 from stressasr.search.decoder import required_lattice
 from stressasr.search.hypothesis import Hypothesis
 from stressasr.search.lattice.lattice import Lattice
@@ -63,6 +64,12 @@ class Transcriber:
         self.live_workspaces: list[Workspace] = []  # the idle ones, for its streams
         self._loaded = loaded
         self._batcher = Batcher(plan.batch_frames)
+
+    def free_idle_memory(self) -> None:
+        """That of the searches which are not under way."""
+        self.live_workspaces.clear()
+        if isinstance(self.plan.decoder.engine, CpuEngine):
+            self.plan.decoder.engine.free_idle_memory()
 
     @property
     def fingerprint(self) -> str:

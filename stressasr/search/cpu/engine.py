@@ -56,6 +56,9 @@ class CpuEngine:
         self._idle.append(search)
         return path
 
+    def free_idle_memory(self) -> None:
+        self._idle.clear()
+
     def search_all(self, batch: Sequence[Array], beam: float, max_active: int, lattice_beam: float) -> list[BestPath]:
         return [self.search(scores, beam, max_active, lattice_beam) for scores in batch]
 
