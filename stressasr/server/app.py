@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import resource
 import signal
 import socket
 from collections.abc import Iterator
@@ -20,12 +21,15 @@ from stressasr.common.version import VERSION
 from stressasr.pipeline.options import DecodeOptions
 from stressasr.server import captions, limits, openai, pages, routes, vosk
 from stressasr.server.access import Access
+from stressasr.server.connections import ImpatientProtocol
 from stressasr.server.errors import Refusal, error_response
 from stressasr.server.gate import Gate
 from stressasr.server.limits import Limits
 from stressasr.server.pool import Pool
 from stressasr.server.sockets import Clients
 from stressasr.server.wyoming import WyomingService
+
+_OPEN_FILES = 65_536  # a client takes two, and the usual limit is 1,024
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,8 @@ class Serving:
 
 def serve(options: DecodeOptions, serving: Serving) -> None:
     """Until a signal ends it."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _OPEN_FILES)), hard))
     with ExitStack() as stack:  # the ports are taken first, since the model may take a while
         port = stack.enter_context(_bound(serving.host, serving.port))
         wyoming = (
@@ -85,6 +91,7 @@ def _config_of(application: FastAPI) -> uvicorn.Config:
         access_log=False,
         log_level="error",
         lifespan="off",
+        http=ImpatientProtocol,
         ws_max_size=limits.MESSAGE_BYTES,
         ws_per_message_deflate=False,
         ws_ping_interval=None,  # `limits.IDLE_TIME` finds the clients that have vanished
