@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -35,3 +37,10 @@ def test_stressed_vowels_are_longer_and_louder_in_real_speech(run, speech, tmp_p
     assert duration > 0
     assert intensity > 0
     assert (tmp_path / "a.png").read_bytes()[1:4] == b"PNG"
+
+
+def test_one_sentence_gets_no_interval_of_no_width(run, speech):
+    status, out, _ = run("analyse", speech / "0870.wav")
+    assert status == 0
+    assert re.search(r"\| vowels \| \d+ \| [+-]\d", out)
+    assert not re.search(r"\((\S+) to \1\)", out)
