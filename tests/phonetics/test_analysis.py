@@ -40,7 +40,7 @@ def test_stressed_vowels_are_longer_and_louder_in_real_speech(run, speech, tmp_p
 
 
 def test_one_sentence_gets_no_interval_of_no_width(run, speech):
-    status, out, _ = run("analyse", speech / "0870.wav")
+    status, out, _ = run("analyse", speech / "0880.wav")
     assert status == 0
     assert re.search(r"\| vowels \| \d+ \| [+-]\d", out)
     assert not re.search(r"\((\S+) to \1\)", out)
