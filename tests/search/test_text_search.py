@@ -13,10 +13,12 @@ from stressasr import Recognizer
 from stressasr.acoustic.protocol import Emissions
 from stressasr.duration.automata import PARTS
 from stressasr.lexicon.units import SILENCE
+from stressasr.search.reading import SpokenWord
 from stressasr.search.text import constrained, tasks
 from stressasr.search.text.beam import BeamSettings
 from stressasr.search.text.frame_scorer import FrameScorer
 from stressasr.search.text.graph_constraint import GraphSettings
+from stressasr.search.text.repeats import without_surplus_repeats
 from stressasr.search.text.word_graph import WordGraph
 from tests.helpers import SENTENCE, samples_of, write
 from tests.toys import ToyDecoder, reciting_decoder, scripted_decoder
@@ -255,3 +257,17 @@ def test_a_stored_graph_keeps_the_spellings_of_its_hotwords(clip, few_words, tmp
     Recognizer.load(words=few_words[1], hotwords=["DisPosed"]).save_graph(tmp_path / "graph")
     decoder = reciting_decoder("He was not an ill disposed young man.")
     assert "ill DisPosed young" in Recognizer.load(graph=tmp_path / "graph", text_decoder=decoder).decode(clip).written
+
+
+@pytest.mark.parametrize(
+    ("first_pass", "ends"), [("NOW NOW NOW", [40, 90, 140]), ("NOW NOW KNOW", None), ("NANO NANO NANO", None)]
+)
+def test_a_repeat_is_dropped_only_where_the_first_pass_has_counted(first_pass, ends, recognizer):
+    def spoken(word, start, end):
+        syllables = recognizer.lang.variants(word)[0].syllables
+        units = np.array(recognizer.lang.inventory.of(syllables))
+        return SpokenWord(word, syllables, units, np.linspace(start, end, len(units) + 1).astype(int))
+
+    words = [spoken("NO", *span) for span in ((0, 25), (25, 40), (50, 90), (100, 140))]
+    counted = [spoken(word, 50 * place, 50 * place + 40) for place, word in enumerate(first_pass.split())]
+    assert [word.frames.stop for word in without_surplus_repeats(words, counted)] == (ends or [25, 40, 90, 140])
