@@ -49,7 +49,11 @@ def progress(items: Iterable[Item], label: str, total: int | None = None) -> Ite
     """A bar on a terminal, once the work has taken a second; nothing in a pipe, unless `progress_in_pipes` asks."""
     if _is_terminal():
         return _bar(items, desc=label, total=total)
-    return _with_lines(items, label, len(items) if isinstance(items, Sized) else total) if _tells_pipes.get() else items
+    if not _tells_pipes.get():
+        return items
+    if total is None and isinstance(items, Sized):
+        total = len(items)
+    return _with_lines(items, label, total)
 
 
 @contextmanager

@@ -28,7 +28,7 @@ def corpus(run, tmp_path):
 
 def test_a_model_from_a_flat_start_recognises_and_aligns(run, corpus, tmp_path):
     assert run("train", *corpus, "--epochs", 16, "-o", tmp_path / "first")[0] == 0
-    flags = ("--start-from", tmp_path / "first", "--epochs", 0, "--sequence-epochs", 4)
+    flags = ("--start-from", tmp_path / "first", "--epochs", 0, "--sequence-epochs", 4, "--jobs", 2)
     assert run("train", corpus[0], *flags, "-o", tmp_path / "model")[0] == 0
     assert run("tune", corpus[0], "--model", tmp_path / "model", "--durations", corpus[0])[0] == 0
     words = ["MASSY", "SA", "SEMA", "ME", "ME", "SA"]
