@@ -65,6 +65,19 @@ class Lexicon:
     def add(self, word: str, pronunciation: Pronunciation, probability: float = 1.0) -> None:
         if len(pronunciation) == 1 and word in self.language.function_words:
             pronunciation = with_stress_on(pronunciation, None)
+        self._append(word, pronunciation, probability)
+
+    def with_strong_forms(self) -> "Lexicon":
+        """Its function words may also be stressed, as when they are said alone or end a command."""
+        strong = Lexicon(self.language)
+        for word in sorted(self.language.function_words):
+            for syllables, probability in self.get(word):
+                strong._append(word, syllables, probability)
+                if len(syllables) == 1:
+                    strong._append(word, with_stress_on(syllables, 0), probability)
+        return self.overridden_by(strong)
+
+    def _append(self, word: str, pronunciation: Pronunciation, probability: float) -> None:
         if not isinstance(self._entries, dict):
             self._entries = dict(self._entries.items())
         variant = f"\t{float(probability)!r}\t{format_pronunciation(pronunciation)}"

@@ -18,7 +18,7 @@ from stressasr.model.edits import with_additions
 from stressasr.model.grammars import GrammarFile, check_classes_have_members
 from stressasr.model.model import Model
 
-_RECIPE = "2"  # raise it when the same inputs should give another graph
+_RECIPE = "3"  # raise it when the same inputs should give another graph
 _WORTH_ANNOUNCING = 2_000_000  # bytes of n-grams
 
 
@@ -110,7 +110,9 @@ def _replaced_words(graph: DecodingGraph, lexicon: Lexicon) -> list[str]:
 
 
 def _differing_words(graph: DecodingGraph, lexicon: Lexicon) -> list[str]:
-    return [word for word in lexicon if word in graph.lexicon and set(graph.lexicon[word]) != set(lexicon[word])]
+    strong = lexicon.with_strong_forms()
+    shared = (word for word in lexicon if word in graph.lexicon)
+    return [word for word in shared if set(graph.lexicon[word]) not in (set(lexicon[word]), set(strong[word]))]
 
 
 def _key(model: Model, additions: Additions, grammar: GrammarFile) -> str:
@@ -133,6 +135,9 @@ def _cached(model: Model, additions: Additions, grammar: GrammarFile, meanwhile:
         if grammar.kind == "model" and model.shipped_name:  # the few that G2P cannot read are no fault of the user's
             words = [word for word in words if word in lang.lexicon]
         check_classes_have_members(words, lang.lexicon, grammar.path)
-        return model.topology.compiled(acceptor, model.topology.lexicon_for(lang, words), grammar.slots, meanwhile)
+        lexicon = model.topology.lexicon_for(lang, words)
+        if model.inventory.has_phones and lang.language.has_stress and not grammar.is_ngram:
+            lexicon = lexicon.with_strong_forms()
+        return model.topology.compiled(acceptor, lexicon, grammar.slots, meanwhile)
 
     return cached_graph(_key(model, additions, grammar), model.lang.language, compile_now)

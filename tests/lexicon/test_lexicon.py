@@ -43,6 +43,11 @@ def test_probabilities_survive_storage(english, tmp_path):
     assert [variant.probability for variant in Lexicon.load(tmp_path / "lexicon", english)["RECORD"]] == [0.8, 0.2]
 
 
+def test_only_function_words_gain_a_strong_form_and_it_survives_storage(english, tmp_path):
+    read_lexicon(SAMPLES / "cmu-lexicon.txt", english).with_strong_forms().save(tmp_path / "lexicon")
+    assert written(Lexicon.load(tmp_path / "lexicon", english)) == EXPECTED | {"THE": ["DH AH0", "DH AH1"]}
+
+
 def test_all_bad_lines_are_reported_in_one_run(english):
     text = "GOOD G UH1 D\nBARE\n\nODD Q AA1\n#0 AH0\n<eps> SIL\nHALF 0.5\nLIKELY 7.0 L AY1\n#a comment\n"
     with pytest.raises(StressAsrError) as error:
