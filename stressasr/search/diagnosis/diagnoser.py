@@ -29,6 +29,7 @@ _LEAST_MATCHED = 0.3  # below this, what was said is not the text
 _LONGEST_NAMED = 250  # frames of speech that is not in the text
 _CLEAR_WORD = 0.1  # the most that a word's phones may lose in the mean frame, for it to be called what was said
 _NO_SPEECH = -30.0  # a log-posterior
+_OTHER_WORD_LOSS = 3.0  # in each frame, so that a word's own phones still show where they are
 
 
 class Saying(NamedTuple):
@@ -131,11 +132,28 @@ class Diagnoser:
             units = np.array(self._search.inventory.of(syllables))
             unplaced.append(SpokenWord(words[attempt.word].word, syllables, units, np.zeros(len(units) + 1, int)))
         log_posteriors = emissions.log_posteriors.copy()
+        for attempt, word in zip(reading.attempts, unplaced, strict=True):
+            self._lend(log_posteriors[attempt.frames], attempt, word)
         for _, frames in reading.additions:
             log_posteriors[frames] = _NO_SPEECH
             log_posteriors[frames, PARTS * SILENCE : PARTS * (SILENCE + 1)] = 0
         placed = self._aligner.retime(log_posteriors, unplaced) if unplaced else unplaced
         return [] if placed is unplaced else placed
+
+    def _lend(self, log_posteriors: Array, attempt: Attempt, word: SpokenWord) -> None:
+        """In the attempt's frames, each expected phone gets the scores of what stood for it, so a neighbour cannot."""
+        columns = PARTS * word.units[:, None] + np.arange(PARTS)
+        if attempt.said is None:
+            any_speech = log_posteriors[:, PARTS * (SILENCE + 1) :].max(1)
+            lent = any_speech[:, None, None] - _OTHER_WORD_LOSS
+        else:
+            is_replaced = (attempt.said != self._search.phones_of(word.syllables)) & (attempt.said != NO_PHONE)
+            if not is_replaced.any():
+                return
+            columns = columns[is_replaced]
+            by_phone = self._search.posteriors(log_posteriors).reshape(len(log_posteriors), -1, PARTS)
+            lent = np.log(by_phone[:, attempt.said[is_replaced]])
+        log_posteriors[:, columns] = np.logaddexp(log_posteriors[:, columns], lent)
 
     def _saying(self, attempt: Attempt, word: SpokenWord, scores: Array) -> Saying:
         names = self._search.names

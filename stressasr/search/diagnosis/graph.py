@@ -23,6 +23,7 @@ from stressasr.search.diagnosis.phones import PhoneSearch
 
 NO_PHONE = -1
 _VARIANTS_KEPT = 20_000
+_MOST_FILLERS = 4  # in a row, for another word; a single one is so short that it could stand for an omission
 
 
 class Costs(NamedTuple):
@@ -32,7 +33,7 @@ class Costs(NamedTuple):
     far_phone: float = 4.0  # any other consonant
     omitted_phone: float = 4.0
     added_vowel: float = 7.0
-    omitted_word: float = 3.5
+    omitted_word: float = 5.0
     next_omitted_word: float = 2.0
     other_word: float = 4.0
     added_word: float = 2.0
@@ -101,7 +102,7 @@ class DiagnosingGraphs:
         return self._reading(words, arcs[taken[is_speech]], path.edges[:-1][is_speech], path.edges[1:][is_speech])
 
     def _arcs(self, words: Sequence[Sequence[Variant]]) -> tuple[Array, int]:
-        """Node i comes before word i. After those comes a track of nodes that pass over words, and then the phones'."""
+        """Node i comes before word i. Then come a track of nodes that pass over words, and each word's own."""
         costs = self._costs
         filler = self._search.filler
         boundaries = np.arange(len(words) + 1)
@@ -110,13 +111,17 @@ class DiagnosingGraphs:
         parts = [
             _made(boundaries, boundaries, SILENCE, costs.pause),
             _made(boundaries, boundaries, filler, costs.added_word, _Kind.ADDED_WORD, word=boundaries),
-            _made(before, after, filler, costs.other_word, _Kind.OTHER_WORD, word=before),
             _made(before, passed, EPSILON, costs.omitted_word),
             _made(passed[:-1], passed[1:], EPSILON, costs.next_omitted_word),
             _made(passed, after, EPSILON, 0.0),
         ]
         nodes = len(boundaries) + len(words)
         for word, variants in enumerate(words):
+            fillers = min(len(self._search.phones_of(variants[0].syllables)), _MOST_FILLERS)
+            track = np.array([word, *range(nodes, nodes + fillers - 1), word + 1])
+            cost = np.append(costs.other_word, np.zeros(fillers - 1))
+            parts.append(_made(track[:-1], track[1:], filler, cost, _Kind.OTHER_WORD, word=np.array(word)))
+            nodes += fillers - 1
             for index, variant in enumerate(variants):
                 own = self._arcs_of(variant.syllables).copy()
                 last = nodes + int(own["target"].max())
