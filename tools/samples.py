@@ -16,11 +16,16 @@ from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.corpus.utterance import Utterance
 
 RATE = 16_000
+_LEARNT = "0594"  # a speaker of `learners/test` whom egs/english trains on
 
 
 def librispeech(corpora: Path, part: str) -> list[Utterance]:
     speakers = read_text(corpora / "LibriSpeech" / f"{part}.speakers").split()
     return [item for item in find_utterances([corpora / "LibriSpeech/test-clean"]) if item.speaker in speakers]
+
+
+def learners(corpora: Path, part: str) -> list[Utterance]:
+    return [item for item in find_utterances([corpora / "learners" / part]) if item.speaker != _LEARNT]
 
 
 def sample(utterances: Sequence[Utterance], minutes: float) -> tuple[list[Utterance], float]:

@@ -34,7 +34,7 @@ from stressasr.lexicon.normalise import normalise
 from stressasr.results.error_rates import Errors
 from stressasr.results.tables import markdown, with_interval
 from stressasr.whisper.checkpoints import CHECKPOINTS
-from tools.samples import librispeech, sample
+from tools.samples import learners, librispeech, sample
 
 PEER_OF = {"medium": "whisper-base", "best": "whisper-small", "nl": "whisper-small", "fi": "whisper-base"}
 PEER_SCRIPT = Path(__file__).with_name("run_faster_whisper.py")
@@ -64,7 +64,7 @@ def corpora_of(corpora: Path, split: str, language: str = "en") -> dict[str, lis
     return {
         "LibriSpeech": librispeech(corpora, split),
         "Common Voice": find_utterances([corpora / f"commonvoice/en/{split}.tsv"]),
-        "Learners": find_utterances([corpora / "learners" / split]),
+        "Learners": learners(corpora, split),
     }
 
 

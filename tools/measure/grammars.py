@@ -13,12 +13,11 @@ from stressasr import Recognizer
 from stressasr.common.files import data_folder
 from stressasr.common.storage import Array
 from stressasr.corpus.audio import load_audio
-from stressasr.corpus.inputs import find_utterances
 from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.corpus.utterance import Utterance
 from stressasr.training.degrade import degraded
 from tools.figures import Figure, Figures, mean, rate, word_errors
-from tools.samples import RATE, an4_utterances, hillenbrand
+from tools.samples import RATE, an4_utterances, hillenbrand, learners
 
 DIGITS = ("ZERO", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN", "EIGHT", "NINE")
 
@@ -82,6 +81,6 @@ def digits(corpora: Path) -> Figures:
         return mean([[recognizer.decode(clip, sample_rate=8000).text != word for word, clip in own] for own in groups])
 
     return {
-        "wrong": wrong(chain(digit_clips(an4_test), digit_clips(find_utterances([corpora / "learners/test"])))),
+        "wrong": wrong(chain(digit_clips(an4_test), digit_clips(learners(corpora, "test")))),
         "wrong, clean": wrong(digit_clips(an4_test, clean=True)),
     }
