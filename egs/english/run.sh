@@ -1,8 +1,6 @@
 #!/usr/bin/env bash
-# Makes models like `small`, `medium` and `best` from nothing. It takes about two hours on two cores with bfloat16 and
-# torch 2, and several times as long with neither. egs/speechocean762 then gives them their pronunciation scorer.
-# network.safetensors here is the output of stage 6. To train it further, put it in a copy of the shipped `small`, and
-# name that with `train --start-from`.
+# Makes `small`, `medium` and `best` from nothing. It takes about three hours on two cores with bfloat16 and torch 2,
+# and several times as long with neither. egs/speechocean762 then gives them their pronunciation scorer.
 #
 #   run.sh [FLAGS] CORPORA MORE SOUND_FONT
 #
@@ -53,10 +51,11 @@ for kind in ambient events music; do
 done
 step python "$recipe"/compose.py "$sound_font" data/noise-composed
 
-stage 3 "Whisper base labels the clips that have no transcripts"
+stage 3 "Whisper base labels the clips that have no transcripts, and synthetic voices read lists of words"
 step python "$recipe"/label.py "$more"/untranscribed data/labelled --jobs="$nj"
+step python "$recipe"/speak.py "$lang" data/spoken
 
-stage 4 "Gaussian mixtures for the alignments; a network that aligns for itself lets its edges drift"
+stage 4 "Gaussian mixtures for the first alignments; from a flat start, a network lets its edges drift"
 step stressasr train data/some-{read,others} --gmm --no-stress-features -o exp/mixtures
 
 stage 5 "a language model, with each text's weight tuned on dev, and none of the test sentences"
@@ -64,10 +63,13 @@ step stressasr lm "$corpora"/text/novels.txt "$corpora"/text/en/*.txt data/train
   data/labelled --exclude data/test-{learners,everyday} --lang "$lang" --spell-out --tune "${dev[@]}" \
   --max-words 80000 --all-words --max-ngrams 1500000 -o data/lm.arpa.gz
 
-stage 6 "small: cross-entropy and LF-MMI together"
-step stressasr train data/train-{read,everyday,learners,spelt} data/labelled --twice data/train-learners \
-  --noise data/noise-{ambient,events,music,composed} --lm data/lm.arpa.gz \
-  --align-with exp/mixtures --epochs 0 --sequence-epochs 5 --jobs="$nj" -o exp/small
+stage 6 "small: cross-entropy and LF-MMI together, and then again on its own alignments, with the lists of words"
+speech=(data/train-{read,everyday,learners,spelt} data/labelled)
+common=(--noise data/noise-{ambient,events,music,composed} --lm data/lm.arpa.gz --epochs 0)
+step stressasr train "${speech[@]}" --twice data/train-learners "${common[@]}" \
+  --align-with exp/mixtures --sequence-epochs 5 --jobs="$nj" -o exp/first
+step stressasr train "${speech[@]}" data/spoken --twice data/train-learners data/spoken "${common[@]}" \
+  --start-from exp/first --sequence-epochs 13 --seed 1 --jobs="$nj" -o exp/small
 
 stage 7 "small: scales, durations and calibration"
 # start.json has what `tune` leaves alone: the pruning, the aligner's costs, and egs/librispeech's weights for the other

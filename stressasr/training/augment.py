@@ -15,6 +15,7 @@ from stressasr.features.filterbank import NUM_BANDS, band_edges, emphasis
 from stressasr.features.inputs import NUM_INPUTS, Measurements
 from stressasr.lexicon.units import SILENCE
 
+TRACTS = (0.88, 1.14)
 _CENTRES = band_edges()[1:-1]
 _WIDTHS = band_edges()[2:] - band_edges()[:-2]
 _PITCH_BANDS = 24
@@ -23,12 +24,16 @@ _ENCODED_KEPT = 0.7  # the share of an encoder's values that a chunk keeps
 
 
 def augment(
-    measured: Measurements, columns: Array, random: Generator, hiss_share: float = 0.4
+    measured: Measurements,
+    columns: Array,
+    random: Generator,
+    hiss_share: float = 0.4,
+    tracts: tuple[float, float] = TRACTS,
 ) -> tuple[Measurements, Array]:
-    """An altered copy, with its alignment stretched to match."""
+    """An altered copy, with its alignment stretched to match. Its frequencies are raised by a factor among `tracts`."""
     tempo = random.uniform(0.8, 1.2) if random.random() < 0.8 else 1.0
     source = np.arange(0, len(measured) - 0.5, tempo).round().astype(np.int64)
-    power = measured.power[source] @ _warp(random.uniform(0.88, 1.14))
+    power = measured.power[source] @ _warp(random.uniform(*tracts))
     f0 = measured.f0[source]
     if random.random() < 0.2:
         power = reverberated(power, random, echoes=10 ** random.uniform(-1.2, 0.2))
@@ -121,6 +126,11 @@ def slow_down(
     """
     segment = np.cumsum(np.diff(columns // PARTS, prepend=columns[0] // PARTS) != 0)
     factor = np.exp(random.uniform(0, most, segment[-1] + 1))[segment] ** np.where(columns % PARTS == 1, 1, 0.6)
+    return drawn_out(measured, columns, factor, random)
+
+
+def drawn_out(measured: Measurements, columns: Array, factor: Array, random: Generator) -> tuple[Measurements, Array]:
+    """Each frame of speech lasts as many as its `factor`."""
     ends = np.cumsum(np.where(columns // PARTS == SILENCE, 1, factor))
     position = np.interp(np.arange(int(ends[-1])) + 0.5, ends - np.diff(ends, prepend=0) / 2, np.arange(len(ends)))
     before, after, nearest = (rounded(position).astype(np.int64) for rounded in (np.floor, np.ceil, np.round))

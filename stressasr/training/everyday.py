@@ -1,6 +1,6 @@
 """Training speech as people record it: in real noise and music, hurried, compressed, or a word at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.random import Generator
@@ -12,7 +12,7 @@ from stressasr.lexicon.units import SILENCE, UnitInventory
 from stressasr.training import augment
 from stressasr.training.examples import Example
 from stressasr.training.noises import Noises
-from stressasr.training.word_lists import word_list
+from stressasr.training.word_lists import is_word_list, mean_lengths, word_list
 
 _NOISE = -1  # the column of added sound, until the pauses have been shortened
 _PAUSE = SILENCE * PARTS + 1
@@ -22,6 +22,7 @@ _PAUSE_FRAMES_KEPT = (10, 36)  # on either side of speech
 _WORD_MARGIN = 18  # frames, at most
 _EDGE_FRAMES = 12  # of nothing, which a network takes for the edge of a recording
 _HIGHEST_ADULT_PITCH = 230  # hertz
+_TRACTS_ALONE = (0.94, 1.07)  # one word hardly shows its speaker's tract, so a wider change would make it another word
 _NOISE_DECIBELS = (-1, 20)  # below the speech
 
 # The share of utterances that each change is made to.
@@ -31,7 +32,8 @@ _CHILD = 0.12
 _BESIDE_NOISE = 0.05
 _IN_NOISE = 0.42
 _CODEC = 0.1
-_IN_WORDS = 0.14
+_IN_WORDS = 0.12
+_LISTS_IN_WORDS = 0.75
 _IN_PIECES = 0.06
 _NOISE_ALONE = 0.08
 _MADE_NOISE_ALONE = 0.015
@@ -46,12 +48,18 @@ class Everyday:
     def __init__(self, noises: Noises, inventory: UnitInventory) -> None:
         self._noises = noises
         self._inventory = inventory
+        self._lengths = np.zeros(len(inventory))
+
+    def learn_lengths(self, examples: Sequence[Example]) -> None:
+        """From their alignments as they now stand."""
+        self._lengths = mean_lengths(examples, self._inventory)
 
     def pieces(self, example: Example, prior: MeanPrior | None, random: Generator) -> Iterator[tuple[Array, Array]]:
         """The network's inputs and their columns. Each piece is normalised by itself, as a recording is."""
         if example.columns is None:
             return
-        if random.random() < _IN_WORDS and (words := word_list(example, self._inventory, random)):
+        in_words = _LISTS_IN_WORDS if is_word_list(example, self._inventory) else _IN_WORDS
+        if random.random() < in_words and (words := word_list(example, self._inventory, self._lengths, random)):
             yield from self._words(*words, prior, random)
             return
         for piece, own in self._sentence(example.measured, example.columns, random):
@@ -83,7 +91,7 @@ class Everyday:
         self, measured: Measurements, columns: Array, prior: MeanPrior | None, random: Generator
     ) -> Iterator[tuple[Array, Array]]:
         """Each word of a list as a recording of its own, with some quiet around it or trimmed as by a program."""
-        measured, columns = self._recorded(measured, columns, random)
+        measured, columns = self._recorded(measured, columns, random, _TRACTS_ALONE)
         if random.random() < _NARROWBAND:
             measured = augment.narrowband(measured, random)
         is_trimmed = random.random() < _TRIMMED
@@ -96,7 +104,9 @@ class Everyday:
                 yield network_inputs(measured[max(start - before, 0) : end + after], prior), own
                 yield edge
 
-    def _recorded(self, measured: Measurements, columns: Array, random: Generator) -> tuple[Measurements, Array]:
+    def _recorded(
+        self, measured: Measurements, columns: Array, random: Generator, tracts: tuple[float, float] = augment.TRACTS
+    ) -> tuple[Measurements, Array]:
         """By another speaker, in another place, through another microphone."""
         if random.random() < _CHILD and np.median(measured.f0[measured.f0 > 0].tolist() or 0) < _HIGHEST_ADULT_PITCH:
             measured = augment.shorter_tract(measured, random.uniform(1.08, 1.22))
@@ -105,7 +115,7 @@ class Everyday:
         if is_in_noise:
             noise = self._noises.stretch(len(columns), random)
             measured = augment.in_noise(measured, is_speech, noise, random.uniform(*_NOISE_DECIBELS), random)
-        measured, columns = augment.augment(measured, columns, random, hiss_share=0.1 if is_in_noise else 0.3)
+        measured, columns = augment.augment(measured, columns, random, 0.1 if is_in_noise else 0.3, tracts)
         if random.random() < _CODEC:
             measured = augment.compressed(measured, random)
         return measured, columns

@@ -149,6 +149,8 @@ class Trainer:
         self._denominator = Denominator.estimate(alignments, len(self.inventory))
 
     def _batches(self, seed: int, *, slow_speech: bool) -> Epoch:
+        if self._everyday:
+            self._everyday.learn_lengths(self.examples)
         return Epoch(
             self.examples,
             self.inventory.phone_ids,

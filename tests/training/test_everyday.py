@@ -12,6 +12,7 @@ from stressasr.training.augment import hurry
 from stressasr.training.everyday import Everyday
 from stressasr.training.examples import Example
 from stressasr.training.noises import Noises
+from stressasr.training.word_lists import is_word_list, mean_lengths, word_list
 from tests.helpers import write
 
 
@@ -51,6 +52,22 @@ def test_pieces_keep_their_labels_and_noise_is_labelled_silence(recognizer):
                 levels[is_speech] += inputs[(labels >= PARTS) == is_speech, 10].tolist()
     assert 10 < alone < 50
     assert np.percentile(levels[True], 10) > np.median(levels[False])
+
+
+@pytest.mark.parametrize(("text", "is_list"), [("CAT DOG FISH", True), ("CAT AND FISH", False)])
+def test_a_few_full_words_are_a_list_and_keep_their_lengths(text, is_list, recognizer):
+    inventory = recognizer.model.inventory
+    variants = [recognizer.lang.variants(word)[:1] for word in text.split()]
+    units = np.array([0, *(unit for (one,) in variants for unit in (*inventory.of(one.syllables), 0))])
+    columns = (PARTS * units[:, None] + np.arange(PARTS)).repeat(4)
+    power = np.tile(1e-4 + (columns >= PARTS)[:, None], NUM_BANDS).astype("f4")
+    example = Example("", Measurements(power, np.zeros(len(power), "f4")), text.split(), variants, columns)
+    means = mean_lengths([example], inventory)
+    lists = (word_list(example, inventory, means, np.random.default_rng(seed)) for seed in range(10))
+    lengths = {(own >= PARTS).sum() for _, own in lists}
+    assert set(means[units]) == {12}
+    assert is_word_list(example, inventory) == is_list
+    assert (lengths == {(columns >= PARTS).sum()}) == is_list
 
 
 def test_prepare_keeps_the_surer_labels(run, tmp_path):
