@@ -68,3 +68,14 @@ def test_one_changed_vowel_in_any_text_is_found(seed, read, recognizer):
     own[next(place for place, phone in enumerate(own) if phone in recognizer.lang.language.vowel_set)] = "OY"
     said = list(map(" ".join, phones))
     assert read(" ".join(said), " ".join(words)) == (dict(enumerate(said)), [])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_omissions_are_those_of_an_unpruned_search(seed, read, recognizer, monkeypatch):
+    random = np.random.default_rng(seed)
+    words = random.choice(["NEVER", "SHIP", "LIFE", "BIG"], 10)
+    phones = [p for word in words for one in recognizer.lang.variants(word)[0].syllables for p in one.phones]
+    phones[: len(phones) // 2] = random.choice(["OY", "UW", "ZH", "CH"], len(phones) // 2)
+    heard, _ = read(" ".join(phones), " ".join(words))
+    monkeypatch.setattr("stressasr.search.diagnosis.phones._PRUNING", ((1e9, 20_000),) * 2)
+    assert heard.keys() == read(" ".join(phones), " ".join(words))[0].keys()

@@ -96,10 +96,16 @@ class DiagnosingGraphs:
         graph = self._search.graph(
             Transducer(0, arcs["source"], arcs["target"], arcs["phone"], labels, arcs["cost"], final_cost)
         )
-        path = self._search.best_path(graph, scores)
-        taken = graph.arc_words[path.arcs]
-        is_speech = taken != NO_WORD
-        return self._reading(words, arcs[taken[is_speech]], path.edges[:-1][is_speech], path.edges[1:][is_speech])
+
+        def search(*, thorough: bool) -> Reading:
+            path = self._search.best_path(graph, scores, thorough=thorough)
+            taken = graph.arc_words[path.arcs]
+            is_speech = taken != NO_WORD
+            return self._reading(words, arcs[taken[is_speech]], path.edges[:-1][is_speech], path.edges[1:][is_speech])
+
+        reading = search(thorough=False)
+        # A path that lags behind the text looks cheap until it pays for its omissions, and may have pruned the best.
+        return reading if len(reading.attempts) == len(words) else search(thorough=True)
 
     def _arcs(self, words: Sequence[Sequence[Variant]]) -> tuple[Array, int]:
         """Node i comes before word i. Then come a track of nodes that pass over words, and each word's own."""

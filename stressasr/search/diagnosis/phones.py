@@ -62,9 +62,9 @@ class PhoneSearch:
     def graph(self, fst: Transducer) -> Graph:
         return Graph.of(fst, self._automata)
 
-    def best_path(self, graph: Graph, scores: Array) -> BestPath:
+    def best_path(self, graph: Graph, scores: Array, *, thorough: bool = False) -> BestPath:
         engine = CpuEngine(graph, self._lanes)
-        for beam, max_active in _PRUNING:
+        for beam, max_active in _PRUNING[1:] if thorough else _PRUNING:
             path = engine.search(scores, beam, max_active)
             if path.complete:
                 break
