@@ -119,5 +119,33 @@ def commands(corpora: Path, part: str = "test") -> Figures:
     }
 
 
+def murmur(corpora: Path, part: str = "test", streams: int = 12) -> Figures:
+    """Streams of four short sentences, each after five seconds of pause, 15 dB above 24 other voices at once."""
+    recognizer = Recognizer.load()
+    utterances = librispeech(corpora, part)
+    short = [item for item in utterances if len(required_text(item).split()) <= 10]
+    random = np.random.default_rng(0)
+    stray = []
+    pairs = []
+    for _ in range(streams):
+        chosen = [short[index] for index in random.permutation(len(short))[:4]]
+        pause = np.zeros(5 * RATE, np.float32)
+        pieces = [piece for item in chosen for piece in (pause, _at_unit_power(load_audio(item, RATE)))]
+        ends = np.cumsum([len(piece) for piece in pieces])
+        others = (load_audio(utterances[index], RATE) for index in random.integers(len(utterances), size=24))
+        voices = sum(np.resize(_at_unit_power(samples), ends[-1]) for samples in others)
+        samples = np.concatenate(pieces) + _at_unit_power(np.asarray(voices)) * 10 ** (-15 / 20)
+        words = feed(recognizer, samples / np.abs(samples).max()).words
+        is_said = np.searchsorted(ends / RATE, [(word.start + word.end) / 2 for word in words]) % 2 == 1
+        stray.append((~is_said).sum())
+        heard = [word.word for word, is_own in zip(words, is_said, strict=True) if is_own]
+        pairs.append((recognizer.lang.words_of(" ".join(map(required_text, chosen))), heard))
+    return {"words in a minute of pause": ratio(stray, [20 / 60] * streams, 1), "WER": rate(Errors.of(pairs))}
+
+
+def _at_unit_power(samples: Array) -> Array:
+    return samples / samples.std()
+
+
 if __name__ == "__main__":
-    print_figures({measure.__name__: measure for measure in (reading, everyday, commands)}, *sys.argv[1:])
+    print_figures({measure.__name__: measure for measure in (reading, everyday, commands, murmur)}, *sys.argv[1:])

@@ -10,6 +10,7 @@ from stressasr.common.storage import Array
 from stressasr.corpus.utterance import Seconds
 from stressasr.pipeline.decode.languages import TimedStretch, timed_stretches
 from stressasr.pipeline.decode.transcriber import Transcriber
+from stressasr.pipeline.live.murmur import MurmurFilter
 from stressasr.results.types import Word
 from stressasr.search.cpu.live import PATIENCE, LiveSearch
 from stressasr.search.hypothesis import Hypothesis
@@ -23,7 +24,9 @@ _BEFORE_WORD = 20  # frames by which a word's start may still move back
 class Sentence:
     """Its frames count from its own start, and its words' times from the stream's."""
 
-    def __init__(self, transcriber: Transcriber, search: LiveSearch, start: Seconds) -> None:
+    def __init__(
+        self, transcriber: Transcriber, search: LiveSearch, start: Seconds, murmur: MurmurFilter | None = None
+    ) -> None:
         search.begin()
         self.searched = 0  # frames
         self.held: list[SpokenWord] = []  # certain to the search, but not given yet
@@ -33,6 +36,7 @@ class Sentence:
         self._plan = transcriber.plan
         self._search = search
         self._start = start
+        self._murmur = murmur
         self._waiting: list[Emissions] = []  # of the searched frames that no word has taken yet
         self._end: Seconds = np.inf  # of the audio, once it is finished
         self._is_complete = False
@@ -87,6 +91,8 @@ class Sentence:
         is_phrase = is_pause and words[0].frames.start - self._last_end > PHRASE_GAP
         self._last_end = words[-1].frames.stop
         (hypothesis,) = self._plan.rescorers([replace(hypothesis, is_complete=is_phrase)], [emissions])
+        if self._murmur:
+            hypothesis = self._murmur(hypothesis, emissions, self._start + start * self._model.acoustic.frame_seconds)
         if hypothesis.words:
             self._last_heard = start + hypothesis.words[-1].frames.stop
         return self._analysed(start, hypothesis, emissions)

@@ -16,6 +16,7 @@ from stressasr.duration.automata import PARTS
 from stressasr.features.frames import SAMPLE_RATE
 from stressasr.lexicon.units import SILENCE
 from stressasr.pipeline.decode.transcriber import Transcriber
+from stressasr.pipeline.live.murmur import MurmurFilter
 from stressasr.pipeline.live.sentence import Sentence
 from stressasr.pipeline.live.written import RecentAudio, WrittenSentence
 from stressasr.pipeline.notation import Notation
@@ -73,6 +74,8 @@ class Stream:
         self._unheard: Samples = np.zeros(0, np.float32)
         self._heard = 0  # samples
         self._audio = RecentAudio() if transcriber.plan.waits_for_sentences else None
+        knows_noise = transcriber.plan.graph.origin.own_ngrams and self._model.settings.least_lead
+        self._murmur = MurmurFilter() if knows_noise else None
         self._is_finished = False
         # Until there is a listener, the audio since `_origin` is kept, and heard afresh at each step.
         self._listener: Listener | None = None
@@ -177,7 +180,7 @@ class Stream:
     def _new_sentence(self) -> Sentence:
         start = self._searched * self._frame_seconds
         if self._audio is None:
-            return Sentence(self._transcriber, self._search, start)
+            return Sentence(self._transcriber, self._search, start, self._murmur)
         return WrittenSentence(self._transcriber, self._search, start, self._audio)
 
     def _note_speech(self, emissions: Emissions) -> int:

@@ -1,5 +1,6 @@
 """No words from what is not speech, even under a grammar that demands some."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,7 +28,7 @@ def drop_undetected_phrases(hypothesis: Hypothesis, emissions: Emissions) -> Hyp
     if speech is None:
         return hypothesis
     heard = (
-        words for words in _phrases(hypothesis) if any(speech[word.frames].mean() >= _LEAST_SPEECH for word in words)
+        words for words in phrases_of(hypothesis) if any(speech[word.frames].mean() >= _LEAST_SPEECH for word in words)
     )
     return replace(hypothesis, words=[word for words in heard for word in words])
 
@@ -37,17 +38,22 @@ def drop_faint_phrases(hypothesis: Hypothesis, emissions: Emissions, least_lead:
     if not hypothesis.is_complete:  # they may be a part of a longer phrase
         return hypothesis
     kept = []
-    for words in _phrases(hypothesis):
-        if len(words) > _LONGEST_FAINT or np.concatenate([_leads(w, hypothesis) for w in words]).mean() >= least_lead:
+    for words in phrases_of(hypothesis):
+        if len(words) > _LONGEST_FAINT or mean_lead(words, hypothesis) >= least_lead:
             kept += words
     return replace(hypothesis, words=kept)
 
 
 def drop_words_of_non_speech(hypothesis: Hypothesis, emissions: Emissions, handicap: float) -> Hypothesis:
     """All the words go if silence explains each one's frames better than its own phones do, by the handicap."""
-    if any(_leads(word, hypothesis).mean() > -handicap for word in hypothesis.words):
+    if any(mean_lead([word], hypothesis) > -handicap for word in hypothesis.words):
         return hypothesis
     return replace(hypothesis, words=[])
+
+
+def mean_lead(words: Sequence[SpokenWord], hypothesis: Hypothesis) -> float:
+    """Of their phones' scores over silence's, in a frame."""
+    return float(np.concatenate([_leads(word, hypothesis) for word in words]).mean())
 
 
 def _leads(word: SpokenWord, hypothesis: Hypothesis) -> Array:
@@ -58,7 +64,7 @@ def _leads(word: SpokenWord, hypothesis: Hypothesis) -> Array:
     return by_unit[np.arange(len(units)), units].max(1) - by_unit[:, SILENCE].max(1)
 
 
-def _phrases(hypothesis: Hypothesis) -> list[list[SpokenWord]]:
+def phrases_of(hypothesis: Hypothesis) -> list[list[SpokenWord]]:
     phrases: list[list[SpokenWord]] = []
     for word in hypothesis.words:
         if not phrases or word.frames.start - phrases[-1][-1].frames.stop > PHRASE_GAP:
