@@ -16,9 +16,10 @@ from stressasr.phonetics.confidence import logistic
 
 BLOCKS = 2
 STRESS_COLUMNS = ("stress: judged", "stress: log odds")
-STRESS_INPUTS = 5
+STRESS_INPUTS = 7
 STRESS_WEIGHTS = "stress.weight"
 SENTENCE_OUTPUTS = ("accuracy", "fluency", "prosody", "total")
+_USUAL_PROSODY = 0.75
 
 
 class SentenceEvidence(NamedTuple):
@@ -64,14 +65,18 @@ class PronunciationScorer:
             self._layers("of_sentence", words.mean(1, keepdims=True))[:, 0],
         )
         of_phones, accuracies, of_sentence = (logistic(one).mean(0) for one in logits)
-        misplaced = logistic(self.stress_evidence(sentence, accuracies) @ self.arrays[STRESS_WEIGHTS])
+        weights = self.arrays[STRESS_WEIGHTS]  # for the first columns, if they are fewer
+        misplaced = logistic(self.stress_evidence(sentence, accuracies, of_sentence)[:, : len(weights)] @ weights)
         return Ratings(of_phones, np.column_stack([accuracies, misplaced]), of_sentence)
 
-    def stress_evidence(self, sentence: SentenceEvidence, accuracies: Array) -> Array:
-        """[words, STRESS_INPUTS]. Experts also hear wrong stress in a word that is badly said, even of one syllable."""
+    def stress_evidence(self, sentence: SentenceEvidence, accuracies: Array, of_sentence: Array) -> Array:
+        """[words, STRESS_INPUTS]. Experts also hear wrong stress in bad words and prosody, even in one syllable."""
         firsts = np.cumsum(sentence.lengths) - sentence.lengths
         judged, log_odds = (sentence.rows[firsts, self.evidence.index(name)] for name in STRESS_COLUMNS)
-        return np.column_stack([np.ones(len(firsts)), judged, log_odds, 1 - accuracies, judged * (1 - accuracies)])
+        constant = np.ones(len(firsts))
+        prosody = constant * (of_sentence[SENTENCE_OUTPUTS.index("prosody")] - _USUAL_PROSODY)
+        faults = 1 - accuracies
+        return np.column_stack([constant, judged, log_odds, faults, judged * faults, log_odds * faults, prosody])
 
     def _layers(self, name: str, rows: Array) -> Array:
         return self._linear(f"{name}.second", _relu(self._linear(f"{name}.first", rows)))

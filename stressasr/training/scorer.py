@@ -23,7 +23,7 @@ from stressasr.phonetics.scorer import (
 
 NETWORKS = 5
 _WIDTH = 48
-_EPOCHS = 8
+_EPOCHS = 14
 _BATCH = 32  # sentences
 _RATE = 3e-3
 _WEIGHT_DECAY = 0.2
@@ -129,7 +129,8 @@ def train_scorer(
 def _stress_weights(scorer: PronunciationScorer, sentences: Sequence[RatedSentence]) -> Array:
     """By Newton's method, with a penalty on their squares."""
     rated = [one for one in sentences if not np.isnan(one.ratings.words[:, 1]).any()]
-    by_sentence = (scorer.stress_evidence(one.evidence, scorer(one.evidence).words[:, 0]) for one in rated)
+    scored = ((one.evidence, scorer(one.evidence)) for one in rated)
+    by_sentence = (scorer.stress_evidence(evidence, own.words[:, 0], own.sentence) for evidence, own in scored)
     rows = np.concatenate([np.zeros((0, STRESS_INPUTS)), *by_sentence])
     is_misplaced = np.concatenate([[], *(one.ratings.words[:, 1] for one in rated)])
     weights = np.zeros(STRESS_INPUTS)

@@ -29,9 +29,11 @@ from stressasr.tuning.ratings import ExpertRatings, paired
 
 _NEIGHBOURS_AMONG = 10_000  # of the commonest words
 _ALTERED = 0.08  # the share of a native's words, in every second text
+_KEPT = 1 / 3  # of their sentences; more lower the agreement with the experts on learners
 _WHOLLY = 0.25  # of those, the share that becomes any other word, and not one that differs in a phone
-_ALONE = 2  # words of each utterance that are also cut out, and assessed by themselves
+_ALONE = 4  # of each utterance's longest words are also cut out, and assessed against their own text and another
 _SHORTEST_ALONE = 0.25  # seconds
+_VOWEL = "vowel"
 _ONE_FAULT = 0.4  # the accuracy of a word with one wrong phone
 
 
@@ -92,23 +94,23 @@ class NativeReadings:
         share = _ALTERED if random.random() < 0.5 else 0.0
         text = [self._altered(word, random) if random.random() < share else word for word in said]
         sentences = _assessed(self._recognizer, samples, text)
-        rated = [self._rated(*sentence, said) for sentence in sentences]
+        rated = [self._rated(*sentence, said) for sentence in sentences if random.random() < _KEPT]
         long_words = [
             word
             for _, words in sentences
             for place, word in words
             if text[place] == said[place] and word.end - word.start >= _SHORTEST_ALONE and len(word.syllables) == 1
         ]
-        for index in random.permutation(len(long_words))[:_ALONE]:
-            word = long_words[index]
+        for word in sorted(long_words, key=lambda word: word.start - word.end)[:_ALONE]:
             clip = samples[round(word.start * SAMPLE_RATE) : round(word.end * SAMPLE_RATE)]
-            shown = self._altered(word.word, random) if random.random() < 0.3 else word.word
-            alone = _assessed(self._recognizer, clip, [shown])
-            rated += [self._rated(*sentence, [word.word]) for sentence in alone]
+            for shown in (word.word, self._altered(word.word, random, only_vowels=random.random() < 0.5)):
+                alone = _assessed(self._recognizer, clip, [shown])
+                rated += [self._rated(*sentence, [word.word]) for sentence in alone]
         return rated
 
-    def _altered(self, word: str, random: Generator) -> str:
-        others = [other for pattern in _patterns(word, self._lang) for other in self._alike.get(pattern, ())]
+    def _altered(self, word: str, random: Generator, *, only_vowels: bool = False) -> str:
+        patterns = (pattern for pattern in _patterns(word, self._lang) if _VOWEL in pattern or not only_vowels)
+        others = [other for pattern in patterns for other in self._alike.get(pattern, ()) if other != word]
         choices = others if others and random.random() >= _WHOLLY else self._words
         return choices[random.integers(len(choices))]
 
@@ -139,4 +141,4 @@ def _patterns(word: str, lang: Lang) -> Iterator[tuple[str, ...]]:
     for variant in lang.lexicon.get(word)[:1]:
         phones = phones_of(variant.syllables)
         for place, phone in enumerate(phones):
-            yield (*phones[:place], "vowel" if phone in lang.language.vowel_set else "consonant", *phones[place + 1 :])
+            yield (*phones[:place], _VOWEL if phone in lang.language.vowel_set else "consonant", *phones[place + 1 :])
