@@ -9,11 +9,13 @@ import logging
 import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
-from stressasr import Recognizer, Result
+from stressasr import Recognizer, Result, Word
 from stressasr.common.storage import Array
 from stressasr.common.text import read_text
 from stressasr.corpus.inputs import find_utterances
@@ -34,9 +36,16 @@ _OLDEST_CHILD = 15
 _DRAWS = 1000
 
 
+def _as_one(words: Sequence[Word]) -> Word:
+    """The worst of the words that one written word was read as, such as its letters, with all their phones."""
+    worst = min(words, key=lambda word: word.score or 0)
+    return replace(worst, syllables=[syllable for word in words for syllable in word.syllables])
+
+
 def pairs_of(result: Result, ratings: ExpertRatings) -> Iterator[tuple[str, float, float]]:
     """Every word and phone that was rated counts. A phone that our variant lacks gets the mean of its word's."""
-    words = [word for word in result.words if word.error != INSERTED]
+    expected = (word for word in result.words if word.error != INSERTED)
+    words = [_as_one(list(own)) for _, own in groupby(expected, lambda word: word.span)]
     for word, rated in zip(words, ratings.words, strict=True):
         phones = [phone.phone for phone in word.phones]
         scores = np.array([phone.score for phone in word.phones], float)
