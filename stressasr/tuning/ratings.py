@@ -53,25 +53,39 @@ def paired(phones: Sequence[str], values: Array, others: Sequence[str]) -> Array
 def read_ratings(path: Path) -> dict[str, ExpertRatings]:
     """By utterance, from the corpus's scores.json, or from lines of JSON that have an `id` and each rater's marks."""
     text = read_text(path)
+    ratings = {}
+    where = ""
     try:
-        if ".jsonl" in path.suffixes:
-            entries = {entry["id"]: entry for entry in map(json.loads, text.splitlines())}
+        if ".jsonl" in map(str.lower, path.suffixes):
+            lines = filter(str.strip, text.splitlines())
+            entries = {entry["id"]: entry for entry in map(json.loads, lines)}
         else:
             entries = json.loads(text)
-        return {name: _ratings_of(entry) for name, entry in entries.items()}
+        for name, entry in entries.items():
+            where = f", at {name}"
+            ratings[name] = _ratings_of(entry)
     except (ValueError, KeyError, TypeError, AttributeError) as error:
-        raise InputError(f"{path} does not hold ratings as speechocean762 has them ({error!r})") from error
+        raise InputError(f"{path} does not hold ratings as speechocean762 has them{where} ({error!r})") from error
+    return ratings
 
 
 def _ratings_of(entry: dict[str, Any]) -> ExpertRatings:
-    sentence = np.array([np.median(entry[name]) for name in _SENTENCE_FIELDS]) / _BEST
+    sentence = np.array([np.median(_shares(entry[name], _BEST)) for name in _SENTENCE_FIELDS])
     return ExpertRatings(list(map(_word_of, entry["words"])), sentence)
 
 
 def _word_of(entry: dict[str, Any]) -> RatedWord:
     marked = entry["phones"].split() if isinstance(entry["phones"], str) else entry["phones"]
-    scores = np.array(entry.get("phone_scores") or entry["phones-accuracy"], float).reshape(len(marked)) / _BEST_PHONE
-    is_misplaced = bool(np.median(entry["stress"]) < _BEST)
+    scores = _shares(entry.get("phone_scores") or entry["phones-accuracy"], _BEST_PHONE).reshape(len(marked))
+    is_misplaced = bool(np.median(_shares(entry["stress"], _BEST)) < 1)
     phones = [re.sub(r"\d", "", phone) for phone in marked]
-    accuracy = float(np.median(entry["accuracy"])) / _BEST
+    accuracy = float(np.median(_shares(entry["accuracy"], _BEST)))
     return RatedWord(entry.get("word") or entry["text"], phones, scores, accuracy, is_misplaced)
+
+
+def _shares(marks: Any, best: int) -> Array:
+    """One mark or several, as shares of the best."""
+    shares = np.array(marks, float) / best
+    if not shares.size or not ((shares >= 0) & (shares <= 1)).all():
+        raise ValueError(f"a mark must be from 0 to {best}: {marks}")
+    return shares

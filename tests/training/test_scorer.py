@@ -7,7 +7,14 @@ import pytest
 import torch
 
 from stressasr import StressAsrError
-from stressasr.phonetics.scorer import STRESS_COLUMNS, STRESS_WEIGHTS, PronunciationScorer, Ratings, SentenceEvidence
+from stressasr.phonetics.scorer import (
+    STRESS_COLUMNS,
+    STRESS_INPUTS,
+    STRESS_WEIGHTS,
+    PronunciationScorer,
+    Ratings,
+    SentenceEvidence,
+)
 from stressasr.training.scorer import RatedSentence, ScorerNetwork, _Batch, train_scorer
 from stressasr.tuning.ratings import read_ratings
 from tests.helpers import write
@@ -31,7 +38,10 @@ def test_numpy_gives_what_torch_does_for_a_sentence_in_a_batch():
     sentences = [sentence(np.random.default_rng(seed)) for seed in range(3)]
     network = ScorerNetwork(5, torch.rand(3), torch.rand(3)).eval()
     arrays = {name: value[None].numpy() for name, value in network.state_dict().items()}
-    found = map(PronunciationScorer(arrays | {STRESS_WEIGHTS: np.zeros(5)}, NAMES), (one.evidence for one in sentences))
+    found = map(
+        PronunciationScorer(arrays | {STRESS_WEIGHTS: np.zeros(STRESS_INPUTS)}, NAMES),
+        (one.evidence for one in sentences),
+    )
     ours = zip(*((one.phones, one.words[:, 0], one.sentence) for one in found), strict=True)
     for own, logits in zip(ours, network(_Batch.of(sentences)), strict=True):
         assert np.concatenate([one.ravel() for one in own]) == pytest.approx(
@@ -66,7 +76,7 @@ def test_both_layouts_of_ratings_are_read_alike(tmp_path):
         ("scores.json", {"a": marks | {"words": [published]}}),
         ("ratings.jsonl", {"id": "a", "words": [by_rater]} | {key: [0, mark, 10] for key, mark in marks.items()}),
     ):
-        ratings = read_ratings(write(tmp_path / name, json.dumps(content)))["a"]
+        ratings = read_ratings(write(tmp_path / name, json.dumps(content) + "\n\n"))["a"]
         (word,) = ratings.words
         assert (ratings.text, word.accuracy, word.is_misplaced) == ("WE", 0.6, True)
         assert ratings.sentence.tolist() == [0.8, 0.9, 0.7, 0.8]
@@ -77,3 +87,10 @@ def test_both_layouts_of_ratings_are_read_alike(tmp_path):
 def test_other_files_are_refused_as_ratings(content, tmp_path):
     with pytest.raises(StressAsrError, match="does not hold ratings"):
         read_ratings(write(tmp_path / "scores.json", content))
+
+
+@pytest.mark.parametrize("mark", [float("nan"), 11, -1, None, []])
+def test_a_mark_outside_the_scale_is_refused(mark, tmp_path):
+    marks = {"accuracy": mark, "fluency": 9, "prosodic": 7, "total": 8, "words": []}
+    with pytest.raises(StressAsrError, match="at a .*from 0 to 10"):
+        read_ratings(write(tmp_path / "scores.json", json.dumps({"a": marks})))
