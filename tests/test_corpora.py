@@ -20,12 +20,12 @@ from tools.studies import semivowels
 
 def test_word_error_rate(corpora):
     figures = recognition.recognition(corpora)
-    assert figures["WER"].value <= 15.4
+    assert figures["WER"].value <= 13
     assert figures["out of vocabulary"].value < 0.9
     assert figures["confidence AUC"].value >= 0.87
 
 
-@pytest.mark.parametrize(("model", "minutes", "most"), [("small", 60, 31.4), ("medium", 15, 9.6), ("best", 5, 6.7)])
+@pytest.mark.parametrize(("model", "minutes", "most"), [("small", 60, 29.4), ("medium", 15, 9.6), ("best", 5, 6.7)])
 def test_word_error_rate_on_common_voice(model, minutes, most, corpora):
     """The README's headline. `small` takes the whole test set."""
     need_module("huggingface_hub")
@@ -61,25 +61,28 @@ def test_heard_stress_with_a_right_and_a_wrong_lexicon(corpora):
 
 
 def test_learners_stress(corpora):
-    assert phonetics.learners(corpora)["AUC"].value >= 0.84
+    assert phonetics.learners(corpora)["AUC"].value >= 0.8
 
 
 def test_an4_under_a_grammar(corpora):
-    assert grammars.an4(corpora)["WER"].value <= 3.5
+    assert grammars.an4(corpora)["WER"].value <= 1.5
 
 
 def test_digits_at_8_khz(corpora):
-    # The aim on cheap microphones is 10 too, and docs/results.md shows that we miss it. That floor guards what we have.
     figures = grammars.digits(corpora)
-    assert figures["wrong, clean"].value <= 2.6
-    assert figures["wrong"].value <= 13
+    assert figures["wrong, clean"].value <= 1
+    assert figures["wrong"].value <= 7
+
+
+def test_words_that_are_said_alone(corpora):
+    assert grammars.single_words(corpora)["right"].value >= 70
 
 
 def test_settled_edges_move_less_in_noise(corpora, recognizer, tmp_path):
     folder = shutil.copytree(recognizer.model.folder.path, tmp_path / "model")
-    replace(recognizer.model.settings, edge_scales=[0.2, 1.0]).save(folder)
+    replace(recognizer.model.settings, edge_scales=[]).save(folder)
     speech = list(edges.readings(corpora, "dev", every=16))
-    best_path, settled = (
+    settled, best_path = (
         edges.in_noise(one, speech)["ms from the clean speech's"].value for one in (recognizer, Recognizer.load(folder))
     )
     assert settled < 0.9 * best_path

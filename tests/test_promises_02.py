@@ -179,15 +179,15 @@ def test_a_stored_shard_opens():
 
 
 @pytest.mark.parametrize(("job", "model"), [("decode", "small"), ("stress", "small"), ("medium", "medium")])
-def test_the_released_words_and_times_on_dev(job, model, corpora):
-    """A sample of dev. Other processors round otherwise, so a time may be a frame off. `medium` mends a few words."""
+def test_words_and_times_keep_near_the_released_ones_on_dev(job, model, corpora):
+    """A sample of dev. The network has been trained anew, and the release started words 45 ms early after silence."""
     stored = json.loads(gzip.decompress((RELEASED / "dev.json.gz").read_bytes()))[job]
     recognizer = Recognizer.load(model)
     same = []
     for item in (item for item in samples.librispeech(corpora, "dev") if item.id in stored):
         words = (recognizer.stress(item, None) if job == "stress" else recognizer.decode(item)).words
         for text, start, end in stored[item.id]:
-            near = (word for word in words if max(abs(100 * word.start - start), abs(100 * word.end - end)) < 1.5)
+            near = (word for word in words if max(abs(100 * word.start - start), abs(100 * word.end - end)) < 10.5)
             same.append(any(word.word == text for word in near))
     assert len(same) > 300
-    assert np.mean(same) >= (0.95 if model == "medium" else 0.97)
+    assert np.mean(same) >= (0.8 if job == "decode" else 0.92)  # the two networks make different errors

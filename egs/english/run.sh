@@ -1,7 +1,6 @@
 #!/usr/bin/env bash
-# Makes models like `small`, `medium` and `best` from nothing. It takes about three hours on two cores with bfloat16 and
+# Makes `small`, `medium` and `best` from nothing. It takes about three hours on two cores with bfloat16 and
 # torch 2, and five to ten times as long with neither. egs/speechocean762 then gives them their pronunciation scorer.
-# network.safetensors here is the output of stage 6's first pass, and takes its place. Delete it to run that too.
 #
 #   run.sh [FLAGS] CORPORA MORE SOUND_FONT
 #
@@ -13,19 +12,10 @@ paths_needed=3
 source "$(dirname "$0")/../steps.sh"
 corpora=${paths[0]} more=${paths[1]} sound_font=${paths[2]}
 lang=$recipe/../../stressasr/models/small
-kept=$recipe/network.safetensors
 export OMP_NUM_THREADS=1
 
 command -v fluidsynth > /dev/null || { echo "run.sh needs the program fluidsynth" >&2; exit 2; }
 python -c 'import mido' 2> /dev/null || { echo "run.sh needs mido, from the extra \`recipes\`" >&2; exit 2; }
-
-# model_of_kept FOLDER: the kept network with the shipped lexicon, and nothing that was fitted to another network.
-model_of_kept() {
-  rm -rf "$1" && cp -r "$lang" "$1"
-  rm "$1"/{pronunciation.safetensors,search-durations.safetensors,predictor.json}
-  cp "$kept" "$1"/
-  cp "$recipe"/start.json "$1"/model.json
-}
 
 # with_whisper NAME CHECKPOINT
 with_whisper() {
@@ -66,7 +56,7 @@ step python "$recipe"/label.py "$more"/untranscribed data/labelled --jobs="$nj"
 step python "$recipe"/speak.py "$lang" data/spoken
 
 stage 4 "Gaussian mixtures for the first alignments; from a flat start, a network lets its edges drift"
-[[ -e $kept ]] || step stressasr train data/some-{read,others} --gmm --no-stress-features -o exp/mixtures
+step stressasr train data/some-{read,others} --gmm --no-stress-features -o exp/mixtures
 
 stage 5 "a language model, with each text's weight tuned on dev, and none of the test sentences"
 step stressasr lm "$corpora"/text/novels.txt "$corpora"/text/en/*.txt data/train-{read,everyday} data/lm-learners \
@@ -76,24 +66,25 @@ step stressasr lm "$corpora"/text/novels.txt "$corpora"/text/en/*.txt data/train
 stage 6 "small: cross-entropy and LF-MMI together, and then again on its own alignments, with the lists of words"
 speech=(data/train-{read,everyday,learners,spelt} data/labelled)
 common=(--noise data/noise-{ambient,events,music,composed} --lm data/lm.arpa.gz --epochs 0)
-if [[ -e $kept ]]; then
-  step model_of_kept exp/first
-else
-  step stressasr train "${speech[@]}" --twice data/train-learners "${common[@]}" \
-    --align-with exp/mixtures --sequence-epochs 5 --jobs="$nj" -o exp/first
-fi
+step stressasr train "${speech[@]}" --twice data/train-learners "${common[@]}" \
+  --align-with exp/mixtures --sequence-epochs 5 --jobs="$nj" -o exp/first
 step python "$recipe"/recount.py exp/first data/some-{read,others}
 step stressasr train "${speech[@]}" data/spoken --twice data/train-learners data/spoken "${common[@]}" \
-  --start-from exp/first --sequence-epochs 13 --seed 1 --jobs="$nj" -o exp/small
+  --start-from exp/first --sequence-epochs 12 --seed 1 --jobs="$nj" -o exp/small
 
 stage 7 "small: scales, durations and calibration"
-# start.json has what `tune` leaves alone: the pruning, the aligner's costs, and egs/librispeech's weights for the other
-# duration methods. All were chosen on dev.
+# start.json has what `tune` leaves alone: the pruning, the aligner's and the matcher's costs, and egs/librispeech's
+# weights for the other duration methods. All were chosen on dev.
 step cp "$recipe"/start.json exp/small/model.json
 step stressasr durations data/some-read --model exp/small --jobs="$nj" -o exp/native-durations
 step stressasr prepare data/some-{read,others} --every 3 -o data/durations
 step stressasr tune "${dev[@]}" --model exp/small --durations data/durations --methods hsmm --jobs="$nj"
 step cp exp/native-durations/predictor.json exp/small/  # rhythm is judged against native readers
+# Tuning gives the HSMM no weight, so the smaller graph is the default. Whoever asks for the HSMM gets one that costs
+# nothing measurable on dev.
+step set_in exp/small duration '"hmm"'
+step set_in exp/small durations.hsmm '[0.04, -0.25]'
+step set_in exp/small least_lead 0.3  # it drops stray words in noise, and costs none on dev
 
 stage 8 "medium and best"
 step with_whisper medium whisper-base

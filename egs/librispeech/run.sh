@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Trains the models `small` and `large`, and repeats van Dalen's (2005) experiment in English.
+# Trains a first network and the model `large`, and repeats van Dalen's (2005) experiment in English.
 # It takes several hours on two cores, and least with bfloat16 and torch 2.
 #
 #   run.sh [FLAGS] LIBRISPEECH TEXT

@@ -4,7 +4,7 @@
 #   run.sh [FLAGS] MODEL SPEECHOCEAN RATINGS TEST_CLEAN [LEARNT]
 #
 # MODEL is a model folder. LEARNT lists the training speakers that its network has heard; the default is the half that
-# egs/english trains on. For the shipped `small`, give small.speakers. Its network has also heard most test speakers.
+# egs/english trains on.
 # SPEECHOCEAN is the corpus (https://www.openslr.org/101), and RATINGS its resource/scores.json. TEST_CLEAN is
 # LibriSpeech's, whose dev speakers stand for speech with no faults. The model with its scorer is exp/small.
 paths_needed=4

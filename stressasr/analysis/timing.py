@@ -9,6 +9,7 @@ from stressasr.acoustic.protocol import Emissions
 from stressasr.corpus.utterance import Seconds
 from stressasr.phonetics.landmarks import snap_to_landmarks
 from stressasr.results.types import Phone, Syllable, Word
+from stressasr.search.breaths import without_breaths
 from stressasr.search.reading import SpokenWord
 
 
@@ -16,7 +17,7 @@ from stressasr.search.reading import SpokenWord
 class WordTimer:
     frame_seconds: Seconds
     has_phones: bool  # or its units are letters or pieces, which a result leaves out
-    snaps_vowels: bool  # to the steepest change of loudness
+    shows_edges: bool  # so vowels' edges go to the steepest change of loudness, and breaths to their pauses
 
     def rough(self, spoken: Sequence[SpokenWord]) -> list[Word]:
         """The words alone, with the search's own times."""
@@ -29,8 +30,9 @@ class WordTimer:
 
     def exact(self, spoken: Sequence[SpokenWord], emissions: Emissions) -> list[Word]:
         """Aligned words with their syllables and phones, and no confidence yet."""
-        if self.snaps_vowels and emissions.loudness is not None:
+        if self.shows_edges and emissions.loudness is not None:
             spoken = snap_to_landmarks(spoken, emissions.loudness)
+            spoken = without_breaths(spoken, emissions.log_posteriors)
         return [self._word(word, emissions) for word in spoken]
 
     def _word(self, word: SpokenWord, emissions: Emissions) -> Word:

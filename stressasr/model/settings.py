@@ -76,6 +76,8 @@ class Settings:
     filler_cost: float = 5.5  # likewise: above what poor speech loses under its own words, and below wrong ones
     least_lead: float = 0.0  # of a lone word's score over silence's, in each frame; 0 keeps every word
     edge_scales: list[float] = field(default_factory=list)  # if set, those of `EdgeSettler`: acoustic and duration
+    grammar_beam: float = 0.0  # the least beam under a grammar, where no back-off recovers a path that was pruned
+    match_scale: float = 1.0  # of the free loop's lead over a grammar's words, which grows as a network gets surer
 
     def duration_weights(self, name: str) -> tuple[float, float]:
         scale, phone_cost = self.durations.get(name, (self.duration_scale, 0.0))

@@ -6,6 +6,8 @@ from stressasr.common.progress import collecting_warnings, log
 from stressasr.features.frames import SAMPLE_RATE
 from stressasr.features.vowels import measure_spans
 from stressasr.pipeline.recognizer import Recognizer
+from stressasr.search.hypothesis import Hypothesis
+from stressasr.search.match import Matcher
 from stressasr.semivowels.events import find_semivowels
 
 _UNKNOWN_WORD = "bamalotinka"
@@ -31,7 +33,7 @@ def warm(recognizer: Recognizer) -> None:
 
 
 def _judge_a_word(recognizer: Recognizer, sound: np.ndarray) -> None:
-    """`stress` would find that it was not said, and stop there."""
+    """`stress` and a grammar would find that it was not said, and stop there."""
     words = recognizer.lang.words_of(_UNKNOWN_WORD)
     lexicon = recognizer.lang.lexicon_for(words, quietly=True)
     words = [word for word in words if word in lexicon]
@@ -39,7 +41,11 @@ def _judge_a_word(recognizer: Recognizer, sound: np.ndarray) -> None:
     (emissions,) = loaded.model.acoustic.emit([sound], loaded.stress.wanted)
     loaded.aligner.align(emissions.log_posteriors, words, lexicon)
     placed = loaded.aligner.place(emissions.log_posteriors, words, [lexicon[word] for word in words])
+    if loaded.edge_settler:
+        loaded.edge_settler(placed, emissions.log_posteriors)
     list(loaded.stress.evidence(placed, emissions))
+    matcher = Matcher(recognizer.transcriber.plan.graph.lg.automata, None)
+    matcher.match(Hypothesis(placed, emissions.log_posteriors))
     if loaded.can_assess:
         with collecting_warnings([], quietly=True):  # each result will have them
             recognizer.assessor.warm(emissions)

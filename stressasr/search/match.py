@@ -1,5 +1,6 @@
 """Whether the speech is what a grammar allows. Its best sentence is compared with a free loop of units."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -62,7 +63,11 @@ class Matcher:
         fits_decoder = hypothesis.shortfall is not None and hypothesis.shortfall <= most_shortfall
         if hypothesis.is_complete and (fits_frames or fits_decoder):
             return FULL
-        return PARTIAL if good_phones >= _SHORTEST_PART else NONE
+        if good_phones >= _SHORTEST_PART:
+            return PARTIAL
+        if sum(len(word.units) for word in hypothesis.words) < _SHORTEST_PART:
+            return NONE
+        return PARTIAL if self.evidence(self._among_other_speech(hypothesis)).lead <= _GOOD_LEAD else NONE
 
     def evidence(self, hypothesis: Hypothesis) -> Evidence:
         leads = self._weight * self.leads(hypothesis) - self._expected_lead
@@ -84,6 +89,28 @@ class Matcher:
         starts = np.concatenate([word.edges[:-1] for word in words])
         ends = np.concatenate([word.edges[1:] for word in words])
         return free - self._frame_scores(scores, np.concatenate([word.units for word in words]), starts, ends)
+
+    def _among_other_speech(self, hypothesis: Hypothesis) -> Hypothesis:
+        """With its words where they fit best between two free loops. The grammar stretched them over all the speech."""
+        own = np.concatenate([word.units for word in hypothesis.words])
+        free = np.arange(self._loop.automata.num_units)
+        places = np.arange(len(own))
+        loops = np.repeat([0, len(own)], len(free))
+        units = np.concatenate([own, free, free])
+        labels = np.append(places, np.full(len(loops), NO_WORD))
+        final_cost = np.append(np.full(len(own), np.inf), 0)
+        sources, targets = np.append(places, loops), np.append(places + 1, loops)
+        fst = Transducer(0, sources, targets, units, labels, _UNIT_COST * (units != SILENCE), final_cost)
+        graph = Graph.of(fst, self._loop.automata)
+        path = CpuEngine(graph).search(hypothesis.scores, _BEAM, self._loop.num_slots)
+        if not path.complete:
+            return hypothesis
+        first = int(np.argmax(graph.arc_words[path.arcs] != NO_WORD))
+        words = []
+        for word in hypothesis.words:
+            words.append(replace(word, edges=path.edges[first : first + len(word.edges)]))
+            first += len(word.units)
+        return replace(hypothesis, words=words)
 
     def _frame_scores(self, scores: Array, units: Array, starts: Array, ends: Array) -> Array:
         """Frames outside the units are silence."""

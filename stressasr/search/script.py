@@ -15,7 +15,7 @@ from stressasr.lexicon.units import UnitInventory
 # In unscaled log-likelihood.
 SILENCE_COST = 8.0
 SKIP_WORD_COST = 4.0
-_SKIP_COST = 150.0  # with less, fast speech loses words; with more, a few words too many go unflagged
+_SKIP_COST = 190.0  # with less, fast speech loses words; with more, a few words too many go unflagged
 _FILLER_COST = 110.0
 _INTERRUPTION_COST = 130.0  # more, inside a sentence; or a song would draw the first word after it
 _TAGGED_FILLER_COST = 10.0

@@ -64,7 +64,8 @@ def test_it_does_all_that_small_does(large, recognizer, speech, tmp_path):
     assert large.decode(path).text == large.lattice(path).nbest(1)[0][0] == SENTENCE
     ours, smalls = (one.stress(path, SENTENCE).words for one in (large, recognizer))
     assert [word.heard for word in ours] == [word.heard for word in smalls]
-    assert max(abs(round(100 * (a.start - b.start))) for a, b in zip(ours, smalls, strict=True)) <= 6
+    assert max(abs(round(100 * (a.start - b.start))) for a, b in zip(ours[1:], smalls[1:], strict=True)) <= 6
+    assert 0 <= smalls[0].start - ours[0].start <= 0.1  # `large` starts early after silence
     assert (
         large.decode(np.zeros(16_000)).words == large.decode(np.random.default_rng(0).normal(0, 0.1, 9000)).words == []
     )

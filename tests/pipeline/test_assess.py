@@ -65,7 +65,7 @@ def test_a_childs_extra_missing_and_other_words_spoil_no_neighbour(recognizer, c
         recognizer.assess(cases / "extra-word/mike.wav", text)
         for text in ("Mike likes the orange one", "Mike likes orange one", "Bike lights the big orange one")
     )
-    assert [word for word, error in faults(short) if error == "inserted"] == ["THE"]
+    assert faults(short) == [("THE", "inserted"), *faults(true)]
     assert [word.word for word in other.words[1:4] if word.error] == ["LIGHTS", "BIG"]
     assert [phone.said for phone in other.words[1].phones] == [None, None, "K", None]
     assert other.words[0].phones[0].score < true.words[0].phones[0].score - 15

@@ -23,7 +23,7 @@ def is_kept(murmur, start, loudness, lead):
     ids=["murmur", "quiet but clear", "unclear but loud", "the end of the speaker's phrase", "long after"],
 )
 def test_only_what_is_quiet_and_unclear_in_a_pause_is_dropped(start, loudness, lead, kept):
-    murmur = MurmurFilter()
+    murmur = MurmurFilter(0.1)
     assert is_kept(murmur, 0, 1.0, 0.3)
     assert is_kept(murmur, start, loudness, lead) == kept
 

@@ -140,7 +140,7 @@ def test_case_edited_transcript(recognizer, cases):
     these, three = result.words[6:8]
     assert (these.start, three.start) == pytest.approx((1.84, 2.04), abs=0.03)
     assert [(found.kind, found.start, found.end) for found in result.mismatches] == [
-        ("not_in_transcript", pytest.approx(1.41, abs=0.03), these.start)
+        ("not_in_transcript", pytest.approx(1.41, abs=0.03), pytest.approx(these.start, abs=0.011))
     ]
 
 

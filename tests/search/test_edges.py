@@ -46,7 +46,7 @@ def test_where_the_audio_cannot_say_a_word_is_shared_out_as_predicted(frames, re
     """Only the word's own edges can be heard."""
     inventory, predictor = recognizer.model.inventory, recognizer.model.folder.predictor()
     syllables = recognizer.lang.variants("BEE")[0].syllables
-    word = SpokenWord("BEE", syllables, np.array(inventory.of(syllables)), 20 + np.array([0, frames // 2, frames]))
+    word = SpokenWord("BEE", syllables, np.array(inventory.of(syllables)), 20 + np.array([0, frames // 3, frames]))
     scores = np.full((frames + 40, PARTS * (len(inventory) + 1)), -20, "f4")
     scores[word.frames, PARTS:-PARTS] = scores[:20, :PARTS] = scores[-20:, :PARTS] = 0
     (settled,) = EdgeSettler(lambda same: same, predictor, 0.2, 1.0)([word], scores)

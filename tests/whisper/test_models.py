@@ -111,7 +111,7 @@ def test_a_list_lets_whisper_hear_what_the_frames_do_not(medium, recognizer, spe
     said = (speech / "0870.txt").read_text().upper().split()
     words = write(tmp_path / "words", " ".join([*said, "DASH WOULD GUESS LESSER PRUDENT LEE ANN"]))
     clip = samples_of(speech / "0870.wav")
-    noisy = clip + np.random.default_rng(0).normal(0, clip.std() / 2, len(clip))
+    noisy = clip + np.random.default_rng(0).normal(0, clip.std(), len(clip))
     errors = [Levenshtein.distance(one.decode(noisy, words=words).text.split(), said) for one in (medium, recognizer)]
     assert errors[0] < errors[1]
 

@@ -1,6 +1,7 @@
 """What misleads Whisper: numbers, other languages, repetitions, lone words, fillers and hotwords."""
 
 import pytest
+from rapidfuzz.distance import Levenshtein
 
 from stressasr import InputError, Recognizer
 from tests.helpers import json_lines, synthesise
@@ -42,7 +43,7 @@ def test_a_stretch_of_another_language_is_left_out_and_named(medium, cases):
 def test_the_language_that_the_warning_names_is_written(language, medium, cases):
     result = Recognizer.load("medium", language=language).decode(cases / "other-language/lang_fi.wav")
     assert (result.language, result.warnings) == ("fi", [])
-    assert "mietintöä vastaa" in result.written
+    assert Levenshtein.distance(result.written, "Äänestän mietintöä vastaan kokonaisuutena.") <= 2
     assert [len(word.syllables) for word in result.words[1::2]] == [4, 6]
     assert all(one.start < one.end <= other.start for one, other in zip(result.words, result.words[1:], strict=False))
 

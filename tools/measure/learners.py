@@ -1,8 +1,6 @@
 """How well `assess` agrees with speechocean762's experts. Intervals resample the speakers.
 
-python -m tools.measure.learners SPEECHOCEAN/test RATINGS [MODEL [SPEAKERS]]
-
-SPEAKERS is a file that lists those to measure on.
+python -m tools.measure.learners SPEECHOCEAN/test RATINGS [MODEL]
 """
 
 import logging
@@ -107,12 +105,9 @@ def assessed(recognizer: Recognizer, utterances: Iterable[Utterance], ratings: M
     return gathered(((item, recognizer.assess(item, ratings[item.id].text)) for item in utterances), ratings)
 
 
-def main(folder: str, ratings: str, model: str = "small", speakers: str | None = None) -> None:
+def main(folder: str, ratings: str, model: str = "small") -> None:
     logging.disable(logging.WARNING)
     utterances = find_utterances([Path(folder)])
-    if speakers:
-        chosen = read_text(Path(speakers)).split()
-        utterances = [item for item in utterances if item.speaker in chosen]
     pairs = assessed(Recognizer.load(model), utterances, read_ratings(Path(ratings)))
     ages = map(str.split, read_text(Path(folder, "spk2age")).splitlines())
     children = {name for name, age in ages if int(age) <= _OLDEST_CHILD}

@@ -82,7 +82,8 @@ def plan_decode(loaded: LoadedModel, graph: DecodingGraph, options: DecodeOption
     tokens = reader if has_one_pass and isinstance(reader, CtcOutputs) and model.inventory.spells_words else None
     if is_k2 or tokens:  # their searches take no overlay
         graph = graph.merged()
-    beam = options.beam or (settings.k2_beam if is_k2 else settings.beam)
+    own_beam = settings.k2_beam if is_k2 else settings.beam
+    beam = options.beam or (own_beam if is_ngram else max(own_beam, settings.grammar_beam))
     is_tuned_for = graph.origin.own_ngrams and not (is_k2 or options.beam)
     max_active = settings.few_active if settings.few_active and is_tuned_for else settings.max_active
     least_beam = settings.least_beam if is_tuned_for else 0.0
@@ -94,7 +95,7 @@ def plan_decode(loaded: LoadedModel, graph: DecodingGraph, options: DecodeOption
     drafter = None
     if is_tuned_for and is_rewritten:
         drafter = decoder_with(beam=_DRAFT_BEAM * beam, max_active=max_active // 2)
-    match_scale = settings.acoustic_scale if loaded.is_ours else None
+    match_scale = settings.acoustic_scale / settings.match_scale if loaded.is_ours else None
     used: tuple[object, ...] = (engine, (beam, max_active), model.device, options.duration, options.reject)
     if rescorers.has_text_decoder:
         checkpoint = model.users_checkpoint

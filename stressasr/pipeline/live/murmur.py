@@ -11,14 +11,15 @@ from stressasr.search.hypothesis import Hypothesis
 from stressasr.search.rescore.silence import PHRASE_GAP, mean_lead, phrases_of
 
 _QUIETER = 0.4  # of the speaker's loudness, which is 13 dB less
-_CLEAR_LEAD = 0.7  # over silence, in the mean frame
+_CLEAR = 7  # times the least lead over silence that the model asks of a lone word
 _MEMORY = 120.0  # seconds, in which the speaker's loudness fades to 1 / e
 
 
 class MurmurFilter:
     """Drops a phrase that is both unclear and far quieter than the speaker. A quiet voice that is clear stays."""
 
-    def __init__(self) -> None:
+    def __init__(self, least_lead: float) -> None:
+        self._clear_lead = _CLEAR * least_lead
         self._loudness = 0.0
         self._last_end: Seconds = -np.inf  # of a word that was kept
 
@@ -32,7 +33,7 @@ class MurmurFilter:
             speaker = self._loudness * np.exp(-pause / _MEMORY)
             loudness = emissions.loudness[words[0].frames.start : words[-1].frames.stop].max()
             lead = mean_lead(words, hypothesis)
-            if pause > PHRASE_GAP * FRAME_SECONDS and loudness < _QUIETER * speaker and lead < _CLEAR_LEAD:
+            if pause > PHRASE_GAP * FRAME_SECONDS and loudness < _QUIETER * speaker and lead < self._clear_lead:
                 continue
             kept += words
             self._loudness = max(loudness, speaker)

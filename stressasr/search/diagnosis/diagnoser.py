@@ -25,7 +25,9 @@ from stressasr.search.script import Slot
 
 _SENTENCE_WORDS = (6, 20)  # a longer text is cut in its longest pauses
 _MOST_MISSED = 25  # words in a row that the alignment lacks, past which they are not looked for again
-_LEAST_MATCHED = 0.3  # below this, what was said is not the text
+_LEAST_MATCHED = 0.35  # below this, what was said is not the text
+_SURELY_MATCHED = 0.5  # between the two, the first alignment decides
+_LEAST_ALIGNED = 0.75  # of the words
 _LONGEST_NAMED = 250  # frames of speech that is not in the text
 _CLEAR_WORD = 0.1  # the most that a word's phones may lose in the mean frame, for it to be called what was said
 _NO_SPEECH = -30.0  # a log-posterior
@@ -101,7 +103,8 @@ class Diagnoser:
         """Returns the words that were attempted. The emissions begin at the frame `start`."""
         scores = self._search.scores(emissions)
         reading = self._graphs.read([word.variants for word in words], scores)
-        is_the_text = reading.matched >= _LEAST_MATCHED
+        is_aligned = sum(word.frames is not None for word in words) >= _LEAST_ALIGNED * len(words)
+        is_the_text = reading.matched >= (_LEAST_MATCHED if is_aligned else _SURELY_MATCHED)
         spoken = self._placed(reading, words, emissions) if is_the_text else []
         if not spoken:
             reading = _as_other_speech(reading)

@@ -36,7 +36,7 @@ class Costs(NamedTuple):
     omitted_word: float = 5.0
     next_omitted_word: float = 2.0
     other_word: float = 4.0
-    added_word: float = 2.0
+    added_word: float = 1.0
     pause: float = 1.5
 
 

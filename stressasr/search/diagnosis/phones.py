@@ -16,7 +16,7 @@ _LEAST = np.float32(1e-12)  # of a probability
 _SCALE = 0.2  # of the frames' log-likelihoods, which then count as a graph's costs do
 _PRIOR_SCALE = 0.3
 _WORST_FRAME = 12.0  # the most that one may lose, before the scale
-_FILLER_COST = 1.0  # of a frame, likewise
+_FILLER_COST = 1.5  # of a frame, likewise
 _MEAN_PART_FRAMES = 3.0
 _PRUNING = ((10.0, 600), (100.0, 20_000), (1e9, 20_000))  # beams and active slots, tried until a path is complete
 
