@@ -17,7 +17,7 @@ from stressasr.search.reading import SpokenWord
 class WordTimer:
     frame_seconds: Seconds
     has_phones: bool  # or its units are letters or pieces, which a result leaves out
-    shows_edges: bool  # so vowels' edges go to the steepest change of loudness, and breaths to their pauses
+    refines: bool  # vowels' edges go to the steepest change of loudness, and breaths to their pauses
 
     def rough(self, spoken: Sequence[SpokenWord]) -> list[Word]:
         """The words alone, with the search's own times."""
@@ -30,7 +30,7 @@ class WordTimer:
 
     def exact(self, spoken: Sequence[SpokenWord], emissions: Emissions) -> list[Word]:
         """Aligned words with their syllables and phones, and no confidence yet."""
-        if self.shows_edges and emissions.loudness is not None:
+        if self.refines and emissions.loudness is not None:
             spoken = snap_to_landmarks(spoken, emissions.loudness)
             spoken = without_breaths(spoken, emissions.log_posteriors)
         return [self._word(word, emissions) for word in spoken]

@@ -8,12 +8,12 @@ from stressasr.search.reading import SpokenWord
 from tests.helpers import samples_of
 
 
-def is_kept(murmur, start, loudness, lead):
+def is_kept(murmur, start, loudness, lead, least=0.1):
     """Of a word of 0.2 s."""
     scores = np.zeros((20, 6), np.float32)
     scores[:, 4] = lead
     word = SpokenWord("WORD", (), np.array([1]), np.array([0, 20]))
-    emissions = Emissions(0.2, scores, scores, loudness=np.full(20, loudness))
+    emissions = Emissions(0.2, scores, scores, loudness=loudness * np.linspace(least, 1, 20))
     return bool(murmur(Hypothesis([word], scores), emissions, start).words)
 
 
@@ -23,9 +23,15 @@ def is_kept(murmur, start, loudness, lead):
     ids=["murmur", "quiet but clear", "unclear but loud", "the end of the speaker's phrase", "long after"],
 )
 def test_only_what_is_quiet_and_unclear_in_a_pause_is_dropped(start, loudness, lead, kept):
-    murmur = MurmurFilter(0.1)
+    murmur = MurmurFilter()
     assert is_kept(murmur, 0, 1.0, 0.3)
     assert is_kept(murmur, start, loudness, lead) == kept
+
+
+def test_a_quiet_phrase_of_even_loudness_is_dropped_though_it_sounds_like_words():
+    murmur = MurmurFilter()
+    assert is_kept(murmur, 0, 1.0, 0.3)
+    assert not is_kept(murmur, 3, 0.2, 1.5, least=0.6)
 
 
 def test_a_stream_has_no_words_for_a_cafe_between_and_after_its_sentences(recognizer, cases):

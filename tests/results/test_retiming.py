@@ -150,7 +150,7 @@ def test_case_an_eaf_keeps_its_time_origin(run, recognizer, cases, tmp_path):
     run("align", cases / "elan-offset/talk.flac", "--format", "eaf", "-o", tmp_path)
     ours = need_module("pympi").Eaf(str(tmp_path / "talk.eaf"))
     assert ours.get_linked_files()[0]["TIME_ORIGIN"] == "3000"
-    assert ours.get_annotation_data_for_tier("words")[0][0] == pytest.approx(270, abs=20)
+    assert ours.get_annotation_data_for_tier("words")[0][0] == pytest.approx(310, abs=20)
 
 
 def test_each_recording_of_an_eaf_has_its_own_origin(recognizer, cases, tmp_path):

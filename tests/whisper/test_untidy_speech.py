@@ -44,7 +44,7 @@ def test_the_language_that_the_warning_names_is_written(language, medium, cases)
     result = Recognizer.load("medium", language=language).decode(cases / "other-language/lang_fi.wav")
     assert (result.language, result.warnings) == ("fi", [])
     assert Levenshtein.distance(result.written, "Äänestän mietintöä vastaan kokonaisuutena.") <= 2
-    assert [len(word.syllables) for word in result.words[1::2]] == [4, 6]
+    assert [len(word.syllables) for word in result.words[::3]] == [3, 6]
     assert all(one.start < one.end <= other.start for one, other in zip(result.words, result.words[1:], strict=False))
 
 

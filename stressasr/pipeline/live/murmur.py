@@ -11,15 +11,15 @@ from stressasr.search.hypothesis import Hypothesis
 from stressasr.search.rescore.silence import PHRASE_GAP, mean_lead, phrases_of
 
 _QUIETER = 0.4  # of the speaker's loudness, which is 13 dB less
-_CLEAR = 7  # times the least lead over silence that the model asks of a lone word
+_CLEAR_LEAD = 0.7  # over silence, in the mean frame
+_CLEAR_RANGE = 3.0  # of the loudest frame over the quietest; many voices at once fill each other's gaps
 _MEMORY = 120.0  # seconds, in which the speaker's loudness fades to 1 / e
 
 
 class MurmurFilter:
     """Drops a phrase that is both unclear and far quieter than the speaker. A quiet voice that is clear stays."""
 
-    def __init__(self, least_lead: float) -> None:
-        self._clear_lead = _CLEAR * least_lead
+    def __init__(self) -> None:
         self._loudness = 0.0
         self._last_end: Seconds = -np.inf  # of a word that was kept
 
@@ -31,9 +31,10 @@ class MurmurFilter:
         for words in phrases_of(hypothesis):
             pause = start + words[0].frames.start * FRAME_SECONDS - self._last_end
             speaker = self._loudness * np.exp(-pause / _MEMORY)
-            loudness = emissions.loudness[words[0].frames.start : words[-1].frames.stop].max()
-            lead = mean_lead(words, hypothesis)
-            if pause > PHRASE_GAP * FRAME_SECONDS and loudness < _QUIETER * speaker and lead < self._clear_lead:
+            levels = emissions.loudness[words[0].frames.start : words[-1].frames.stop]
+            loudness = levels.max()
+            is_clear = mean_lead(words, hypothesis) >= _CLEAR_LEAD and loudness >= _CLEAR_RANGE * levels.min()
+            if pause > PHRASE_GAP * FRAME_SECONDS and loudness < _QUIETER * speaker and not is_clear:
                 continue
             kept += words
             self._loudness = max(loudness, speaker)

@@ -75,7 +75,7 @@ class Stream:
         self._heard = 0  # samples
         self._audio = RecentAudio() if transcriber.plan.waits_for_sentences else None
         knows_noise = transcriber.plan.graph.origin.own_ngrams and self._model.settings.least_lead
-        self._murmur = MurmurFilter(self._model.settings.least_lead) if knows_noise else None
+        self._murmur = MurmurFilter() if knows_noise else None
         self._is_finished = False
         # Until there is a listener, the audio since `_origin` is kept, and heard afresh at each step.
         self._listener: Listener | None = None
