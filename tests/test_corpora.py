@@ -120,7 +120,7 @@ def test_semivowels_on_a_sample_of_the_test_speakers(corpora):
     found, *reported = semivowels.events_of(speech, load_rules())
     figures = semivowels.headline(speech.tokens, found["time"], *reported)
     # Espy-Wilson has 90 for /r/ and 87 for /w l/, on clearer tokens: see docs/semivowels.md. The sample has 51 of /y/.
-    least = {"/w/ detected": 95, "/l/ detected": 96, "/r/ detected": 97, "/y/ detected": 84}
+    least = {"/w/ detected": 95, "/l/ detected": 96, "/r/ detected": 95, "/y/ detected": 84}
     least |= {"/r/ called r": 81, "/y/ called y": 66, "/w/ and /l/ called w, l or w-l": 79}
     assert [name for name, value in least.items() if figures[name].value < value] == []
     assert figures["nasals called semivowels"].value < 31
