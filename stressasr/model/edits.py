@@ -66,8 +66,7 @@ def with_slots(graph: DecodingGraph, members: Mapping[str, Weighted], lang: Lang
             has = " ".join(graph.origin.open_slots) or "none"
             raise InputError(f"the graph has no open slot {name} (it has {has}); compile it with `--slot {name[1:]}`")
         lexicon = _lexicon_of(phrases, lang.with_words(graph.lexicon.subset(_words_in(phrases))), model)
-        if model.inventory.has_phones and lang.language.has_stress and not graph.origin.ngram:
-            lexicon = lexicon.with_strong_forms()
+        lexicon = model.forms_in_graph(lexicon, is_ngram=graph.origin.ngram)
         sayable = [words for words in phrases if all(word in lexicon for word in words)]
         if not sayable:
             raise InputError(f"the slot {name} has no member that can be pronounced; list one on each line")

@@ -135,9 +135,7 @@ def _cached(model: Model, additions: Additions, grammar: GrammarFile, meanwhile:
         if grammar.kind == "model" and model.shipped_name:  # the few that G2P cannot read are no fault of the user's
             words = [word for word in words if word in lang.lexicon]
         check_classes_have_members(words, lang.lexicon, grammar.path)
-        lexicon = model.topology.lexicon_for(lang, words)
-        if model.inventory.has_phones and lang.language.has_stress and not grammar.is_ngram:
-            lexicon = lexicon.with_strong_forms()
+        lexicon = model.forms_in_graph(model.topology.lexicon_for(lang, words), is_ngram=grammar.is_ngram)
         return model.topology.compiled(acceptor, lexicon, grammar.slots, meanwhile)
 
     return cached_graph(_key(model, additions, grammar), model.lang.language, compile_now)

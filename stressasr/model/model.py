@@ -13,6 +13,7 @@ from stressasr.acoustic.scores import ScoreScale
 from stressasr.common.files import digest
 from stressasr.features.frames import SAMPLE_RATE
 from stressasr.lexicon.lang import Lang
+from stressasr.lexicon.lexicon import Lexicon
 from stressasr.lexicon.units import UnitInventory
 from stressasr.model.folder import ModelFolder, model_file, whisper_name
 from stressasr.model.settings import Parts, Settings
@@ -59,6 +60,12 @@ class Model:
     def speaking(self, lang: Lang) -> "Model":
         """With the words of another language, in its own units."""
         return replace(self, lang=lang, borrowed_fingerprint=lang.fingerprint)
+
+    def forms_in_graph(self, lexicon: Lexicon, *, is_ngram: bool) -> Lexicon:
+        """Under a grammar or a list of words, a function word may be stressed too."""
+        if self.inventory.has_phones and lexicon.language.has_stress and not is_ngram:
+            return lexicon.with_strong_forms()
+        return lexicon
 
     @property
     def settings(self) -> Settings:

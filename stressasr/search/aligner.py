@@ -1,7 +1,6 @@
 """Forced alignment that survives a wrong transcript. Beams are in unscaled log-likelihood."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -19,7 +18,7 @@ from stressasr.search.engines import make_engine
 from stressasr.search.findings import Alignment, Findings, FoundWord
 from stressasr.search.locating import may_be_excerpt, plausible_places
 from stressasr.search.path import BestPath
-from stressasr.search.reading import SpokenWord
+from stressasr.search.reading import SpokenWord, placed_on
 from stressasr.search.repeats import doubtful_repeats
 from stressasr.search.script import SILENCE_COST, SKIP_WORD_COST, ScriptGraph, Slot
 from stressasr.search.tolerance import Tolerance
@@ -135,10 +134,7 @@ class Aligner:
         """Recognised words with an alignment's edges. The scales that recognise best let phones run on into pauses."""
         graph = Graph.of(chain([[Variant(w.syllables)] for w in words], self._inventory, SILENCE_COST), self._automata)
         path = CpuEngine(graph, self._lanes).search(self.tolerance.scores(log_posteriors), _BEAMS[0], _MAX_ACTIVE)
-        if not path.complete:
-            return words
-        firsts = np.flatnonzero(graph.arc_words[path.arcs] != NO_WORD)
-        return [replace(w, edges=path.edges[at : at + len(w.edges)]) for w, at in zip(words, firsts, strict=True)]
+        return placed_on(path, graph, words) if path.complete else words
 
     def _plausible_slots(
         self, log_posteriors: Array, slots: Sequence[Slot], variants_of: Callable[[str], list[Variant]]

@@ -11,6 +11,7 @@ from stressasr.graph.graph import NO_WORD, Graph, Transducer
 from stressasr.lexicon.units import SILENCE
 from stressasr.search.cpu.engine import CpuEngine
 from stressasr.search.hypothesis import Hypothesis
+from stressasr.search.reading import placed_on
 from stressasr.search.segments import segment_scores
 
 FULL = "full"
@@ -57,7 +58,8 @@ class Matcher:
     def match(self, hypothesis: Hypothesis) -> str:
         if not hypothesis.words:
             return NONE
-        excess, lead, good_phones = self.evidence(hypothesis)
+        free = self._loop_scores(hypothesis.scores)
+        excess, lead, good_phones = self._evidence(hypothesis, free)
         fits_frames = excess <= self._most_excess and lead <= _MOST_LEAD
         most_shortfall = _MOST_SHORTFALL + _SHORTFALL_A_WORD * len(hypothesis.words)
         fits_decoder = hypothesis.shortfall is not None and hypothesis.shortfall <= most_shortfall
@@ -67,10 +69,10 @@ class Matcher:
             return PARTIAL
         if sum(len(word.units) for word in hypothesis.words) < _SHORTEST_PART:
             return NONE
-        return PARTIAL if self.evidence(self._among_other_speech(hypothesis)).lead <= _GOOD_LEAD else NONE
+        return PARTIAL if self._evidence(self._among_other_speech(hypothesis), free).lead <= _GOOD_LEAD else NONE
 
-    def evidence(self, hypothesis: Hypothesis) -> Evidence:
-        leads = self._weight * self.leads(hypothesis) - self._expected_lead
+    def _evidence(self, hypothesis: Hypothesis, free: Array) -> Evidence:
+        leads = self._weight * (free - self._word_scores(hypothesis)) - self._expected_lead
         sums = np.cumsum(np.append(0, leads - _ALLOWANCE))
         by_word = [leads[word.frames] for word in hypothesis.words]
         row = longest = 0
@@ -80,15 +82,17 @@ class Matcher:
         excess = float((sums - np.minimum.accumulate(sums)).max())
         return Evidence(excess, float(np.concatenate(by_word).mean()), longest)
 
-    def leads(self, hypothesis: Hypothesis) -> Array:
-        """[frames]: the loop's score less that of the words and their pauses."""
-        scores = hypothesis.scores
+    def _loop_scores(self, scores: Array) -> Array:
+        """[frames]: along the free loop's best path."""
         path = self._engine.search(scores, _BEAM, self._loop.num_slots)
-        free = self._frame_scores(scores, self._loop.arcs["unit"][path.arcs], path.edges[:-1], path.edges[1:])
+        return self._frame_scores(scores, self._loop.arcs["unit"][path.arcs], path.edges[:-1], path.edges[1:])
+
+    def _word_scores(self, hypothesis: Hypothesis) -> Array:
+        """[frames]: along the words and their pauses."""
         words = hypothesis.words
         starts = np.concatenate([word.edges[:-1] for word in words])
         ends = np.concatenate([word.edges[1:] for word in words])
-        return free - self._frame_scores(scores, np.concatenate([word.units for word in words]), starts, ends)
+        return self._frame_scores(hypothesis.scores, np.concatenate([word.units for word in words]), starts, ends)
 
     def _among_other_speech(self, hypothesis: Hypothesis) -> Hypothesis:
         """With its words where they fit best between two free loops. The grammar stretched them over all the speech."""
@@ -97,7 +101,9 @@ class Matcher:
         places = np.arange(len(own))
         loops = np.repeat([0, len(own)], len(free))
         units = np.concatenate([own, free, free])
-        labels = np.append(places, np.full(len(loops), NO_WORD))
+        labels = np.full(len(units), NO_WORD)
+        lengths = [len(word.units) for word in hypothesis.words]
+        labels[np.cumsum(lengths) - lengths] = np.arange(len(lengths))
         final_cost = np.append(np.full(len(own), np.inf), 0)
         sources, targets = np.append(places, loops), np.append(places + 1, loops)
         fst = Transducer(0, sources, targets, units, labels, _UNIT_COST * (units != SILENCE), final_cost)
@@ -105,12 +111,7 @@ class Matcher:
         path = CpuEngine(graph).search(hypothesis.scores, _BEAM, self._loop.num_slots)
         if not path.complete:
             return hypothesis
-        first = int(np.argmax(graph.arc_words[path.arcs] != NO_WORD))
-        words = []
-        for word in hypothesis.words:
-            words.append(replace(word, edges=path.edges[first : first + len(word.edges)]))
-            first += len(word.units)
-        return replace(hypothesis, words=words)
+        return replace(hypothesis, words=placed_on(path, graph, hypothesis.words))
 
     def _frame_scores(self, scores: Array, units: Array, starts: Array, ends: Array) -> Array:
         """Frames outside the units are silence."""

@@ -1,7 +1,7 @@
 """From a best path to words with their pronunciations and frames."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -35,6 +35,13 @@ class SpokenWord:
     @property
     def frames(self) -> slice:
         return slice(int(self.edges[0]), int(self.edges[-1]))
+
+
+def placed_on(path: BestPath, graph: Graph, words: Sequence[SpokenWord]) -> list[SpokenWord]:
+    """The words with the path's edges. Its graph has their units in a row, and a label where each word begins."""
+    firsts = np.flatnonzero(graph.arc_words[path.arcs] != NO_WORD)
+    pairs = zip(words, firsts, strict=True)
+    return [replace(word, edges=path.edges[first : first + len(word.edges)]) for word, first in pairs]
 
 
 def predicted_durations(predictor: DurationPredictor, words: Sequence[SpokenWord]) -> Array:
