@@ -113,6 +113,7 @@ def test_a_wide_beam_finds_what_brute_force_does(seed, toy_words, tmp_path, monk
     (first,) = plan.decoder.decode([emissions])
     decoder = random_decoder(seed)
     monkeypatch.setattr(constrained, "BEAM", BeamSettings(FRAMES_WEIGHT, 10_000, math.inf, math.inf, context=None))
+    monkeypatch.setattr(constrained, "WORST_FRAME", math.inf)
     monkeypatch.setattr(
         constrained, "GRAPH", GraphSettings(GRAPH_WEIGHT, renormalising=0, tokens=1000, whole_tokens=False)
     )
@@ -172,6 +173,18 @@ def test_a_grammar_allows_case_punctuation_and_digits(written, said, clip, tmp_p
 
     result = Recognizer.load(grammar=grammar, text_decoder=scripted_decoder(pieces, choices)).decode(clip)
     assert (result.text, result.written) == (said, written)
+
+
+def test_a_text_that_ends_in_fewer_tokens_does_not_prune_a_better_one(clip, tmp_path):
+    grammar = write(tmp_path / "g.jsgf", "public <s> = he was not an ill (disposed | disclosed) young man;")
+    pieces = [*(f" {word.lower()}" for word in SENTENCE.replace("DISPOSED", "DISCLOSED D").split()), *"ispoed", "<end>"]
+
+    def log_probs_after(text):
+        costs = {" disclosed": 1.5, "<end>": 0 if text.endswith("man") else 50}
+        return np.array([-costs.get(piece, 0.0) for piece in pieces])
+
+    decoder = ToyDecoder(pieces, log_probs_after)
+    assert Recognizer.load(grammar=grammar, text_decoder=decoder).decode(clip).text == SENTENCE
 
 
 def free_text(decoder, clip, **flags):

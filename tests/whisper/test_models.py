@@ -111,9 +111,12 @@ def test_a_list_lets_whisper_hear_what_the_frames_do_not(medium, recognizer, spe
     said = (speech / "0870.txt").read_text().upper().split()
     words = write(tmp_path / "words", " ".join([*said, "DASH WOULD GUESS LESSER PRUDENT LEE ANN"]))
     clip = samples_of(speech / "0870.wav")
-    noisy = clip + np.random.default_rng(0).normal(0, clip.std(), len(clip))
-    errors = [Levenshtein.distance(one.decode(noisy, words=words).text.split(), said) for one in (medium, recognizer)]
-    assert errors[0] < errors[1]
+    noisy = clip + np.random.default_rng(0).normal(0, clip.std(), (6, len(clip)))
+
+    def errors(model):
+        return sum(Levenshtein.distance(model.decode(one, words=words).text.split(), said) for one in noisy)
+
+    assert errors(medium) < errors(recognizer)
 
 
 def test_the_n_grams_of_rescore_are_weights(medium, clip, tmp_path):

@@ -118,7 +118,7 @@ class BeamSearch:
 
     def _pruned(self, candidates: list[_Candidate], best_whole: float) -> list[_Candidate]:
         """The best comes first."""
-        alive = [one for one in candidates if one.score >= best_whole - self._settings.beam_after_end]
+        alive = [one for one in candidates if self._prospect(one) >= best_whole - self._settings.beam_after_end]
         unbeaten = _without_worse_twins(alive)
         kept = self._best_of(unbeaten, lambda one: one.score) | self._best_of(unbeaten, self._score_without_frames)
         if guide := max((one for one in alive if one.text.is_guide), key=lambda one: one.score, default=None):
@@ -138,6 +138,10 @@ class BeamSearch:
             if len(best) < self._settings.rows and score_of(one) >= score_of(ranked[0]) - self._settings.beam:
                 best.setdefault(one.trail[-1][0], one)
         return best
+
+    def _prospect(self, candidate: _Candidate) -> float:
+        """Its score as a whole text, if the rest fitted the frames as the first pass's words do."""
+        return candidate.score + self._settings.frames_weight * self._frames.slack_after(candidate.text.words.frame)
 
     def _draft(self, kept: Sequence[_Candidate], place: int, length: int) -> list[int]:
         return self._first_pass.draft(kept[place].text, length)

@@ -17,7 +17,7 @@ from stressasr.search.hypothesis import Hypothesis
 from stressasr.search.reading import SpokenWord
 from stressasr.search.text.beam import BeamSearch, BeamSettings
 from stressasr.search.text.first_pass import FirstPass
-from stressasr.search.text.frame_scorer import SLACK, FrameScorer
+from stressasr.search.text.frame_scorer import SLACK, WORST_FRAME, FrameScorer
 from stressasr.search.text.graph_constraint import GraphConstraint, GraphSettings, SpeltGraph
 from stressasr.search.text.ngram_costs import NgramCosts
 from stressasr.search.text.phrases import Respeller
@@ -117,9 +117,8 @@ class ConstrainedRescorer:
         ending_cost = partial(self._ending_cost, path, done, tuple(first_pass.names))
         usual_cost = path.costs[-1] / len(path.words)
         constraint = GraphConstraint(self._spelt, first_pass.names, ending_cost, usual_cost, GRAPH)
-        search = BeamSearch(
-            constraint, FrameScorer(window.scores, window.searched, self._units_of, slack=SLACK), first_pass, BEAM
-        )
+        frames = FrameScorer(window.scores, window.searched, self._units_of, WORST_FRAME, SLACK)
+        search = BeamSearch(constraint, frames, first_pass, BEAM)
         opening = yield from opened(Clip(window.samples, self._language))
         return (yield from search.best(opening.state, state))
 

@@ -17,7 +17,8 @@ UnitsOf = Callable[[str], Iterable[Sequence[int]]]
 
 _BEAM = 100.0
 _LONGEST_WORD = 200  # frames
-SLACK = 0.3  # about what a frame loses under the right words
+SLACK = 0.6  # about what a frame loses under the right words, where the first pass has wrong ones
+WORST_FRAME = 2.0  # the most that one may lose
 
 
 class FrameScorer:
@@ -50,9 +51,14 @@ class FrameScorer:
         reference = by_unit[np.arange(len(scores)), said].max(1, keepdims=True)
         self._relative = np.maximum(scores - reference, -np.float32(worst), dtype=np.float32)
         self._relative[said != SILENCE] += np.float32(slack)
+        self._slack_left = slack * np.cumsum(np.append(said != SILENCE, 0)[::-1])[::-1]
         self._units_of = units_of
         pause = self._relative[:, PARTS * SILENCE : PARTS * (SILENCE + 1)].max(1)
         self.start: Ends = np.append(0, np.cumsum(pause, dtype=float))
+
+    def slack_after(self, frame: int) -> float:
+        """What any words will still gain from this frame on. A whole sentence has had it all."""
+        return float(self._slack_left[frame])
 
     def after_any(self, ends: Ends, readings: Iterable[Reading]) -> Ends:
         """With the words of whichever reading fits best, each in any pronunciation and perhaps with a pause."""

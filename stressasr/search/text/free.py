@@ -18,7 +18,7 @@ from stressasr.search.reading import SpokenWord
 from stressasr.search.text.beam import BeamSearch, BeamSettings
 from stressasr.search.text.doubts import Doubts
 from stressasr.search.text.first_pass import FirstPass
-from stressasr.search.text.frame_scorer import SLACK, FrameScorer
+from stressasr.search.text.frame_scorer import SLACK, WORST_FRAME, FrameScorer
 from stressasr.search.text.free_constraint import FreeConstraint, FreeSettings, Prose
 from stressasr.search.text.ngram_costs import NgramCosts
 from stressasr.search.text.other_languages import is_other_language, suspected_language
@@ -31,10 +31,9 @@ from stressasr.search.text.windows import Window, shifted, words_within
 from stressasr.text.languages import AUTO
 from stressasr.text.protocol import Clip, Opening, TextDecoder
 
-_BEAM = BeamSettings(frames_weight=0.1, rows=3, beam=2.0, beam_after_end=0.0)
+_BEAM = BeamSettings(frames_weight=0.15, rows=3, beam=2.0, beam_after_end=0.0)
 _FOREIGN_BEAM = replace(_BEAM, frames_weight=0.05)
 _FREE = FreeSettings()
-_WORST_FRAME = 2.0  # the most that one may lose
 _ONE_LANGUAGE = 0.9  # the probability of the likeliest, below which a window may have several
 _SURELY_OWN = 0.05  # the probability of the model's language, above which a phrase among its speech is in it
 _LEAST_MISSED = 4  # of the first pass's words in a row, for a stretch to be heard again
@@ -188,7 +187,7 @@ class FreeRescorer:
 
     def _best_text(self, window: Window, opening: Opening, script: _Script) -> Task[Text | None]:
         first_pass = FirstPass(window.searched, self._decoder.vocabulary)
-        frames = FrameScorer(window.scores, window.searched, script.reader.units_of, _WORST_FRAME, SLACK)
+        frames = FrameScorer(window.scores, window.searched, script.reader.units_of, WORST_FRAME, SLACK)
         search = BeamSearch(FreeConstraint(script.prose, first_pass, _FREE), frames, first_pass, script.beam)
         return search.best(opening.state, None)
 
