@@ -8,8 +8,9 @@ import sys
 import numpy as np
 import pytest
 
-from stressasr import Recognizer
+from stressasr import Mismatch, Phone, Recognizer, Syllable, Word
 from stressasr.common.files import PACKAGE
+from stressasr.pipeline.align.additions import without_brief_words
 from stressasr.results.textgrid import parse_textgrid
 from tests.helpers import OTHER_SENTENCE, SENTENCE, STORED, json_lines, samples_of, say, synthesise, write
 
@@ -60,16 +61,36 @@ def test_added_speech_is_listed_where_it_was_said(recognizer, speech):
     assert (result.words[6].start, result.words[-2].end) == pytest.approx((said.start, said.end), abs=0.15)
 
 
+@pytest.mark.parametrize(
+    ("start", "end", "is_word"),
+    [(0.3, 0.33, False), (0.3, 0.42, False), (0.3, 0.5, True), (0.97, 1.0, False), (0.94, 1.0, True)],
+    ids=["a click", "a breath", "a word alone", "a release", "a short word"],
+)
+@pytest.mark.parametrize("slowness", [1, 2])
+def test_an_added_sound_is_a_word_only_if_it_lasts_at_the_readers_rate(start, end, is_word, slowness):
+    def word(text, start, end):
+        times = (slowness * start, slowness * end)
+        return Word(text, *times, 1.0, [Syllable(*times, 1, [Phone("AY", *times)])])
+
+    added = Mismatch("not_in_transcript", 0, 1, "", 0, heard_words=[word("A", start, end)])
+    unnamed = Mismatch("not_in_transcript", 3, 9, "", 1)
+    assert without_brief_words([added, unnamed], [word("I", 1.0, 1.1)]) == [added] * is_word + [unnamed]
+
+
 def test_a_childs_extra_missing_and_other_words_spoil_no_neighbour(recognizer, cases):
     true, short, other = (
         recognizer.assess(cases / "extra-word/mike.wav", text)
         for text in ("Mike likes the orange one", "Mike likes orange one", "Bike lights the big orange one")
     )
-    assert faults(short) == [("THE", "inserted"), *faults(true)]
+    assert faults(true) == []
+    assert faults(short) == [("THE", "inserted")]
     assert [word.word for word in other.words[1:4] if word.error] == ["LIGHTS", "BIG"]
     assert [phone.said for phone in other.words[1].phones] == [None, None, "K", None]
     assert other.words[0].phones[0].score < true.words[0].phones[0].score - 15
-    assert len({(result.words[-2].word, result.words[-2].error) for result in (true, short, other)}) == 1
+    oranges = [result.words[-2] for result in (true, short, other)]
+    assert [word.word for word in oranges] == ["ORANGE"] * 3
+    assert [word.wrong for word in oranges] == pytest.approx([oranges[0].wrong] * 3, abs=0.05)
+    assert [word.start for word in oranges] == pytest.approx([oranges[0].start] * 3, abs=0.05)
 
 
 def test_a_misplaced_stress_has_its_cue(recognizer, speech):

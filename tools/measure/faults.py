@@ -1,6 +1,6 @@
-"""What `assess` names in native speech, against its own text and against one with a known fault.
+"""What `assess` names in speech, against its own text and against one with a known fault.
 
-python -m tools.measure.faults CORPORA MODEL dev|test [vowels|words...]
+python -m tools.measure.faults CORPORA MODEL dev|test [vowels|words|additions...]
 """
 
 import sys
@@ -15,7 +15,7 @@ from stressasr.corpus.audio import load_audio
 from stressasr.corpus.transcripts.lookup import required_text
 from stressasr.results.types import INSERTED, MISPRONOUNCED, OMITTED
 from tools.figures import Figures, mean, print_figures
-from tools.samples import RATE, hillenbrand, librispeech
+from tools.samples import RATE, hillenbrand, learners, librispeech
 
 _PAIRS = (("HEED", "HID"), ("HEAD", "HAD"), ("HOOD", "WHO'D"), ("HUD", "HOD"))
 _NEIGHBOURS = dict([*_PAIRS, *(pair[::-1] for pair in _PAIRS)])
@@ -71,6 +71,14 @@ def words(model: str, split: str, corpora: Path, every: int = 1) -> Figures:
     return {name: mean(groups) for name, groups in found.items()}
 
 
+def additions(model: str, split: str, corpora: Path) -> Figures:
+    """Learners, against the texts that they were given. Nobody has marked which of them did add a word."""
+    recognizer = Recognizer.load(model)
+    results = (recognizer.assess(item, required_text(item)) for item in learners(corpora, split))
+    has_one = [[any(word.error == INSERTED for word in result.words)] for result in results]
+    return {"sentences with an `inserted` word": mean(has_one)}
+
+
 if __name__ == "__main__":
     folder, model_name, part, *names = sys.argv[1:]
-    print_figures({one.__name__: partial(one, model_name, part) for one in (vowels, words)}, folder, *names)
+    print_figures({one.__name__: partial(one, model_name, part) for one in (vowels, words, additions)}, folder, *names)

@@ -11,6 +11,7 @@ from stressasr.common.progress import log
 from stressasr.corpus.samples import Samples
 from stressasr.corpus.utterance import Seconds
 from stressasr.features.frames import SAMPLE_RATE
+from stressasr.pipeline.align.additions import without_brief_words
 from stressasr.pipeline.align.assessment import inserted_words, omitted_words
 from stressasr.pipeline.align.passage_aligner import PassageAligner, Placed
 from stressasr.pipeline.align.speakers import Turns, frame_energies, own_channels
@@ -47,6 +48,7 @@ def align_recording(aligner: PassageAligner, recording: Recording, channels: Seq
         duration = len(samples) / SAMPLE_RATE
         del samples
     placed.mismatches = [found for found in placed.mismatches if found.text or not _is_anothers(found, turns or {})]
+    placed.mismatches = without_brief_words(placed.mismatches, [word for _, word in placed.words])
     missed = (found.text.split() for found in placed.mismatches)
     lacking = (word for words in missed if len(words) <= _MOST_MISSED for word in words)
     found_words = (word.word for _, word in placed.words)
