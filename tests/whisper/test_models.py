@@ -8,6 +8,7 @@ import pytest
 from rapidfuzz.distance import Levenshtein
 
 from stressasr import Recognizer
+from stressasr.corpus.inputs import find_utterances
 from stressasr.model.settings import Settings
 from tests.helpers import OTHER_SENTENCE, SENTENCE, STORED, json_lines, need_module, program, samples_of, write
 
@@ -51,6 +52,12 @@ def test_silence_and_hiss_have_no_words(level, samples, medium):
 
 def test_music_has_no_words(medium, corpora):
     assert medium.decode(samples_of(corpora / "noise/music/vibe-ace.flac")[: 40 * 16_000]).words == []
+
+
+def test_most_finnish_clips_are_called_another_language(medium, corpora):
+    clips = find_utterances([corpora / "commonvoice/fi-9/dev.tsv"])[::6][:25]
+    warnings = [" ".join(found.result.warnings) for found in medium.decode_all(clips, words_only=True)]
+    assert sum("--language" in text for text in warnings) >= 22
 
 
 def test_the_users_spelling_wins(medium, speech, tmp_path):
