@@ -10,7 +10,7 @@ import sys
 from tools.figures import print_figures
 from tools.measure.grammars import an4, digits, single_words
 from tools.measure.lexica import g2p, syllables
-from tools.measure.phonetics import aligned_durations, heard_stress, learners, learners_large, vowel_edges, word_edges
+from tools.measure.phonetics import heard_stress, learners, learners_large, vowel_edges, word_edges
 from tools.measure.recognition import accents, large, large_on_an_hour, lattices, new_words, recognition, shortcuts
 
 MEASURES = {
@@ -25,7 +25,6 @@ MEASURES = {
         new_words,
         vowel_edges,
         word_edges,
-        aligned_durations,
         heard_stress,
         learners,
         learners_large,

@@ -61,26 +61,6 @@ def word_edges(corpora: Path) -> Figures:
     return {"mean distance, ms": mean(distances, 1), **within}
 
 
-def aligned_durations(corpora: Path) -> Figures:
-    """What the HSMM changes in an alignment, at its own weight and at more. This is on dev speech."""
-    figures = {}
-    under_hmm = None
-    for name, weight in (("hmm", 1), ("hsmm", 1), ("hsmm", 2), ("hsmm", 4)):
-        recognizer = Recognizer.load()
-        automata = recognizer.model.topology.automata(name).scaled(weight)
-        recognizer.model.topology.automata = lambda _, automata=automata: automata
-        found = list(word_edge_distances(corpora, recognizer, slice(0, None, 8)))
-        distances = [np.abs([pair for _, *pair in words]).mean() for _, _, words in found]
-        starts = [[round(phone.start, 2) for word in result.words for phone in word.phones] for _, result, _ in found]
-        if under_hmm is None:
-            under_hmm = (distances, starts)
-            continue
-        moved = [~np.isin(own, others) for own, others in zip(starts, under_hmm[1], strict=True)]
-        figures[f"phones that start elsewhere, at {weight}"] = mean(moved)
-        figures[f"ms further from the word edges, at {weight}"] = mean(np.subtract(distances, under_hmm[0])[:, None], 1)
-    return figures
-
-
 def _with_stress_moved(lexicon: Lexicon) -> Lexicon:
     moved = Lexicon(lexicon.language)
     for word in lexicon:
