@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from stressasr.common.errors import InstallError
 
 _LEFT_OUT_BY_LIGHT = {"torch": "torch", "lhotse": "lhotse urllib3", "pynini": "pynini", "pywrapfst": "pynini"}
-_FOR_SERVING = ("fastapi", "starlette", "pydantic", "uvicorn", "prometheus_client", "wyoming")
+_FOR_SERVING = ("anyio", "fastapi", "starlette", "pydantic", "uvicorn", "prometheus_client", "wyoming")
 
 
 def is_installed(module: str) -> bool:

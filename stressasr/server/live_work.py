@@ -1,8 +1,8 @@
 """What a worker does with a live stream."""
 
-import threading
+import time
 from collections.abc import Sequence
-from contextlib import nullcontext
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -18,8 +18,10 @@ _SAMPLE_BYTES = 2
 _KEPT: Seconds = 60  # of audio, in which a sentence's alternatives are looked for
 _MARGIN: Seconds = 0.3
 _SHORT_CHUNK: Seconds = 1.0
-# Short steps that take turns need a fifth less time than those that interrupt each other.
-_turn = threading.Lock()
+_LATE: Seconds = 0.1  # of waiting for its turn, after which a step keeps the last guess and saves a tenth of its time
+# Short steps that take turns on one thread need a tenth less time than each on its stream's own.
+_one_thread = ThreadPoolExecutor(1)
+_few_threads = ThreadPoolExecutor(3)  # where a step may have to wait for a text decoder
 
 
 class LiveWork:
@@ -32,9 +34,10 @@ class LiveWork:
         self._recognizer = served.recognizer_for(task.wishes)
         self._request = served.request_of(task.wishes)
         self._stream = self._recognizer.stream(sample_rate=task.sample_rate, **self._request)
-        self._has_long_steps = self._recognizer.loaded.text_decoder is not None
+        self._threads = _one_thread if self._recognizer.loaded.text_decoder is None else _few_threads
         self._start: Seconds = 0.0  # of that stream
         self._certain: list[Word] = []  # of the sentence under way
+        self._guess: list[Word] = []  # at the words after those
         self._recent = bytearray()
         self._dropped = 0  # bytes before those
 
@@ -45,19 +48,31 @@ class LiveWork:
             raise LimitError(f"a stream lasts at most {limits.STREAM_SECONDS // 3600} hours; open another")
         if chunk is not None and self._task.alternatives > 1:
             self._keep(chunk)
-        is_short = len(chunk or b"") <= self._bytes_in(_SHORT_CHUNK) and not self._has_long_steps
-        with _turn if is_short else nullcontext():
-            self._certain += stream.finish() if chunk is None else stream.feed(chunk)
-            provisional = [] if chunk is None else stream.provisional
+        if len(chunk or b"") <= self._bytes_in(_SHORT_CHUNK):
+            self._threads.submit(self._step, chunk, time.monotonic()).result()
+        else:
+            self._step(chunk, time.monotonic())
         sentences = [later(sentence, self._start) for sentence in stream.sentences]
         del self._certain[: sum(len(sentence.words) for sentence in sentences)]
-        pending = [] if chunk is None else [word.word for word in (*self._certain, *provisional)]
+        pending = [] if chunk is None else [word.word for word in (*self._certain, *self._guess)]
         if chunk is None:
             self._start += stream.duration
             self._stream = self._recognizer.stream(sample_rate=self._task.sample_rate, **self._request)
         alternatives = self._alternatives(sentences) if self._task.alternatives else []
         wanted = _SAMPLE_BYTES * self._stream.samples_to_next_step - 1  # half a sample may have come already
         return Update(sentences, pending, alternatives, wanted)
+
+    def _step(self, chunk: bytes | None, asked: float) -> None:
+        stream = self._stream
+        is_late = time.monotonic() - asked > _LATE
+        certain = stream.finish() if chunk is None else stream.feed(chunk)
+        self._certain += certain
+        if chunk is None or (is_late and stream.sentences):
+            self._guess = []
+        elif not is_late:
+            self._guess = stream.provisional
+        elif certain:
+            self._guess = [word for word in self._guess if (word.start + word.end) / 2 > certain[-1].end]
 
     def _keep(self, chunk: bytes) -> None:
         self._recent += chunk

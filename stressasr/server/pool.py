@@ -13,6 +13,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import anyio
+
 from stressasr.common.errors import InputError, LimitError, StressAsrError
 from stressasr.pipeline.options import DecodeOptions
 from stressasr.server import limits
@@ -40,9 +42,10 @@ class Connection:
     async def receive(self, seconds: float | None) -> Any:
         """The worker's errors are raised here."""
         try:
-            answer = await asyncio.wait_for(next_message(self._reader), seconds)
-        except (EOFError, OSError, asyncio.TimeoutError) as error:
-            is_late = isinstance(error, asyncio.TimeoutError)
+            with anyio.fail_after(seconds):
+                answer = await next_message(self._reader)
+        except (EOFError, OSError) as error:
+            is_late = isinstance(error, TimeoutError)
             raise WorkerError(
                 "the worker for this request took too long, and was stopped" if is_late else _DIED
             ) from error
@@ -280,7 +283,7 @@ async def _begin(connection: Connection, task: FileTask | StreamTask) -> Any:
     try:
         return await connection.receive(limits.GRAMMAR_TIME)
     except WorkerError as error:
-        if isinstance(error.__cause__, asyncio.TimeoutError):
+        if isinstance(error.__cause__, TimeoutError):
             raise LimitError(_EXPLODED) from error
         raise
 

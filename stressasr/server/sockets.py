@@ -2,10 +2,11 @@
 
 import asyncio
 import json
-from collections.abc import AsyncIterator, Awaitable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from typing import Any, TypeVar
 
+import anyio
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from stressasr.common.errors import InputError, StressAsrError
@@ -24,23 +25,28 @@ class Clients:
 
     def __init__(self) -> None:
         self.count = 0
-        self.must_end: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self.must_end = False
+        self._listening: set[anyio.CancelScope] = set()
 
     async def let_finish(self) -> None:
         """They may go on for a while. Those that are still speaking then get their last words."""
         await self._wait(limits.CLOSING_TIME)
-        self.must_end.set_result(None)
+        self.must_end = True
+        for scope in self._listening:
+            scope.cancel()
         await self._wait(limits.ANSWER_TIME)
 
-    async def unless_ended(self, receiving: Awaitable[Received]) -> Received | None:
+    async def unless_ended(self, receive: Callable[[], Awaitable[Received]]) -> Received | None:
         """What a client sends next, or None if it must end."""
-        coming = asyncio.ensure_future(receiving)
-        waits: tuple[asyncio.Future[Any], ...] = (coming, self.must_end)
-        await asyncio.wait(waits, timeout=limits.IDLE_TIME, return_when=asyncio.FIRST_COMPLETED)
-        if coming.done() and not self.must_end.done():
-            return coming.result()
-        coming.cancel()
-        if not self.must_end.done():
+        if self.must_end:
+            return None
+        with anyio.move_on_after(limits.IDLE_TIME) as scope:  # asyncio's own waits make a task for each message
+            self._listening.add(scope)
+            try:
+                return await receive()
+            finally:
+                self._listening.remove(scope)
+        if not self.must_end:
             raise Refusal(f"nothing came for {limits.IDLE_TIME:.0f} s", 408)
         return None
 
@@ -58,7 +64,7 @@ class Client:
 
     async def receive(self) -> bytes | dict[str, Any]:
         """Samples, or an object. It is END also when the server stops."""
-        message = await self.clients.unless_ended(self._socket.receive())
+        message = await self.clients.unless_ended(self._socket.receive)
         if message is None:
             return END
         if message["type"] == "websocket.disconnect":
@@ -67,8 +73,9 @@ class Client:
 
     async def send(self, fields: dict[str, Any]) -> None:
         try:
-            await asyncio.wait_for(self._socket.send_text(json.dumps(fields, ensure_ascii=False)), limits.IDLE_TIME)
-        except (asyncio.TimeoutError, RuntimeError, OSError) as error:
+            with anyio.fail_after(limits.IDLE_TIME):
+                await self._socket.send_text(json.dumps(fields, ensure_ascii=False))
+        except (RuntimeError, OSError) as error:
             raise WebSocketDisconnect from error
 
 
@@ -89,7 +96,7 @@ async def accepted(socket: WebSocket) -> AsyncIterator[Client]:
         with suppress(WebSocketDisconnect):
             try:
                 yield client
-                code = _GOING_AWAY if client.clients.must_end.done() else _NORMAL
+                code = _GOING_AWAY if client.clients.must_end else _NORMAL
             except StressAsrError as error:
                 await client.send({"error": error_fields(error)})
                 code = _CLOSE_CODES.get(status_of(error), _POLICY_VIOLATION)

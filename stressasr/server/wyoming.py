@@ -6,6 +6,7 @@ import math
 import struct
 import wave
 from contextlib import closing, suppress
+from functools import partial
 from typing import Any, cast
 
 from wyoming.asr import Transcribe, Transcript
@@ -93,7 +94,7 @@ class WyomingService:
         if self._connections > self._pool.limits.streams:
             raise BusyError(f"the server has its limit of {self._pool.limits.streams} connections; try again later")
         request = _Request()
-        while event := await self._clients.unless_ended(async_read_event(reader)):
+        while event := await self._clients.unless_ended(partial(async_read_event, reader)):
             if Describe.is_type(event.type):
                 await _send(_info(self._pool.about).event(), writer)
             elif Ping.is_type(event.type):

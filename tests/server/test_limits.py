@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 
 from stressasr import LimitError
-from stressasr.server import limits
+from stressasr.server import limits, live_work
 from stressasr.server.live_work import LiveWork
 from stressasr.server.tasks import StreamTask, Wishes
 from stressasr.server.work import Served
-from tests.helpers import need_module
+from tests.helpers import need_module, samples_of
 from tests.server.clients import connect, post, replies, wav_of
 from tools.servers import running_server
 
@@ -96,3 +96,21 @@ def test_the_longest_stream(recognizer, monkeypatch):
     work.update(bytes(2))
     with pytest.raises(LimitError):
         work.update(bytes(2))
+
+
+def test_a_worker_that_falls_behind_guesses_less_and_gives_the_same_sentences(recognizer, speech, monkeypatch):
+    content = (32767 * samples_of(speech / "0880.wav")).astype("<i2").tobytes()
+
+    def updates_of(late_from):
+        work = LiveWork(Served(recognizer, 60), StreamTask(16_000, Wishes()))
+        updates = []
+        for step, first in enumerate(range(0, len(content), 12_800)):
+            monkeypatch.setattr(live_work, "_LATE", -1 if step >= late_from else 60)
+            updates.append(work.update(content[first : first + 12_800]))
+        return [*updates, work.update(None)]
+
+    timely, late = updates_of(99), updates_of(4)
+    assert late[-1].sentences == timely[-1].sentences != []
+    assert "DISPOSED" in timely[5].pending
+    assert late[5].pending == timely[3].pending
+    assert all(len(set(update.pending)) == len(update.pending) for update in late)
