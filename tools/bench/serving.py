@@ -37,7 +37,9 @@ _CORES = len(os.sched_getaffinity(0))
 _CHUNK = 0.2  # seconds, as Vosk's example client sends
 _PAUSE = 1.0  # between the recordings of a stream
 _STREAM_CHUNKS = 300
-_OWN_STREAMS = 4  # on which `Stream` is timed
+# A virtual machine's speed wanders from second to second, so each figure is a mean over some time.
+_OWN_STREAMS = 20  # on which `Stream` is timed
+_FILE_TURNS = 3
 _ARRIVAL = 10.0  # seconds over which the clients come
 _REPLY_TIME = 0.5
 _SENTENCE_TIME = 2.0
@@ -155,8 +157,9 @@ def main() -> None:
             delays = asyncio.run(hold(server, shares_of(chunks, count)))
             print_delays("replies", [one.replies for one in delays], _REPLY_TIME)
             print_delays("finished sentences", [one.sentences for one in delays], _SENTENCE_TIME)
-        command = seconds / command_seconds(args.model, paths)
-        served = seconds / served_seconds(server, paths)
+        served_seconds(server, paths[: 4 * _CORES])  # the command's start is not timed either
+        turns = [(command_seconds(args.model, paths), served_seconds(server, paths)) for _ in range(_FILE_TURNS)]
+        command, served = seconds / np.mean(turns, 0)
         print(f"files, in times real time: command {command:.0f}, server {served:.0f}, or {served / command:.0%}")
 
 

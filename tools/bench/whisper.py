@@ -173,7 +173,7 @@ def main() -> None:
                 by_letter = {system: one._replace(errors=one.letter_errors) for system, one in runs.items()}
                 rows += [row_of(f"{name}, in letters", system, by_letter, seconds) for system in runs]
             print(*rows[-len(runs) :], sep="\n", file=sys.stderr)
-    if len(args.language) > 1:
+    if len(panels) > 1:
         pooled = {system: Run.pooled([runs[system] for runs, _ in panels.values()]) for system in args.systems}
         rows += [row_of("Pooled", system, pooled, sum(seconds for _, seconds in panels.values())) for system in pooled]
     titles = ["Corpus", "Words", "System", "WER", "Times real time", "Peak MB", "WER less Whisper's", "Times its speed"]
