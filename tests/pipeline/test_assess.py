@@ -63,7 +63,7 @@ def test_added_speech_is_listed_where_it_was_said(recognizer, speech):
 
 @pytest.mark.parametrize(
     ("start", "end", "is_word"),
-    [(0.3, 0.33, False), (0.3, 0.42, False), (0.3, 0.5, True), (0.97, 1.0, False), (0.94, 1.0, True)],
+    [(0.3, 0.33, False), (0.3, 0.38, False), (0.3, 0.5, True), (0.97, 1.0, False), (0.94, 1.0, True)],
     ids=["a click", "a breath", "a word alone", "a release", "a short word"],
 )
 @pytest.mark.parametrize("slowness", [1, 2])

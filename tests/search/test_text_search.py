@@ -18,7 +18,7 @@ from stressasr.search.text import constrained, tasks
 from stressasr.search.text.beam import BeamSettings
 from stressasr.search.text.frame_scorer import FrameScorer
 from stressasr.search.text.graph_constraint import GraphSettings
-from stressasr.search.text.repeats import without_surplus_repeats
+from stressasr.search.text.repeats import with_missing_repeats, without_surplus_repeats
 from stressasr.search.text.word_graph import WordGraph
 from tests.helpers import SENTENCE, samples_of, write
 from tests.toys import ToyDecoder, reciting_decoder, scripted_decoder
@@ -285,3 +285,15 @@ def test_a_repeat_is_dropped_only_where_the_first_pass_has_counted(first_pass, e
     words = [spoken("NO", *span) for span in ((0, 25), (25, 40), (50, 90), (100, 140))]
     counted = [spoken(word, 50 * place, 50 * place + 40) for place, word in enumerate(first_pass.split())]
     assert [word.frames.stop for word in without_surplus_repeats(words, counted)] == (ends or [25, 40, 90, 140])
+
+
+@pytest.mark.parametrize(("written", "expected"), [("NO NO", "NO NO NO NO"), ("NO", "NO"), ("NOW NOW", "NOW NOW")])
+def test_a_repeat_is_added_only_where_the_decoder_repeats_that_word_too(written, expected, recognizer):
+    def spoken(text):
+        for place, word in enumerate(text.split()):
+            syllables = recognizer.lang.variants(word)[0].syllables
+            units = np.array(recognizer.lang.inventory.of(syllables))
+            yield SpokenWord(word, syllables, units, 50 * place + 10 * np.arange(len(units) + 1))
+
+    found = with_missing_repeats(list(spoken(written)), list(spoken("NO NO NO NO")))
+    assert [word.word for word in found] == expected.split()

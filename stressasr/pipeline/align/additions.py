@@ -10,7 +10,7 @@ from stressasr.results.types import Mismatch, Word
 
 # These are in the reader's mean phones, since a slow learner's release is as long as a fast reader's "a".
 _SHORTEST_WORD = 0.4
-_SHORTEST_BEFORE_PAUSE = 1.5  # where real words are drawn out
+_SHORTEST_BEFORE_PAUSE = 1.0  # where real words are drawn out
 _PAUSE: Seconds = 0.035
 
 

@@ -24,7 +24,7 @@ from stressasr.search.text.ngram_costs import NgramCosts
 from stressasr.search.text.other_languages import is_other_language, suspected_language
 from stressasr.search.text.phrases import FavouredPhrases, Respeller
 from stressasr.search.text.reading import ForeignReader, TextReader
-from stressasr.search.text.repeats import without_surplus_repeats
+from stressasr.search.text.repeats import with_missing_repeats, without_surplus_repeats
 from stressasr.search.text.tasks import Task, opened, run_tasks
 from stressasr.search.text.texts import Text
 from stressasr.search.text.windows import Window, shifted, words_within
@@ -175,6 +175,7 @@ class FreeRescorer:
         vocabulary = self._decoder.vocabulary
         words = script.reader.spoken(text, vocabulary, window.log_posteriors, self._aligner()) if text else []
         words = without_surplus_repeats(words, window.searched)
+        words = with_missing_repeats(words, window.searched)
         other = None if self._style.language else suspected_language(opening, language, words, window)
         if other is not None:
             rival_opening = yield from opened(Clip(window.samples, other))
