@@ -1,8 +1,6 @@
 """What a worker does with a live stream."""
 
-import time
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -19,9 +17,6 @@ _KEPT: Seconds = 60  # of audio, in which a sentence's alternatives are looked f
 _MARGIN: Seconds = 0.3
 _SHORT_CHUNK: Seconds = 1.0
 _LATE: Seconds = 0.1  # of waiting for its turn, after which a step keeps the last guess and saves a tenth of its time
-# Short steps that take turns on one thread need a tenth less time than each on its stream's own.
-_one_thread = ThreadPoolExecutor(1)
-_few_threads = ThreadPoolExecutor(3)  # where a step may have to wait for a text decoder
 
 
 class LiveWork:
@@ -34,24 +29,23 @@ class LiveWork:
         self._recognizer = served.recognizer_for(task.wishes)
         self._request = served.request_of(task.wishes)
         self._stream = self._recognizer.stream(sample_rate=task.sample_rate, **self._request)
-        self._threads = _one_thread if self._recognizer.loaded.text_decoder is None else _few_threads
         self._start: Seconds = 0.0  # of that stream
         self._certain: list[Word] = []  # of the sentence under way
         self._guess: list[Word] = []  # at the words after those
         self._recent = bytearray()
         self._dropped = 0  # bytes before those
 
-    def update(self, chunk: bytes | None) -> Update:
-        """None ends the speech so far."""
+    def is_slow_with(self, chunk: bytes | None) -> bool:
+        return len(chunk or b"") > self._bytes_in(_SHORT_CHUNK) or self._task.alternatives > 1
+
+    def update(self, chunk: bytes | None, waited: Seconds = 0.0) -> Update:
+        """None ends the speech so far. `waited` is how long the chunk has waited for its turn."""
         stream = self._stream
         if self._start + stream.duration > limits.STREAM_SECONDS:
             raise LimitError(f"a stream lasts at most {limits.STREAM_SECONDS // 3600} hours; open another")
         if chunk is not None and self._task.alternatives > 1:
             self._keep(chunk)
-        if len(chunk or b"") <= self._bytes_in(_SHORT_CHUNK):
-            self._threads.submit(self._step, chunk, time.monotonic()).result()
-        else:
-            self._step(chunk, time.monotonic())
+        self._step(chunk, is_late=waited > _LATE)
         sentences = [later(sentence, self._start) for sentence in stream.sentences]
         del self._certain[: sum(len(sentence.words) for sentence in sentences)]
         pending = [] if chunk is None else [word.word for word in (*self._certain, *self._guess)]
@@ -62,9 +56,8 @@ class LiveWork:
         wanted = _SAMPLE_BYTES * self._stream.samples_to_next_step - 1  # half a sample may have come already
         return Update(sentences, pending, alternatives, wanted)
 
-    def _step(self, chunk: bytes | None, asked: float) -> None:
+    def _step(self, chunk: bytes | None, *, is_late: bool) -> None:
         stream = self._stream
-        is_late = time.monotonic() - asked > _LATE
         certain = stream.finish() if chunk is None else stream.feed(chunk)
         self._certain += certain
         if chunk is None or (is_late and stream.sentences):

@@ -82,7 +82,7 @@ async def transcribe(
     wishes = Wishes(language=form.language or None, prompt="\n".join([form.prompt, *form.keywords]).strip() or None)
     task = FileTask("decode", wishes, format=kind if kind in _SUBTITLES else None, in_pieces=form.stream)
     if form.stream:
-        results = pool_of(request).answers(task, form.file.read)
+        results = pool_of(request).answers(task, form.file)
         return _Events(await while_connected(request, anext(results)), results)  # an early fault gets its status
     answer = await only_answer(request, task, form.file)
     if kind == "json":

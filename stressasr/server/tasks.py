@@ -37,6 +37,7 @@ class FileTask:
     format: str | None = None  # for the result as text; None for the `Result` itself
     channel: int | None = None
     in_pieces: bool = False  # a result for each piece of a long recording, as soon as it is made
+    takes_turns: bool = False  # with others in one worker; it is refused with a LimitError unless it is short
     audio: bytes = field(default=b"", repr=False)  # a whole file
 
 
@@ -67,3 +68,4 @@ class About(NamedTuple):
     name: str
     language: str
     languages: list[str]  # that it can recognise
+    has_text_decoder: bool

@@ -33,7 +33,7 @@ def pool_of(request: Request) -> Pool:
 
 async def only_answer(request: Request, task: FileTask, file: UploadFile) -> Any:
     async def work() -> Any:
-        async with aclosing(pool_of(request).answers(task, file.read)) as answers:
+        async with aclosing(pool_of(request).answers(task, file)) as answers:
             (answer,) = [answer async for answer in answers]
             return answer
 

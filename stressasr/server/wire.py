@@ -4,7 +4,7 @@ import asyncio
 import pickle
 import socket
 import struct
-from typing import IO, Any
+from typing import Any
 
 _LENGTH = struct.Struct("<Q")
 
@@ -14,15 +14,18 @@ def packed(message: object) -> bytes:
     return _LENGTH.pack(len(content)) + content
 
 
-def read_message(source: IO[bytes]) -> Any:
+def read_message(source: socket.socket) -> Any:
     """Raises EOFError when the other side has gone."""
     return pickle.loads(_exactly(source, *_LENGTH.unpack(_exactly(source, _LENGTH.size))))
 
 
-def _exactly(source: IO[bytes], size: int) -> bytes:
-    content = source.read(size)
-    if len(content) < size:
-        raise EOFError
+def _exactly(source: socket.socket, size: int) -> bytearray:
+    content = bytearray(size)
+    missing = memoryview(content)
+    while missing:
+        if not (count := source.recv_into(missing)):
+            raise EOFError
+        missing = missing[count:]
     return content
 
 

@@ -1,7 +1,7 @@
 """What a worker does with a task."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -28,10 +28,12 @@ from stressasr.report.feedback import feedback
 from stressasr.report.sentence import sentence
 from stressasr.results.formats import HEADERS
 from stressasr.results.types import Result
+from stressasr.search.text.tasks import Steps, take_steps
 from stressasr.server.tasks import FEEDBACK, About, FileTask, Wishes
 from stressasr.text.languages import AUTO, LANGUAGE_NAMES, code_of
 
 _LANGUAGES_KEPT = 8
+_SHORT: Seconds = 60  # of a file that takes turns with others
 _BETWEEN_PHRASES = re.compile(r"[,;:\n]|[.?!](?:\s|$)")
 _LONGEST_PHRASE = 3  # words of a prompt; a longer stretch is prose
 
@@ -54,9 +56,16 @@ class Served:
         recognizer = self._recognizer
         language = recognizer.transcriber.plan.language
         checkpoint = recognizer.model.users_checkpoint
-        knows_all = recognizer.loaded.text_decoder is not None and (checkpoint is None or checkpoint.is_multilingual)
+        has_text_decoder = recognizer.loaded.text_decoder is not None
+        knows_all = has_text_decoder and (checkpoint is None or checkpoint.is_multilingual)
         name = Path(recognizer.options.model).name or "stressasr"
-        return About(name, language, list(LANGUAGE_NAMES) if knows_all else [language])
+        return About(name, language, list(LANGUAGE_NAMES) if knows_all else [language], has_text_decoder)
+
+    def take_steps(self, requests: Sequence[Steps]) -> list[Any]:
+        """Of the text decoder, which all languages share."""
+        decoder = self._recognizer.loaded.text_decoder
+        assert decoder is not None
+        return take_steps(decoder, requests)
 
     def recognizer_for(self, wishes: Wishes) -> Recognizer:
         """A language is only ever one of Whisper's codes, so it names no folder."""
@@ -100,7 +109,8 @@ class Served:
     def _samples_of(self, task: FileTask, recognizer: Recognizer) -> Samples:
         channel = recognizer.options.channel if task.channel is None else task.channel
         utterance = with_channel(Utterance(ARRAY_ID, content=task.audio), channel)
-        return within_full_scale(np.concatenate(list(audio_blocks(utterance, SAMPLE_RATE, self._longest))))
+        longest = min(self._longest, _SHORT) if task.takes_turns else self._longest
+        return within_full_scale(np.concatenate(list(audio_blocks(utterance, SAMPLE_RATE, longest))))
 
 
 def later(result: Result, seconds: Seconds) -> Result:

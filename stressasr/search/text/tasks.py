@@ -4,7 +4,9 @@ A task is a generator. It yields what it wants of the decoder, and is sent the a
 """
 
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
@@ -20,12 +22,27 @@ _CHEAP_ROWS = 8  # so many cost little more than one, so a step with fewer is fi
 _LONGEST_DRAFT = 4  # tokens
 
 
-class _Steps(NamedTuple):
+class Steps(NamedTuple):
+    """What one search wants of a step of the decoder."""
+
     branches: list[Branch]
     draft: Callable[[int], list[int]]  # a guess at so many more tokens for the first of them
 
 
-Task = Generator[Clip | _Steps, Any, Outcome]
+Task = Generator[Clip | Steps, Any, Outcome]
+Stepper = Callable[[Sequence[Steps]], list[Any]]  # as `take_steps`, with its decoder
+
+_stepper: ContextVar[Stepper | None] = ContextVar("stepper", default=None)
+
+
+@contextmanager
+def steps_taken_by(stepper: Stepper) -> Iterator[None]:
+    """For this thread's searches in the block. A server joins their steps to those of other threads."""
+    token = _stepper.set(stepper)
+    try:
+        yield
+    finally:
+        _stepper.reset(token)
 
 
 def opened(clip: Clip) -> Task[Opening]:
@@ -52,7 +69,7 @@ def moved(moves: Sequence[tuple[Node, int]], draft: Callable[[int, int], list[in
             missing.setdefault((id(node), token), place)
     if places := list(missing.values()):
         branches = [Branch(moves[place][0].state, [moves[place][1]]) for place in places]
-        answers = yield _Steps(branches, partial(draft, places[0]))
+        answers = yield Steps(branches, partial(draft, places[0]))
         for place, (tokens, states) in zip(places, answers, strict=True):
             node = moves[place][0]
             for token, state in zip(tokens, states, strict=True):
@@ -83,17 +100,23 @@ def _finished(
         answers = _answers_to(decoder, requests)
 
 
-def _answers_to(decoder: TextDecoder, requests: dict[int, Clip | _Steps]) -> dict[int, Any]:
-    """For a clip, its opening; and for each branch, its tokens and their states."""
+def _answers_to(decoder: TextDecoder, requests: dict[int, Clip | Steps]) -> dict[int, Any]:
+    """For a clip, its opening."""
     clips = {index: request for index, request in requests.items() if isinstance(request, Clip)}
     steps = {index: request for index, request in requests.items() if not isinstance(request, Clip)}
     answers: dict[int, Any] = dict(zip(clips, decoder.start(list(clips.values())) if clips else (), strict=True))
-    if not steps:
-        return answers
-    spare_rows = _CHEAP_ROWS - sum(len(request.branches) for request in steps.values())
-    length = min(spare_rows // len(steps), _LONGEST_DRAFT)
+    if steps:
+        stepper = _stepper.get() or partial(take_steps, decoder)
+        answers.update(zip(steps, stepper(list(steps.values())), strict=True))
+    return answers
+
+
+def take_steps(decoder: TextDecoder, requests: Sequence[Steps]) -> list[Any]:
+    """For each request, the tokens of each of its branches and their states."""
+    spare_rows = _CHEAP_ROWS - sum(len(request.branches) for request in requests)
+    length = min(spare_rows // len(requests), _LONGEST_DRAFT)
     branches = []
-    for (first, *others), draft in steps.values():
+    for (first, *others), draft in requests:
         branches += [Branch(first.state, [*first.tokens, *draft(length)]) if length > 0 else first, *others]
     found = zip((branch.tokens for branch in branches), decoder.step(branches), strict=True)
-    return answers | {index: list(islice(found, len(request.branches))) for index, request in steps.items()}
+    return [list(islice(found, len(request.branches))) for request in requests]
