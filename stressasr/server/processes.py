@@ -22,6 +22,7 @@ from stressasr.server.tasks import About
 from stressasr.server.wire import new_socket_through, next_message, packed
 
 _LOADER = "import sys; sys.path[:] = sys.argv[2:]; from stressasr.server.worker import main; main()"
+_ONE_HEAP = {"MALLOC_ARENA_MAX": "1"}  # glibc's heap for each thread would double a worker's memory
 _NICENESS = 15  # of the workers that may wait
 _DIED = "the worker for this request died, maybe for lack of memory; try again"
 
@@ -127,7 +128,7 @@ class Loader:
         with theirs:
             arguments = (sys.executable, "-c", _LOADER, str(theirs.fileno()), *sys.path)
             self._process = await asyncio.create_subprocess_exec(
-                *arguments, stdin=asyncio.subprocess.DEVNULL, pass_fds=[theirs.fileno()]
+                *arguments, stdin=asyncio.subprocess.DEVNULL, pass_fds=[theirs.fileno()], env=_ONE_HEAP | os.environ
             )
         self._control.sendall(packed((self._options, self._longest)))
         await _first_message(self._control)
