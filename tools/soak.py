@@ -1,6 +1,6 @@
 """A server under mixed load, with bad files, clients that vanish, and workers that are killed. Linux only.
 
-    python -m tools.soak CORPUS [MINUTES]
+    python -m tools.soak CORPUS [MINUTES [MODEL]]
 
 The exit status is 1 unless every request got its answer or a clear error, and the memory stayed flat.
 """
@@ -131,10 +131,10 @@ def cap_memory() -> None:
     resource.setrlimit(resource.RLIMIT_DATA, (_MEMORY_CAP, _MEMORY_CAP))
 
 
-def main(corpus: Path, minutes: float) -> int:
+def main(corpus: Path, minutes: str = "10", model: str = "small") -> int:
     utterances = find_utterances([corpus])
-    with running_server(preexec_fn=cap_memory) as server, ThreadPoolExecutor(_CLIENTS) as threads:
-        end = time.monotonic() + 60 * minutes
+    with running_server("--model", model, preexec_fn=cap_memory) as server, ThreadPoolExecutor(_CLIENTS) as threads:
+        end = time.monotonic() + 60 * float(minutes)
 
         def outcomes_of(seed: int) -> list[str]:
             client = Client(server, utterances, seed)
@@ -165,4 +165,4 @@ def main(corpus: Path, minutes: float) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1]), float(sys.argv[2]) if len(sys.argv) > 2 else 10))
+    sys.exit(main(Path(sys.argv[1]), *sys.argv[2:]))

@@ -1,8 +1,8 @@
 """What every request passes first: the check of access, the limits on its body, and the count."""
 
-import asyncio
 import time
 
+import anyio
 from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -101,11 +101,12 @@ class _Body:
             return await self._receive()
         credit = self._began + self._size / limits.LEAST_UPLOAD_RATE - time.monotonic()
         try:
-            message = await asyncio.wait_for(self._receive(), limits.IDLE_TIME + min(credit, 0))
+            with anyio.fail_after(limits.IDLE_TIME + min(credit, 0)):
+                message = await self._receive()
             self._size += len(message.get("body", b""))
             self._is_whole = not message.get("more_body")
             self.check_size(self._size)
-        except asyncio.TimeoutError as error:
+        except TimeoutError as error:
             self.refusal = Refusal("the upload came too slowly", 408)
             raise self.refusal from error
         except LimitError as error:

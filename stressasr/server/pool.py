@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import AsyncGenerator, AsyncIterator, Callable
-from contextlib import aclosing, asynccontextmanager, closing, suppress
+from contextlib import aclosing, asynccontextmanager, closing
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -25,6 +25,8 @@ class Audio(Protocol):
 
     @property
     def size(self) -> int | None: ...
+
+    async def seek(self, offset: int) -> None: ...
 
     async def read(self) -> bytes: ...
 
@@ -96,15 +98,11 @@ class Pool:
         self.check_room()
         self._files += 1
         try:
-            if self._may_take_turns(task, audio):
-                with suppress(LimitError, WorkerError):  # it is too long, or another file may be at fault
-                    async with self._file_worker(is_shared=True) as worker:
-                        task = replace(task, audio=await audio.read())
-                        answer = await self._only_answer(worker, replace(task, takes_turns=True))
-                    yield answer
-                    return
+            if self._may_take_turns(task, audio) and (answer := await self._among_others(task, audio)) is not None:
+                yield answer
+                return
             async with self._file_worker(is_shared=False) as worker:
-                task = replace(task, audio=task.audio or await audio.read())
+                task = replace(task, audio=await _content_of(audio))
                 async with aclosing(self._exchange(worker, task)) as answers:
                     async for answer in answers:
                         yield answer
@@ -115,6 +113,14 @@ class Pool:
         """A text decoder is far faster on several files at once."""
         is_plain = task.command == "decode" and not (task.wishes.needs_compiling or task.in_pieces)
         return self.about.has_text_decoder and is_plain and (audio.size or 0) <= _SHORT_FILE
+
+    async def _among_others(self, task: FileTask, audio: Audio) -> Any:
+        """None if the file needs a worker to itself: it is too long, or the worker failed, maybe by another's fault."""
+        try:
+            async with self._file_worker(is_shared=True) as worker:
+                return await self._only_answer(worker, replace(task, takes_turns=True, audio=await _content_of(audio)))
+        except (LimitError, WorkerError):
+            return None
 
     async def urgent_answer(self, task: FileTask) -> Any:
         """For a short recording whose speaker waits. It counts as a live stream."""
@@ -191,6 +197,11 @@ class Pool:
         worker.kill()
         self.metrics.replaced.inc()
         return await self._loader.fork(streams)
+
+
+async def _content_of(audio: Audio) -> bytes:
+    await audio.seek(0)
+    return await audio.read()
 
 
 async def _begin(connection: Connection, task: FileTask | StreamTask) -> Any:

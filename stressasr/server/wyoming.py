@@ -9,6 +9,7 @@ from contextlib import closing, suppress
 from functools import partial
 from typing import Any, cast
 
+import anyio
 from wyoming.asr import Transcribe, Transcript
 from wyoming.audio import AudioChunk, AudioStop
 from wyoming.error import Error
@@ -80,7 +81,7 @@ class WyomingService:
         self._connections += 1
         self._clients.count += 1
         try:
-            with closing(writer), suppress(OSError, EOFError, asyncio.TimeoutError):
+            with closing(writer), suppress(OSError, EOFError):
                 try:
                     await self._converse(cast(asyncio.StreamReader, _BoundedReader(reader)), writer)
                 except (StressAsrError, *_MALFORMED) as error:
@@ -115,7 +116,8 @@ class WyomingService:
 
 
 async def _send(event: Event, writer: asyncio.StreamWriter) -> None:
-    await asyncio.wait_for(async_write_event(event, writer), limits.IDLE_TIME)
+    with anyio.fail_after(limits.IDLE_TIME):
+        await async_write_event(event, writer)
 
 
 def _wishes_in(event: Event) -> Wishes:

@@ -1,5 +1,6 @@
 import io
 import json
+import time
 
 import soundfile
 
@@ -57,3 +58,15 @@ def vosk(server, content, **config):
         if config:
             socket.send(json.dumps({"config": config}))
         return replies(socket, [*chunks(content), '{"eof" : 1}'])
+
+
+def metric(server, name):
+    lines = get(server, "/metrics", WITH_KEY).text.splitlines()
+    return sum(float(line.split()[-1]) for line in lines if line.startswith(f"stressasr_{name}"))
+
+
+def until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)

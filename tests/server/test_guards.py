@@ -4,7 +4,6 @@ import json
 import os
 import signal
 import socket
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,7 +12,7 @@ import numpy as np
 import pytest
 
 from tests.helpers import SENTENCE, need_module, write
-from tests.server.clients import KEY, WITH_KEY, chunks, connect, get, pcm_of, post, replies, wav_of
+from tests.server.clients import KEY, WITH_KEY, chunks, connect, get, metric, pcm_of, post, replies, until, wav_of
 from tools.servers import running_server
 
 
@@ -21,18 +20,6 @@ def refused_socket(server, **options):
     with pytest.raises(need_module("websockets").InvalidStatus) as refusal:
         connect(server, **options)
     return refusal.value.response.status_code
-
-
-def metric(server, name):
-    lines = get(server, "/metrics", WITH_KEY).text.splitlines()
-    return sum(float(line.split()[-1]) for line in lines if line.startswith(f"stressasr_{name}"))
-
-
-def until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def test_the_key_is_needed_everywhere_but_on_the_pages(guarded, speech):

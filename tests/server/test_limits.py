@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from stressasr import LimitError
-from stressasr.server import limits, live_work
+from stressasr.server import limits
 from stressasr.server.live_work import LiveWork
 from stressasr.server.tasks import StreamTask, Wishes
 from stressasr.server.work import Served
@@ -98,15 +98,14 @@ def test_the_longest_stream(recognizer, monkeypatch):
         work.update(bytes(2))
 
 
-def test_a_worker_that_falls_behind_guesses_less_and_gives_the_same_sentences(recognizer, speech, monkeypatch):
+def test_a_worker_that_falls_behind_guesses_less_and_gives_the_same_sentences(recognizer, speech):
     content = (32767 * samples_of(speech / "0880.wav")).astype("<i2").tobytes()
 
     def updates_of(late_from):
         work = LiveWork(Served(recognizer, 60), StreamTask(16_000, Wishes()))
         updates = []
         for step, first in enumerate(range(0, len(content), 12_800)):
-            monkeypatch.setattr(live_work, "_LATE", -1 if step >= late_from else 60)
-            updates.append(work.update(content[first : first + 12_800]))
+            updates.append(work.update(content[first : first + 12_800], waited=1 if step >= late_from else 0))
         return [*updates, work.update(None)]
 
     timely, late = updates_of(99), updates_of(4)

@@ -29,7 +29,7 @@ from stressasr.corpus.audio import load_audio
 from stressasr.corpus.inputs import find_utterances
 from stressasr.corpus.utterance import Utterance
 from stressasr.jobs.workers import use_one_thread
-from tools.figures import mean
+from tools.figures import mean, ratio
 from tools.samples import RATE, sample
 from tools.servers import Running, running_server
 
@@ -39,7 +39,7 @@ _PAUSE = 1.0  # between the recordings of a stream
 _STREAM_CHUNKS = 300
 # A virtual machine's speed wanders from second to second, so each figure is a mean over some time.
 _OWN_STREAMS = 20  # on which `Stream` is timed
-_FILE_TURNS = 3
+_FILE_TURNS = 6
 _ARRIVAL = 10.0  # seconds over which the clients come
 _REPLY_TIME = 0.5
 _SENTENCE_TIME = 2.0
@@ -79,6 +79,11 @@ def own_speed(model: str, chunks: list[bytes]) -> float:
             _ = stream.provisional  # a reply has these
         seconds.append(time.perf_counter() - start)
     return _OWN_STREAMS * _STREAM_CHUNKS * _CHUNK / sum(seconds[1:])  # the first loads and compiles
+
+
+def streams_allowed(model: str, chunks: list[bytes]) -> float:
+    with get_context("spawn").Pool(_CORES) as processes:
+        return sum(processes.starmap(own_speed, [(model, chunks)] * _CORES, 1))
 
 
 async def speak(server: Running, chunks: list[bytes], start: float) -> Delays:
@@ -149,18 +154,21 @@ def main() -> None:
     chunks = chunks_of(utterances)
     paths = [one.path for one in utterances if one.path]
     with running_server("--model", args.model, "--max-streams", 1000) as server:
-        with get_context("spawn").Pool(_CORES) as processes:
-            allowed = sum(processes.starmap(own_speed, [(args.model, chunks)] * _CORES, 1))
+        allowed = streams_allowed(args.model, chunks)
         for share in args.share:
             count = math.ceil(share * allowed)
             print(f"{count} streams, of the {allowed:.0f} that Stream's speed allows on {_CORES} cores")
             delays = asyncio.run(hold(server, shares_of(chunks, count)))
             print_delays("replies", [one.replies for one in delays], _REPLY_TIME)
             print_delays("finished sentences", [one.sentences for one in delays], _SENTENCE_TIME)
+        print(f"by now, Stream's speed allows {streams_allowed(args.model, chunks):.0f}")
         served_seconds(server, paths[: 4 * _CORES])  # the command's start is not timed either
         turns = [(command_seconds(args.model, paths), served_seconds(server, paths)) for _ in range(_FILE_TURNS)]
         command, served = seconds / np.mean(turns, 0)
-        print(f"files, in times real time: command {command:.0f}, server {served:.0f}, or {served / command:.0%}")
+        print(f"files, in times real time: command {command:.0f}, server {served:.0f}")
+        print(
+            f"the server's per cent of the command's speed: {ratio(*np.transpose(turns))._replace(count=_FILE_TURNS)}"
+        )
 
 
 if __name__ == "__main__":
