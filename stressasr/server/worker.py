@@ -8,7 +8,7 @@ import os
 import signal
 import socket
 import sys
-import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 from stressasr.common.progress import log, send_messages_to_stderr
@@ -70,8 +70,9 @@ def _work(control: socket.socket, served: Served | None, options: DecodeOptions,
         store_no_more_graphs()
         control.sendall(packed((os.getpid(), served.about)))
         clerk = Clerk(served)
+        threads = ThreadPoolExecutor(sys.maxsize)  # a new thread for each file would cost a twentieth of its time
         while (connection := accept_socket(control)) is not None:
-            threading.Thread(target=clerk.serve, args=(connection,), daemon=True).start()
+            threads.submit(clerk.serve, connection)
     finally:
         with suppress(OSError):
             os.killpg(os.getpid(), signal.SIGKILL)
