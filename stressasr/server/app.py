@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
+import anyio
 import uvicorn
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -23,6 +24,7 @@ from stressasr.server import captions, limits, openai, pages, routes, vosk
 from stressasr.server.access import Access
 from stressasr.server.connections import ImpatientProtocol
 from stressasr.server.errors import Refusal, error_response
+from stressasr.server.event_loop import new_event_loop
 from stressasr.server.gate import Gate
 from stressasr.server.limits import Limits
 from stressasr.server.pool import Pool
@@ -55,7 +57,7 @@ def serve(options: DecodeOptions, serving: Serving) -> None:
             None if serving.wyoming_port is None else stack.enter_context(_bound(serving.host, serving.wyoming_port))
         )
         with options.shared_among(2) as shared:  # another process reads its files
-            asyncio.run(_run(shared, serving, port, wyoming))
+            anyio.run(_run, shared, serving, port, wyoming, backend_options={"loop_factory": new_event_loop})
 
 
 def _bound(host: str, port: int) -> socket.socket:

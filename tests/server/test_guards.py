@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from tests.helpers import SENTENCE, need_module, write
-from tests.server.clients import KEY, WITH_KEY, chunks, connect, get, metric, pcm_of, post, replies, until, wav_of
+from tests.server.clients import KEY, WITH_KEY, chunks, connect, get, metric, pcm_of, post, replies, until, vosk, wav_of
 from tools.servers import running_server
 
 
@@ -178,3 +178,12 @@ def test_a_model_that_does_not_load_is_one_error(run):
     need_module("fastapi")
     status, _, err = run("serve", "--port", 0, "--model", "no-such")
     assert (status, "no model no-such" in err) == (2, True)
+
+
+def test_a_crowd_of_idle_connections_holds_up_no_request(server, speech):
+    """With so many, the web process gathers its messages."""
+    with ExitStack() as stack:
+        for _ in range(200):
+            stack.enter_context(socket.create_connection(("127.0.0.1", server.port)))
+        assert post(server, "decode", speech / "0880.wav").json()["text"] == SENTENCE
+        assert vosk(server, pcm_of(speech / "0880.wav"))[-1]["text"] == SENTENCE.lower()

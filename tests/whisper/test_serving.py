@@ -32,6 +32,14 @@ def test_files_that_come_together_with_a_bad_one_and_a_long_one(server, medium, 
         assert response.json()["words"] == json.loads(json.dumps(medium.decode(audio).to_dict()["words"]))
 
 
+def test_files_in_two_languages_together(server, medium, speech):
+    audio = speech / "0880.wav"
+    with ThreadPoolExecutor() as pool:
+        responses = list(pool.map(lambda code: post(server, "decode", audio, language=code), ["de", "en"] * 2))
+    alone = [medium.in_language("de").decode(audio).text, medium.decode(audio).text]
+    assert [response.json()["text"] for response in responses] == alone * 2
+
+
 def test_streams_that_end_together(server, medium, speech):
     contents = [pcm_of(path) for path in sorted(speech.glob("*.wav"))]
     sizes = [8000, 40_000, *[8000] * (len(contents) - 2)]  # a long chunk does not take turns
