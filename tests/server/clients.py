@@ -12,7 +12,8 @@ ORDERS = f"#JSGF V1.0; grammar orders; public <order> = {SENTENCE} {{first}} | t
 
 
 def http():
-    return need_module("httpx2").Client(trust_env=False, timeout=60)
+    """It is patient, since the workers for files give way to all else on a busy machine."""
+    return need_module("httpx2").Client(trust_env=False, timeout=600)
 
 
 def post(server, route, audio, headers=None, **fields):
