@@ -5,7 +5,9 @@ import time
 from collections.abc import AsyncGenerator, AsyncIterator, Callable
 from contextlib import aclosing, asynccontextmanager, closing
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any
+
+from starlette.datastructures import UploadFile
 
 from stressasr.common.errors import InputError, LimitError
 from stressasr.pipeline.options import DecodeOptions
@@ -18,17 +20,6 @@ from stressasr.server.tasks import About, FileTask, StreamTask, Update
 
 _SHORT_FILE = 6 * limits.MEGABYTE  # a larger one is not tried among others
 _EXPLODED = "the grammar or its lists are too large to compile within the limits; make them smaller"
-
-
-class Audio(Protocol):
-    """An upload, which is read only when its turn comes."""
-
-    @property
-    def size(self) -> int | None: ...
-
-    async def seek(self, offset: int) -> None: ...
-
-    async def read(self) -> bytes: ...
 
 
 class Stream:
@@ -93,8 +84,8 @@ class Pool:
         if self._files >= self._jobs + self.limits.queue:
             raise BusyError(f"the queue has its limit of {self.limits.queue} files; try again in a moment")
 
-    async def answers(self, task: FileTask, audio: Audio) -> AsyncGenerator[Any, None]:
-        """The task's results. Close this, if you stop before its end."""
+    async def answers(self, task: FileTask, audio: UploadFile) -> AsyncGenerator[Any, None]:
+        """The task's results. Its audio is read only when its turn comes. Close this, if you stop before its end."""
         self.check_room()
         self._files += 1
         try:
@@ -109,12 +100,12 @@ class Pool:
         finally:
             self._files -= 1
 
-    def _may_take_turns(self, task: FileTask, audio: Audio) -> bool:
+    def _may_take_turns(self, task: FileTask, audio: UploadFile) -> bool:
         """A text decoder is far faster on several files at once."""
         is_plain = task.command == "decode" and not (task.wishes.needs_compiling or task.in_pieces)
         return self.about.has_text_decoder and is_plain and (audio.size or 0) <= _SHORT_FILE
 
-    async def _among_others(self, task: FileTask, audio: Audio) -> Any:
+    async def _among_others(self, task: FileTask, audio: UploadFile) -> Any:
         """None if the file needs a worker to itself: it is too long, or the worker failed, maybe by another's fault."""
         try:
             async with self._file_worker(is_shared=True) as worker:
@@ -199,7 +190,7 @@ class Pool:
         return await self._loader.fork(streams)
 
 
-async def _content_of(audio: Audio) -> bytes:
+async def _content_of(audio: UploadFile) -> bytes:
     await audio.seek(0)
     return await audio.read()
 

@@ -78,10 +78,12 @@ class Turns:
 
     def _resume_paused(self) -> None:
         """Each goes on until it pauses again or ends."""
+        if not self._paused:
+            return
         paused = self._paused
         self._paused = []
         try:
-            outcomes = iter(self._shared_work([item for pause in paused for item in pause.items]) if paused else ())
+            outcomes = iter(self._shared_work([item for pause in paused for item in pause.items]))
         except Exception as error:
             for pause in paused:
                 pause.outcomes.set_exception(error)

@@ -101,7 +101,7 @@ def _finished(
 
 
 def _answers_to(decoder: TextDecoder, requests: dict[int, Clip | Steps]) -> dict[int, Any]:
-    """For a clip, its opening."""
+    """For a clip, its opening; and for steps, what `take_steps` gives."""
     clips = {index: request for index, request in requests.items() if isinstance(request, Clip)}
     steps = {index: request for index, request in requests.items() if not isinstance(request, Clip)}
     answers: dict[int, Any] = dict(zip(clips, decoder.start(list(clips.values())) if clips else (), strict=True))
